@@ -23,7 +23,7 @@ def _by_nuts(request: Request) -> Fit:
     require_choice("method for WeatherAdjustedTrend", request.method, ("auto", *_METHODS))
     options = method_options("nuts", _METHODS, request.options)
     design = request.model.prepare(request.data, request.period)
-    if len(design.training.stations) == 1 and "draws" not in request.options:
+    if len(design.training.stations) == 1 and request.options.get("draws") is None:
         options = options | {"draws": _DRAWS_OF_ONE_STATION}
     graph = generic.training_graph(request, design)
     return _sampled(request, design, sample_posterior(request, graph, options), "nuts", options)

@@ -67,9 +67,8 @@ def log_effects(draws: TrendDraws) -> xr.DataArray:
     names = list(draws.model.interventions)
     values = np.full((len(draws), len(names), seen.shape[1]), np.nan)
     for row, (name, each) in enumerate(draws.model.interventions.items()):
-        during = each.in_force(design.times)
         told = np.isin(design.training.stations, design.training.treated[name])
-        told &= seen[during].any(axis=0) & seen[~during].any(axis=0)
+        told &= each.told_by(design.times, seen)
         values[:, row, told] = draws.coefficients["effect"][:, row, told]
     return _labelled(values, design, intervention=np.array(names, object))
 

@@ -60,6 +60,11 @@ class Intervention(Spec):
     def in_force(self, times: pd.DatetimeIndex) -> np.ndarray:
         return np.asarray((times >= self.start) & (times <= (self.end or times.max())))
 
+    def told_by(self, times: pd.DatetimeIndex, seen: np.ndarray) -> np.ndarray:
+        """Which stations have readings both during it and outside it."""
+        during = self.in_force(times)
+        return seen[during].any(axis=0) & seen[~during].any(axis=0)
+
 
 def treated_stations(
     interventions: Mapping[str, Intervention], values: xr.DataArray, unused: list[str]
@@ -75,7 +80,7 @@ def treated_stations(
             require_choice(f"station of the intervention {name!r}", station, [*stations, *unused])
         acts = np.isin(stations, each.stations or stations) & ~np.isin(stations, each.controls)
         during = each.in_force(times)
-        told = acts & seen[during].any(axis=0) & seen[~during].any(axis=0)
+        told = acts & each.told_by(times, seen)
         if not told.any():
             raise ExceedanceError(
                 f"No station has readings both during the intervention {name!r} and outside it. It "
