@@ -4,7 +4,6 @@ The priors treat the states alike, so every quantity here is free of their label
 state is, in each draw, the one with the lower intercept for the first pollutant.
 """
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -13,7 +12,7 @@ import xarray as xr
 
 from exceedance.core.errors import held_warnings
 from exceedance.inference.fitting import fit
-from exceedance.inference.validation.calibration.ranks import Trial
+from exceedance.inference.validation.calibration.ranks import Case, Trial
 from exceedance.models.draws import stream
 from exceedance.models.hmm.design import make_design
 from exceedance.models.hmm.kernels import CountArrays, value_and_gradient
@@ -69,7 +68,7 @@ def _quantities(
 
 
 _PAPER = ExceedanceHMM(covariates=["temperature"])
-CASES: dict[str, Callable[[int], Trial]] = {
+CASES: dict[str, Case] = {
     "hmm-nuts": partial(_trial, _PAPER),
     "hmm-beta-binomial-nuts": partial(_trial, _PAPER.replace(emission="beta-binomial")),
     "hmm-mixture-nuts": partial(_trial, _PAPER.replace(memory=False)),

@@ -25,6 +25,7 @@ FALSE_ALARM = 0.01
 # Neighbouring draws are correlated, which would pile ranks up at both ends, so they are thinned.
 _KEPT_DRAWS = 49
 _LEAST_TRIALS = 10
+_POWER_REPEATS = 1000
 _MODULES = ("space_time", "forecaster", "field", "trend", "hmm", "regression")
 
 
@@ -79,10 +80,10 @@ def quantity_tests(ranked: pd.DataFrame) -> pd.DataFrame:
 
 
 @cache
-def power(trials: int, quantities: int, width: float, repeats: int = 1000) -> float:
+def power(trials: int, quantities: int, width: float) -> float:
     """How often a case's test of widths fails if one normal posterior is `width` times as wide."""
     rng = stream(0, "power")
-    below = rng.binomial(_KEPT_DRAWS, norm.cdf(rng.normal(size=(trials, repeats)) / width))
+    below = rng.binomial(_KEPT_DRAWS, norm.cdf(rng.normal(size=(trials, _POWER_REPEATS)) / width))
     ranked = pd.DataFrame((below + rng.random(below.shape)) / (_KEPT_DRAWS + 1))
     return float((_p_width(ranked) * 2 * quantities < FALSE_ALARM).mean())
 

@@ -13,7 +13,7 @@ from scipy import stats
 from exceedance.inference.space_time.augmentation import SeriesWithGaps, sample_augmented
 from exceedance.inference.space_time.fitting import sample_by_nuts
 from exceedance.inference.space_time.gibbs import sample_gibbs
-from exceedance.inference.validation.calibration.ranks import Trial
+from exceedance.inference.validation.calibration.ranks import Case, Trial
 from exceedance.models.space_time.design import Scaling, SpaceTimeTraining
 from exceedance.models.space_time.model import SpaceTimeAR, SpaceTimeProblem
 
@@ -136,6 +136,4 @@ def _trial(case: str, seed: int) -> Trial:
     return trial
 
 
-CASES: dict[str, Callable[[int], Trial]] = {
-    f"space-time-{case}": partial(_trial, case) for case in _POLLUTANTS
-}
+CASES: dict[str, Case] = {f"space-time-{case}": partial(_trial, case) for case in _POLLUTANTS}
