@@ -51,9 +51,10 @@ def verdict(judged: Judged, year: int) -> Text:
     if len(overall) and (silent := [name for name in earlier if name not in overall.index]):
         names = joined(silent, _MOST_NAMED)
         lines.append(f"Unlike the year before, nothing was measured at {names}.")
-    if (rows["doubt"] != "").any():
+    if (doubted := rows["doubt"] != "").any():
         lines.append("Suspect values decide some of this. The report names them.")
-        tone = "open"
+        broken_anyway = ((rows["verdict"] == EXCEEDED) & ~doubted).any()
+        tone = "raised" if broken_anyway else "open"
     return Text(f"{when}, {lead}.\n{' '.join(lines)}".strip(), tone)
 
 

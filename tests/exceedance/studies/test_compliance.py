@@ -10,6 +10,9 @@ from conftest import ROOT
 import exceedance as ex
 from exceedance.core.errors import held_warnings
 from exceedance.reporting.document import Table
+from exceedance.reporting.sections.compliance.answer import verdict
+from exceedance.reporting.sections.compliance.judged import Judged
+from exceedance.reporting.wording import station_names
 from exceedance.studies.running import load_study, run_study
 
 STUDY = """
@@ -185,3 +188,16 @@ def test_a_station_that_fell_silent_is_named(years):
     lead, *_ = report(years, '"eu-2008"').sections[0].blocks
     assert lead.text.startswith("In 2023, North met the limits")
     assert lead.text.endswith("nothing was measured at South.")
+
+
+@pytest.mark.parametrize(("level", "tone"), [(400, "open"), (60, "raised")])
+def test_suspect_values_leave_the_answer_open_only_if_no_limit_is_broken_without_them(level, tone):
+    city = ex.simulate_city(days=365, stations=3)[["o3"]]
+    city["o3"][4000:4002, 0] = [20, 600]
+    limit = {"pollutant": "o3", "statistic": "hourly mean", "units": "ppb"}
+    limits = [limit | {"level": 500}, limit | {"statistic": "running 8-hour mean", "level": level}]
+    result = ex.posterior.compliance(city, standard={"limits": limits})
+    answer = verdict(Judged(result, [], "", station_names(city), city.indexes["time"][-1]), 2023)
+    assert "broke a limit" in answer.text
+    assert "Suspect values decide some of this" in answer.text
+    assert answer.tone == tone
