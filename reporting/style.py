@@ -2,7 +2,9 @@
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import matplotlib.dates as mdates
@@ -31,24 +33,40 @@ DASHES = ("-", "--", "-.", ":")
 # Inches. A narrow figure fits a phone, and two stand side by side on a desktop.
 NARROW, WIDE = 4.4, 9.0
 
+_has_fonts = ContextVar("has_fonts", default=False)
+
 
 class Plot(Figure):
     """A Matplotlib figure that shows itself in a notebook, with names in any script."""
 
     def draw(self, renderer: Any) -> None:
-        lend_fonts(self)
+        if not _has_fonts.get():  # a user may have added text since the last draw
+            lend_fonts(self)
         super().draw(renderer)
 
     def _repr_png_(self) -> bytes | None:
-        return png(self, dpi=100) if lend_fonts(self) else None
+        with _fonts_lent(self) as enough:
+            return png(self, dpi=100) if enough else None
 
     def _repr_svg_(self) -> str | None:
-        return None if lend_fonts(self) else svg(self).decode()
+        with _fonts_lent(self) as enough:
+            return None if enough else svg(self).decode()
+
+
+@contextmanager
+def _fonts_lent(figure: Figure) -> Iterator[bool]:
+    """`lend_fonts` once for all the draws within, of which saving a figure makes two."""
+    token = _has_fonts.set(True)
+    try:
+        yield lend_fonts(figure)
+    finally:
+        _has_fonts.reset(token)
 
 
 def picture(figure: Figure, dpi: int) -> tuple[str, bytes]:
     """A media type and its content. Text that no font here can draw is left to the browser."""
-    return ("image/png", png(figure, dpi)) if lend_fonts(figure) else ("image/svg+xml", svg(figure))
+    with _fonts_lent(figure) as enough:
+        return ("image/png", png(figure, dpi)) if enough else ("image/svg+xml", svg(figure))
 
 
 def svg(figure: Figure) -> bytes:

@@ -7,7 +7,7 @@ import warnings
 import pytest
 
 import exceedance as ex
-from exceedance.reporting import fonts
+from exceedance.reporting import fonts, style
 from exceedance.reporting.document import Pictures, Section, render
 
 
@@ -37,3 +37,13 @@ def test_without_such_a_font_the_browser_gets_the_text(monkeypatch):
     assert "<b>" not in base64.b64decode(drawing).decode()
     assert figures[0]._repr_png_() is None
     assert "东城区" in figures[0]._repr_svg_()
+
+
+def test_a_picture_looks_for_fonts_once_and_a_later_draw_looks_again(monkeypatch):
+    searched = []
+    monkeypatch.setattr(style, "lend_fonts", lambda figure: searched.append(figure) or True)
+    figure, _ = style.panels()
+    style.picture(figure, dpi=20)
+    assert searched == [figure]
+    figure.draw_without_rendering()
+    assert searched == [figure, figure]
