@@ -118,8 +118,9 @@ def assessable(source: Source, standard: Standard) -> tuple[Standard, list[str]]
         raise ExceedanceError(f"No limit of {standard.name} can be judged: {faults[0]}.")
     pairs = list(zip(standard.limits, faults, strict=True))
     left = listing(limit for limit, fault in pairs if fault)
-    said = [f"Not judged, since daily values cannot tell: {left} of {standard.name}."]
-    return standard.replace(limits=[x for x, fault in pairs if not fault]), said if left else []
+    caveat = f"Not judged, since daily values cannot tell: {left} of {standard.name}."
+    usable = [limit for limit, fault in pairs if not fault]
+    return standard.replace(limits=usable), [caveat] if left else []
 
 
 def _meets(source: Source, standard: Standard, years: list[int], level: str) -> np.ndarray:
@@ -132,7 +133,8 @@ def _meets(source: Source, standard: Standard, years: list[int], level: str) -> 
 def _cut(source: Source, standard: Standard, year: int, level: str, prob: float) -> np.ndarray:
     """By halving. It is NaN where what was measured already breaks a limit."""
     since = year - max(limit.years for limit in standard.limits)
-    paths = source.data[standard.pollutants].sel(time=slice(f"{since}-12-31", str(year))).compute()
+    paths = source.data[standard.pollutants].sel(time=slice(f"{since}-12-31", str(year)))
+    paths = paths.transpose(..., "station").compute()  # each station has its own cut
     observed = source.observed if times_of(source.data)[0].year > since else None
     low, high = np.zeros(1), np.ones(1)
     for _ in range(_HALVINGS):

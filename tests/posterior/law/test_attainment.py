@@ -73,3 +73,10 @@ def test_a_year_that_has_begun_needs_its_measurements_and_no_cut_undoes_them(val
 def test_faulty_requests_are_refused(values, options, words):
     with pytest.raises(ex.ExceedanceError, match=words):
         ex.posterior.attainment(paths(values), standard="eu-2030", **options)
+
+
+def test_the_cut_is_the_same_in_any_order_of_dimensions(values):
+    usual, standard = paths(values).sel(time="2030"), {"limits": [ANNUAL]}
+    expected = ex.posterior.attainment(usual, standard=standard)
+    turned = ex.posterior.attainment(usual.transpose("station", ...), standard=standard)
+    pd.testing.assert_frame_equal(turned, expected)
