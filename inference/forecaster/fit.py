@@ -22,6 +22,7 @@ from exceedance.models.forecaster import inputs
 from exceedance.models.forecaster.days import SUMMARIES
 from exceedance.models.forecaster.design import ForecasterDesign, places_of
 from exceedance.models.forecaster.dynamics import BATCH, ParameterDraws
+from exceedance.models.forecaster.equations import name_part
 from exceedance.models.forecaster.inputs import ForecasterTraining
 from exceedance.models.forecaster.learning import GROUPS, Learnt, learn_hours
 from exceedance.models.forecaster.model import NetworkForecaster
@@ -76,7 +77,7 @@ class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
         """
         import arviz_stats
 
-        names = [f"{stem}_{p}" for p in self.model.pollutants for stem in _SUMMARISED]
+        names = [f"{stem}_{name_part(p)}" for p in self.model.pollutants for stem in _SUMMARISED]
         daily_means = {
             dim: [label for label in self.posterior[dim].values if "×" not in label]
             for name in names

@@ -14,6 +14,7 @@ from exceedance.models.forecaster.day_regression import (
     DaySolution,
     solve_days,
 )
+from exceedance.models.forecaster.equations import name_part
 from exceedance.models.forecaster.inputs import ForecasterTraining
 from exceedance.models.forecaster.priors import ForecasterPriors
 
@@ -32,7 +33,7 @@ _CURVED = (
 
 def regression_names(pollutants: list[str]) -> list[tuple[str, str]]:
     """Of the regression on the past alone, and of the one with guidance: levels, then peaks."""
-    names = [name.replace(" ", "_").replace("/", "_") for name in pollutants]
+    names = [name_part(name) for name in pollutants]
     return [
         (f"{kind}_{name}", f"guided_{kind}_{name}") for kind in days.SUMMARIES for name in names
     ]

@@ -52,6 +52,11 @@ def guided_pollutants(training: ForecasterTraining) -> list[str]:
     return [name for name in training.pollutants if name in training.guidance]
 
 
+def name_part(signal: str) -> str:
+    """A signal as it is spelt in the names of the graph's variables."""
+    return signal.replace(" ", "_").replace("/", "_")
+
+
 def shared_names(training: ForecasterTraining) -> list[tuple[str, str]]:
     """The (signal, term) of what any equation may use. This hour's changes come last."""
     return [
@@ -78,7 +83,7 @@ class EquationTerms:
 
     @property
     def name(self) -> str:
-        return f"{self.layer}_{self.signal.replace(' ', '_').replace('/', '_')}"
+        return f"{self.layer}_{name_part(self.signal)}"
 
 
 def layouts(training: ForecasterTraining) -> list[EquationTerms]:
