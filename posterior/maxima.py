@@ -11,8 +11,9 @@ from exceedance.monitoring import averaging
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.quantities import Statistic
 from exceedance.monitoring.timeaxis import times_of
+from exceedance.posterior.draw_arrays import is_hourly, sample_dims
 from exceedance.posterior.places import STATION_CAPTURE, Places
-from exceedance.posterior.source import Source, is_hourly, over_time, sample_dims
+from exceedance.posterior.source import Source, over_time
 
 
 def regional_maxima(

@@ -11,6 +11,7 @@ from exceedance.monitoring.network import region_members
 from exceedance.posterior.source import Source
 
 STATION_CAPTURE = 0.5
+ANYWHERE = "Anywhere"  # the city, in a table of regions
 _SHORT_AXIS = 32
 
 

@@ -177,7 +177,7 @@ class Source:
         if window > 1:
             self._say_assumed_kind()
             # After observations end, hours are gaps. After paths end, they are still to come.
-            after = hours_between(last + HOUR, last + reach * int(run_out))
+            after = hours_between(last + HOUR, last + reach if run_out else last)
             unknown = xr.DataArray(np.full(len(after), np.nan), [after])
             if self.kind == "observed":
                 values = averaging.running(joined(values, unknown), rule)

@@ -8,7 +8,8 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, require_choice, require_probability
 from exceedance.monitoring.timeaxis import times_of
-from exceedance.posterior.source import over_time, sample_dims
+from exceedance.posterior.draw_arrays import sample_dims
+from exceedance.posterior.source import over_time
 
 _GROUPINGS = ("hour", "month", "year", "winter")
 _TIMES_PER_PARTIAL_SUM = 24

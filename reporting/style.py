@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
+from exceedance.posterior.draw_arrays import sample_dims
 from exceedance.reporting.fonts import lend_fonts
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -135,6 +136,5 @@ def date_axis(ax: Axes) -> None:
 
 def interval(draws: xr.DataArray, prob: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
     """The central interval over chain and draw."""
-    dims = [dim for dim in ("chain", "draw") if dim in draws.dims]
-    bounds = draws.quantile([(1 - prob) / 2, (1 + prob) / 2], dims, skipna=False)
+    bounds = draws.quantile([(1 - prob) / 2, (1 + prob) / 2], sample_dims(draws), skipna=False)
     return bounds.values[0], bounds.values[1]

@@ -5,6 +5,10 @@ from collections.abc import Sequence
 import pandas as pd
 import xarray as xr
 
+from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
+
+_ROMAN = ("I", "II", "III", "IV", "V", "VI")
+
 
 def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
@@ -30,3 +34,23 @@ def station_names(network: xr.Dataset) -> dict[str, str]:
 def anywhere(stations: Sequence[str], word: str = "some") -> str:
     """Where an event at any of these stations is."""
     return f"at {stations[0]}" if len(stations) == 1 else f"at {word} station"
+
+
+def with_units(name: str, units: str) -> str:
+    """A quantity's label, with its units if they are stated."""
+    return label(name) if units == UNKNOWN_UNITS else f"{label(name)} ({units})"
+
+
+def phase_name(phase: int) -> str:
+    if phase == 0:
+        return "No phase"
+    return f"Phase {_ROMAN[phase - 1] if phase <= len(_ROMAN) else phase}"
+
+
+def chance(probability: float, undecided: float = 0) -> str:
+    """A probability as text. A share of paths is never shown as impossible or certain."""
+    if pd.isna(probability):
+        return "unknown"
+    if undecided >= 0.005:
+        return f"≥{int(100 * probability)}%" if probability >= 0.01 else "unknown"
+    return "<1%" if probability < 0.01 else ">99%" if probability > 0.99 else f"{probability:.0%}"

@@ -13,6 +13,7 @@ from exceedance.monitoring.standards import AlertRules, RulesLike
 from exceedance.monitoring.timeaxis import clock_times, times_of, zone
 from exceedance.monitoring.triggers import Trigger
 from exceedance.posterior import summaries
+from exceedance.posterior.draw_arrays import TimeFilter
 from exceedance.posterior.law.limit_values import data_caveats
 from exceedance.posterior.law.trigger_values import (
     decision_times,
@@ -22,7 +23,7 @@ from exceedance.posterior.law.trigger_values import (
     unusable,
 )
 from exceedance.posterior.places import STATION_CAPTURE, Places
-from exceedance.posterior.source import Source, TimeFilter, over_time
+from exceedance.posterior.source import Source, over_time
 
 _CITY_PHASE = "city_phase"
 _CHUNK_VALUES = 2**20
@@ -261,7 +262,7 @@ def phase_events(phases: xr.DataArray, per: str, level: str) -> xr.DataArray:
             phases = phases.where((phases > 0) | (phases["time"] < days[-1]))  # hours are to come
     numbers = np.arange(attrs.get("highest_phase", 2) + 1)
     each = xr.DataArray(numbers, {"phase": numbers})
-    events = (phases == each) + phases.astype(np.float32) * 0
+    events = (phases == each) + phases.astype(np.float32) * 0  # NaN where undecided
     return events.assign_attrs(phases.attrs, per=per)
 
 

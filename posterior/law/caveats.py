@@ -12,6 +12,7 @@ import xarray as xr
 from exceedance.core.errors import held_warnings
 from exceedance.monitoring.quantities import GASES, UNKNOWN_UNITS, label
 from exceedance.monitoring.standards import Standard
+from exceedance.posterior.draw_arrays import is_hourly, sample_dims
 from exceedance.posterior.law.doubts import changed, outcome
 from exceedance.posterior.law.limit_check import (
     EXCEEDED,
@@ -22,7 +23,7 @@ from exceedance.posterior.law.limit_check import (
     verdicts,
 )
 from exceedance.posterior.law.limit_values import data_caveats
-from exceedance.posterior.source import Source, is_hourly, sample_dims
+from exceedance.posterior.source import Source
 
 # The units in which agencies publish a gas. CO also comes in mg/m³.
 _USUAL_UNITS = ("µg/m³", "ppb", "ppm")

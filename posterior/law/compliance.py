@@ -13,6 +13,7 @@ from exceedance.monitoring import averaging
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.standards import Standard, StandardLike
 from exceedance.monitoring.timeaxis import times_of
+from exceedance.posterior.draw_arrays import sample_dims
 from exceedance.posterior.law.caveats import caveats, tried_otherwise, with_shared_units
 from exceedance.posterior.law.doubts import doubts, without_suspects
 from exceedance.posterior.law.limit_check import (
@@ -25,7 +26,7 @@ from exceedance.posterior.law.limit_check import (
 )
 from exceedance.posterior.law.limit_values import load_standard
 from exceedance.posterior.law.years.figures import Parts
-from exceedance.posterior.source import Source, sample_dims
+from exceedance.posterior.source import Source
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,10 +84,14 @@ class Compliance:
 
     def _repr_html_(self) -> str:
         lines = [f"<strong>{escape(self._heading())}</strong>", *map(escape, self.caveats)]
-        # The standard's own caveat stands above, and would fill every row.
-        own = self.table["caveat"].str.removesuffix(self.standard.caveat).str.replace("\n", " ")
+        own = row_caveats(self).str.replace("\n", " ")
         table = self.table.assign(caveat=own).to_html(max_rows=40, index=False)
         return "".join(f"<p>{line}</p>" for line in lines) + table
+
+
+def row_caveats(result: Compliance) -> pd.Series:
+    """The column `caveat`, without the standard's own, which is the same in every row."""
+    return result.table["caveat"].str.removesuffix(result.standard.caveat).str.strip()
 
 
 def compliance(

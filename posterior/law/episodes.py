@@ -17,12 +17,13 @@ from exceedance.monitoring.rounding import Rounding, reaches
 from exceedance.monitoring.standards import AlertRules, RulesLike, Standard, StandardLike
 from exceedance.monitoring.timeaxis import DAY, regular_grid, times_of
 from exceedance.posterior import summaries
+from exceedance.posterior.draw_arrays import sample_dims
 from exceedance.posterior.law.alerts import decision_hours, usable_rules
 from exceedance.posterior.law.limit_values import exceeds, limit_values, load_standard, rounded
 from exceedance.posterior.law.limits import applicable_limits
 from exceedance.posterior.law.trigger_values import decision_times, is_daily, trigger_values
 from exceedance.posterior.places import STATION_CAPTURE, Places
-from exceedance.posterior.source import Source, sample_dims
+from exceedance.posterior.source import Source
 
 
 def episodes(

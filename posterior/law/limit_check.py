@@ -11,11 +11,12 @@ from exceedance.monitoring.limit_rules import ANNUAL_MEAN, Limit
 from exceedance.monitoring.rounding import EXACT, float_error
 from exceedance.monitoring.standards import Standard
 from exceedance.monitoring.timeaxis import DAY, HOUR, times_of
+from exceedance.posterior.draw_arrays import is_hourly, sample_dims
 from exceedance.posterior.law.limit_values import exceeds, limit_values, mismatch, unconvertible
 from exceedance.posterior.law.years.figures import Parts, Year, year_figures
 from exceedance.posterior.law.years.totals import year_totals
 from exceedance.posterior.law.years.verdict import Judgement, judge
-from exceedance.posterior.source import Source, is_hourly, sample_dims
+from exceedance.posterior.source import Source
 from exceedance.posterior.summaries import summarise
 
 MET, EXCEEDED, NOT_ASSESSED, UNCERTAIN = "met", "exceeded", "not assessed", "uncertain"

@@ -15,7 +15,8 @@ from exceedance.monitoring.rounding import Rounding, float_error, reaches
 from exceedance.monitoring.standards import Standard, StandardLike
 from exceedance.monitoring.timeaxis import HOUR, times_of
 from exceedance.monitoring.units import conversion
-from exceedance.posterior.source import Source, is_hourly, kept, over_time
+from exceedance.posterior.draw_arrays import is_hourly, kept
+from exceedance.posterior.source import Source, over_time
 
 
 def daily_statistic(

@@ -10,6 +10,7 @@ from exceedance.monitoring.limit_rules import Limit
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.standards import Standard, StandardLike
 from exceedance.posterior import summaries, tied_draws
+from exceedance.posterior.draw_arrays import is_hourly
 from exceedance.posterior.law.limit_values import (
     data_caveats,
     exceeds,
@@ -20,7 +21,7 @@ from exceedance.posterior.law.limit_values import (
     unconvertible,
 )
 from exceedance.posterior.places import STATION_CAPTURE, Places
-from exceedance.posterior.source import Source, is_hourly, over_time
+from exceedance.posterior.source import Source, over_time
 
 
 def exceedances(

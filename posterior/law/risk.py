@@ -23,10 +23,8 @@ from exceedance.posterior.law.first_day import from_midnight, window_reach, with
 from exceedance.posterior.law.limits import applicable_limits
 from exceedance.posterior.law.probability_alerts import ProbabilityAlert
 from exceedance.posterior.law.risk_rows import event_rows, limit_events_of, phase_events_of
-from exceedance.posterior.law.station_risk import (
-    STATION_COLUMNS,
-    meanings,
-)
+from exceedance.posterior.law.station_risk import STATION_COLUMNS, meanings
+from exceedance.posterior.places import ANYWHERE
 from exceedance.posterior.source import Source
 
 # Enough for any running mean, and for an alert that is still on.
@@ -127,7 +125,7 @@ class ForecastRisk:
                 f"The forecast runs from {self.start} to {self.last}, and does not cover the "
                 f"whole of {day:%Y-%m-%d}."
             )
-        rows = rows.fillna({"region": "Anywhere"})
+        rows = rows.fillna({"region": ANYWHERE})
         order = {"index": rows["event"].unique(), "columns": rows["region"].unique()}
         return rows.pivot(index="event", columns="region", values="probability").reindex(**order)
 

@@ -12,10 +12,7 @@ from exceedance.posterior.draw_arrays import is_hourly, sample_dims
 from exceedance.posterior.law.alerts import phase_events, phases
 from exceedance.posterior.law.limits import exceedances
 from exceedance.posterior.law.probability_alerts import phase_event
-from exceedance.posterior.law.station_risk import (
-    phase_rows,
-    station_rows,
-)
+from exceedance.posterior.law.station_risk import phase_rows, station_rows
 from exceedance.posterior.places import STATION_CAPTURE, Places
 from exceedance.posterior.source import Source
 

@@ -13,10 +13,11 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError
 from exceedance.monitoring.quantities import label
+from exceedance.posterior.places import ANYWHERE
 from exceedance.posterior.verification import fairmode
 from exceedance.posterior.verification.differences import score_differences
 from exceedance.posterior.verification.scores import brier_score, score_draws
-from exceedance.posterior.verification.warning_scores import ANYWHERE, LIKELY, Case
+from exceedance.posterior.verification.warning_scores import LIKELY, Case
 
 BASELINES = ("persistence", "climatology")
 PERFECT = (

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from exceedance.posterior.source import sample_dims
+from exceedance.posterior.draw_arrays import sample_dims
 from exceedance.posterior.verification.scores import Labelled, matched
 
 

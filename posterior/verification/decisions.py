@@ -123,7 +123,7 @@ def warning_summary(
     hits, misses, false = (
         (warned & outcome).sum(),
         (~warned & outcome).sum(),
-        (warned > outcome).sum(),
+        (warned & ~outcome).sum(),
     )
     summary = {
         "cases": len(chance),

@@ -91,7 +91,8 @@ class DaySeries:
     def terms(self, day: pd.Timestamp, expected: np.ndarray, days_ahead: int) -> np.ndarray:
         """The day's sums of squares above and below the line, on (2, station); NaN without any."""
         # At the time of issue that day is unfinished, so persistence repeats the one before it.
-        seen, repeated = self.measured(day), self.measured(day - (days_ahead + self.hourly) * DAY)
+        back = days_ahead + 1 if self.hourly else days_ahead
+        seen, repeated = self.measured(day), self.measured(day - back * DAY)
         allowed = np.abs(seen - repeated) + self.uncertainty.at(repeated)
         squares = np.stack([expected - seen, allowed]) ** 2
         known = ~np.isnan(squares).any(axis=0)

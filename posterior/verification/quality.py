@@ -8,7 +8,7 @@ import xarray as xr
 
 from exceedance.core.arguments import Default, either
 from exceedance.core.errors import ExceedanceError
-from exceedance.posterior.source import sample_dims
+from exceedance.posterior.draw_arrays import sample_dims
 from exceedance.posterior.verification.scores import Labelled, matched
 
 GRADES = ("excellent", "good", "satisfactory", "bad", "very bad")

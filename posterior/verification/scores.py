@@ -14,7 +14,7 @@ from scipy.special import betaincinv
 
 from exceedance.core.errors import ExceedanceError, require_count, require_probability
 from exceedance.monitoring.quantities import FILLED_SUFFIX, UNKNOWN_UNITS
-from exceedance.posterior.source import sample_dims
+from exceedance.posterior.draw_arrays import sample_dims
 
 Labelled: TypeAlias = xr.DataArray | pd.Series  # noqa: UP040 (isinstance needs the union itself)
 

@@ -13,9 +13,9 @@ import pandas as pd
 from exceedance.monitoring.averaging import DEFAULT_CAPTURE, highest_level
 from exceedance.monitoring.rounding import required_count
 from exceedance.monitoring.timeaxis import DAY
+from exceedance.posterior.places import ANYWHERE
 from exceedance.posterior.verification.scores import reliability
 
-ANYWHERE = "Anywhere"
 # Without a rule of its own, an event counts as warned of if it was as likely as not.
 LIKELY = 0.5
 # Narrow at the low end, where the forecasts of rare events lie.

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+import scipy  # which loads its slow `stats` only on use
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -18,6 +19,23 @@ def plot_traces(traces: Mapping[str, xr.DataArray]) -> Figure:
         ax.set_title(style.plain(name), size=9, loc="left")
         ax.margins(x=0)
     axes[-1].set_xlabel("Draw (a colour for each chain)")
+    return figure
+
+
+def plot_ranks(ranks: pd.DataFrame, title: str) -> Figure:
+    """Each column's distribution function minus the uniform one, in a pointwise 99% band."""
+    trials, grid = len(ranks), np.linspace(0, 1, 101)
+    figure, (ax,) = style.panels(height=2.9 + 0.21 * ((ranks.shape[1] + 1) // 2))
+    lower, upper = np.array(scipy.stats.binom.interval(0.99, trials, grid)) / trials - grid
+    ax.fill_between(grid, lower, upper, color=style.GREY, alpha=0.2, linewidth=0)
+    entries = []
+    for i, (name, values) in enumerate(ranks.items()):
+        below = (values.to_numpy()[:, None] <= grid).mean(axis=0)
+        dashes = style.DASHES[i % len(style.DASHES)]
+        entries.append((ax.plot(grid, below - grid, dashes, linewidth=1.1)[0], name))
+    ax.set(xlim=(0, 1), xlabel="Rank of the true value (0 to 1)", ylabel="Excess share of trials")
+    ax.set_title(style.plain(title), size=10, loc="left")
+    style.legend(figure, entries, columns=2)
     return figure
 
 

@@ -12,8 +12,7 @@ from exceedance.monitoring.timeaxis import DAY, times_of
 from exceedance.posterior.fans import Fan
 from exceedance.posterior.law.risk import ForecastRisk
 from exceedance.reporting import style
-from exceedance.reporting.plots.risk import phase_name
-from exceedance.reporting.wording import anywhere
+from exceedance.reporting.wording import anywhere, phase_name
 
 # A level further than this above everything drawn would squash the fan.
 _HEADROOM = 1.6

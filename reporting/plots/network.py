@@ -163,16 +163,3 @@ def plot_rank_correlations(
     ax.set(xlim=(-1, 1), ylim=(len(pairs) - 0.5, -0.5), xlabel="Spearman's ρ at each station")
     ax.set_xticks([-1, -0.5, 0, 0.5, 1])
     return figure
-
-
-def regional_summary(network: xr.Dataset, names: Sequence[str]) -> pd.DataFrame:
-    """Each region's stations, and the mean and capture of each quantity: the paper's Table 2."""
-    rows = {}
-    for region, members in region_members(network).items():
-        row: dict[str, object] = {"stations": ", ".join(network["station"].values[members])}
-        for name in names:
-            values = pd.Series(station_values(network, name)[:, members].ravel())
-            row[f"mean {label(name)} ({network[name].attrs['units']})"] = values.mean()
-            row[f"{label(name)} capture (%)"] = 100 * values.notna().mean()
-        rows[region] = row
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("region")

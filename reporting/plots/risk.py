@@ -11,14 +11,7 @@ from matplotlib.figure import Figure
 
 from exceedance.monitoring.quantities import label
 from exceedance.reporting import style
-
-_ROMAN = ("I", "II", "III", "IV", "V", "VI")
-
-
-def phase_name(phase: int) -> str:
-    if phase == 0:
-        return "No phase"
-    return f"Phase {_ROMAN[phase - 1] if phase <= len(_ROMAN) else phase}"
+from exceedance.reporting.wording import phase_name
 
 
 def plot_phase_probabilities(

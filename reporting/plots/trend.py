@@ -1,6 +1,7 @@
 """Plots of a trend, of the weather's effects, and of a projection."""
 
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from exceedance.monitoring.network import NetworkLike, as_network
-from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
 from exceedance.posterior.summaries import summarise
 from exceedance.reporting import style
+from exceedance.reporting.wording import with_units
 
 _COLUMNS = 4
 _LEAST_DAYS = 274  # of a year whose mean is shown
@@ -83,8 +84,7 @@ def plot_weather_effects(effects: pd.DataFrame) -> Figure:
     for ax, (name, rows) in zip(axes, parts.items(), strict=False):
         _band(ax, rows.index.get_level_values("value"), rows)
         ax.axhline(0, color=style.INK, linewidth=0.7)
-        units = effects.attrs["units"][name]
-        ax.set_xlabel(style.plain(label(name) + ("" if units == UNKNOWN_UNITS else f" ({units})")))
+        ax.set_xlabel(style.plain(with_units(name, effects.attrs["units"][name])))
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         if name.endswith("wind_direction"):
             ax.set_xticks(np.arange(0, 361, 90), ["N", "E", "S", "W", "N"])
@@ -132,7 +132,7 @@ def plot_projection(
         (dots,) = ax.plot(measured["year"], measured.sel(station=station), ".", color=style.INK)
         lines = [
             (ax.axhline(level, color=style.RED, linestyle=dash, linewidth=1), name)
-            for (name, level), dash in zip((limits or {}).items(), style.DASHES, strict=False)
+            for (name, level), dash in zip((limits or {}).items(), cycle(style.DASHES))
         ]
         ax.xaxis.set_major_locator(MaxNLocator(3 if len(axes) > 1 else 9, integer=True))
     axes[0].set_ylim(bottom=0)

@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
+from exceedance.monitoring.quantities import label
 from exceedance.posterior.verification import backtest as backtest_scores
 from exceedance.posterior.verification.calibration import pit
 from exceedance.posterior.verification.scores import reliability
@@ -17,6 +17,7 @@ from exceedance.reporting.sections.backtest_warnings import (
     station_blocks,
     warning_blocks,
 )
+from exceedance.reporting.wording import with_units
 
 _VERDICTS = {"better": "clearly better than", "worse": "clearly worse than"}
 
@@ -24,20 +25,20 @@ _VERDICTS = {"better": "clearly better than", "worse": "clearly worse than"}
 def backtest_section(
     daily: xr.Dataset,
     hourly: xr.Dataset,
-    stations: xr.Dataset | None = None,
-    limits: xr.Dataset | None = None,
-    cases: pd.DataFrame | None = None,
+    stations: xr.Dataset,
+    limits: xr.Dataset,
+    cases: pd.DataFrame,
 ) -> Section:
     """How past forecasts fared, from a backtest's attributes of the same names."""
     summary, events = backtest_scores.summary(daily), backtest_scores.events(daily)
     horizons, step = backtest_scores.by_horizon(hourly), daily.attrs["step"]
     units = {n: daily["units"].sel(pollutant=n).item() for n in summary.index.unique("pollutant")}
-    named = {n: label(n) + ("" if u == UNKNOWN_UNITS else f" ({u})") for n, u in units.items()}
+    named = {n: with_units(n, u) for n, u in units.items()}
     own = {name: daily.sel(pollutant=name).isel(forecaster=0) for name in units}
     blocks: list[Block] = [Headlines([_headline(name, summary.loc[name]) for name in units])]
     if daily.attrs.get("guidance") == "perfect":
         blocks.append(Text(backtest_scores.PERFECT, "warning"))
-    if cases is not None and not cases.empty:
+    if not cases.empty:
         blocks += warning_blocks(cases, limits)
     repeated = "24 hours" if step == "hour" else "known day"
     blocks += [
@@ -76,7 +77,7 @@ def backtest_section(
             for name, level, chance, occurred in backtest_scores.exceedances(daily)
         ]
         blocks.append(Pictures(figures, "Reliability, with 90% intervals. The diagonal is ideal."))
-    if stations is not None and stations.data_vars:
+    if stations.data_vars:
         blocks += station_blocks(stations, named)
     return Section("How past forecasts fared", blocks)
 

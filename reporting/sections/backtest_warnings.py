@@ -4,9 +4,9 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.monitoring.quantities import label
+from exceedance.posterior.places import ANYWHERE
 from exceedance.posterior.verification import backtest as backtest_scores
 from exceedance.posterior.verification.warning_scores import (
-    ANYWHERE,
     LIKELY,
     reliability_tables,
     warning_scores,
@@ -33,7 +33,7 @@ FORMATS = {
 _COUNT_FORMATS = FORMATS | {"Brier score": ".3f"}
 
 
-def warning_blocks(cases: pd.DataFrame, limits: xr.Dataset | None) -> list[Block]:
+def warning_blocks(cases: pd.DataFrame, limits: xr.Dataset) -> list[Block]:
     """Hits, misses and false alarms, and the scores of each limit's statistic."""
     alerts = cases[cases["kind"] == "alert"].rename(columns={"event": "alert"})
     events = cases[cases["kind"] == "event"]
@@ -58,7 +58,7 @@ def warning_blocks(cases: pd.DataFrame, limits: xr.Dataset | None) -> list[Block
     if tables := reliability_tables(happened):
         figures = [plot_reliability({"Forecast": table}, name) for name, table in tables.items()]
         blocks.append(Pictures(figures, "Reliability of these probabilities, with 90% intervals"))
-    if limits is not None and limits.data_vars:
+    if limits.data_vars:
         table = backtest_scores.by_limit(limits).rename(columns=HEADINGS)
         blocks.append(Table(table, "Each limit's own statistic, at the highest station", FORMATS))
     return blocks

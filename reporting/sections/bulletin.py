@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -11,16 +10,17 @@ from exceedance.monitoring.network import WHOLE_NETWORK
 from exceedance.monitoring.timeaxis import HOUR
 from exceedance.posterior.law.probability_alerts import simulation_error
 from exceedance.posterior.law.risk import ForecastRisk
+from exceedance.posterior.places import ANYWHERE
 from exceedance.posterior.verification.backtest import known_data
-from exceedance.posterior.verification.warning_scores import ANYWHERE, LIKELY
-from exceedance.reporting.document import Block, Bullets, Headlines, Section, Table, Text
+from exceedance.posterior.verification.warning_scores import LIKELY
+from exceedance.reporting.document import Block, Bullets, Headlines, Section, Table, Text, Tone
 from exceedance.reporting.sections.forecast import (
     alert_lines,
-    chance,
     day_title,
     event_name,
     main_events,
 )
+from exceedance.reporting.wording import chance
 
 _NO_RECORD = (
     "There is no record yet. A study's backtest gives one, and so does keeping the forecasts with "
@@ -76,8 +76,8 @@ class Bulletin:
     def section(self) -> Section:
         risk, states = self.risk, set(self.risk.alerts["state"])
         calm = states == {"clear"} and not self.stale and self.believed is None
-        tone: Any = "raised" if "raised" in states else "clear" if calm else "open"
-        lines = alert_lines(risk, ("raised", "undecided", "clear"))
+        tone: Tone = "raised" if "raised" in states else "clear" if calm else "open"
+        lines = alert_lines(risk)
         blocks: list[Block] = [
             Text("\n".join([self.verdict, *lines]), tone) if states else Text(self.verdict, "note")
         ]
@@ -98,7 +98,7 @@ class Bulletin:
     def as_text(self) -> str:
         """For a terminal. The warnings among the doubts have gone to standard error already."""
         risk = self.risk
-        parts = ["\n".join([self.verdict, *alert_lines(risk, ("raised", "undecided", "clear"))])]
+        parts = ["\n".join([self.verdict, *alert_lines(risk)])]
         if risk.tomorrow in risk.days:
             headlines = (_headline(risk, event) for event in main_events(risk))
             parts += [

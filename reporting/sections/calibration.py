@@ -2,32 +2,12 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from scipy.stats import binom
 
-from exceedance.reporting import style
 from exceedance.reporting.document import Block, Headlines, Pictures, Section, Table, Text
+from exceedance.reporting.plots.checks import plot_ranks
 
 _FORMATS = {"coverage_50": ".1%", "coverage_90": ".1%", "power": ".0%"}
-
-
-def plot_ranks(ranks: pd.DataFrame, title: str) -> Figure:
-    """Each column's distribution function minus the uniform one, in a pointwise 99% band."""
-    trials, grid = len(ranks), np.linspace(0, 1, 101)
-    figure, (ax,) = style.panels(height=2.9 + 0.21 * ((ranks.shape[1] + 1) // 2))
-    lower, upper = np.array(binom.interval(0.99, trials, grid)) / trials - grid
-    ax.fill_between(grid, lower, upper, color=style.GREY, alpha=0.2, linewidth=0)
-    entries = []
-    for i, (name, values) in enumerate(ranks.items()):
-        below = (values.to_numpy()[:, None] <= grid).mean(axis=0)
-        dashes = style.DASHES[i % len(style.DASHES)]
-        entries.append((ax.plot(grid, below - grid, dashes, linewidth=1.1)[0], name))
-    ax.set(xlim=(0, 1), xlabel="Rank of the true value (0 to 1)", ylabel="Excess share of trials")
-    ax.set_title(style.plain(title), size=10, loc="left")
-    style.legend(figure, entries, columns=2)
-    return figure
 
 
 def calibration_sections(

@@ -9,27 +9,17 @@ from exceedance.monitoring.network import WHOLE_NETWORK
 from exceedance.monitoring.quantities import label
 from exceedance.posterior.law.probability_alerts import phase_event
 from exceedance.posterior.law.risk import ForecastRisk
+from exceedance.posterior.places import ANYWHERE
 from exceedance.reporting.document import Block, Bullets, Pictures, Section, Table, Text
 from exceedance.reporting.plots.forecast import plot_fan
-from exceedance.reporting.plots.risk import phase_name
-from exceedance.reporting.wording import anywhere
+from exceedance.reporting.wording import anywhere, chance, phase_name
 
-_ANYWHERE = "Anywhere"
 _MOST_REGIONS_DRAWN = 10
 _MOST_STATIONS_SHOWN = 30
 _OPEN = (
     "Where a lack of monitors or readings leaves some paths undecided, ≥ marks the share of paths "
     "in which the event is certain."
 )
-
-
-def chance(probability: float, undecided: float = 0) -> str:
-    """A probability as text. A share of paths is never shown as impossible or certain."""
-    if pd.isna(probability):
-        return "unknown"
-    if undecided >= 0.005:
-        return f"≥{int(100 * probability)}%" if probability >= 0.01 else "unknown"
-    return "<1%" if probability < 0.01 else ">99%" if probability > 0.99 else f"{probability:.0%}"
 
 
 def event_name(event: str) -> str:
@@ -46,16 +36,16 @@ def day_title(risk: ForecastRisk, day: pd.Timestamp) -> str:
 
 
 def _texts(risk: ForecastRisk, per: str) -> pd.DataFrame:
-    rows = risk.table[risk.table["per"] == per].fillna({"region": _ANYWHERE})
+    rows = risk.table[risk.table["per"] == per].fillna({"region": ANYWHERE})
     texts = [chance(*pair) for pair in zip(rows["probability"], rows["undecided"], strict=True)]
     return rows.assign(text=texts, name=rows["event"].map(event_name))
 
 
 def _grid(rows: pd.DataFrame, index: str) -> pd.DataFrame:
     """The texts by region, the whole city first."""
-    regions = sorted(rows["region"].unique(), key=lambda region: region != _ANYWHERE)
-    if regions == [_ANYWHERE, WHOLE_NETWORK]:
-        regions = [_ANYWHERE]
+    regions = sorted(rows["region"].unique(), key=lambda region: region != ANYWHERE)
+    if regions == [ANYWHERE, WHOLE_NETWORK]:
+        regions = [ANYWHERE]
     grid = rows.pivot(index=index, columns="region", values="text")
     return grid.reindex(index=rows[index].unique(), columns=regions).rename_axis(columns=None)
 
@@ -74,14 +64,14 @@ def main_events(risk: ForecastRisk) -> list[str]:
 def hour_table(risk: ForecastRisk) -> pd.DataFrame:
     """The main events anywhere in the city. Phases are blank between their decision hours."""
     rows = _texts(risk, "hour")
-    rows = rows[(rows["region"] == _ANYWHERE) & rows["event"].isin(main_events(risk))]
+    rows = rows[(rows["region"] == ANYWHERE) & rows["event"].isin(main_events(risk))]
     grid = rows.pivot(index="time", columns="name", values="text").fillna("")
     hours = pd.Index([f"{time:%d %b %H:%M}" for time in grid.index], name="Hour beginning")
     return grid.set_axis(hours).rename_axis(columns=None)
 
 
-def alert_lines(risk: ForecastRisk, states: tuple[str, ...]) -> list[str]:
-    """A sentence for each alert that is in one of the states."""
+def alert_lines(risk: ForecastRisk) -> list[str]:
+    """A sentence for each alert."""
 
     def line(alert: Any) -> str:
         place = "anywhere" if pd.isna(alert.region) else f"in {alert.region}"
@@ -95,7 +85,7 @@ def alert_lines(risk: ForecastRisk, states: tuple[str, ...]) -> list[str]:
             + (", which is within simulation error." if alert.borderline else ".")
         )
 
-    return [line(alert) for alert in risk.alerts.itertuples() if alert.state in states]
+    return [line(alert) for alert in risk.alerts.itertuples()]
 
 
 def station_table(risk: ForecastRisk, day: pd.Timestamp) -> pd.DataFrame:

@@ -2,15 +2,16 @@
 
 import pandas as pd
 
-from exceedance.posterior.law.compliance import Compliance
+from exceedance.posterior.law.compliance import Compliance, row_caveats
 from exceedance.reporting.document import Block, Section, Table, Text, cell
-from exceedance.reporting.sections.forecast import chance
+from exceedance.reporting.wording import chance
 
 
 def outlook_section(outlook: Compliance, start: pd.Timestamp) -> Section:
     """From `ex.year_outlook`: for each limit, each station's chance of breaking it."""
     table = outlook.table.assign(
-        chance=[chance(row.probability, row.undecided) for row in outlook.table.itertuples()]
+        chance=[chance(row.probability, row.undecided) for row in outlook.table.itertuples()],
+        caveat=row_caveats(outlook),
     )
     overview = []
     details: list[Block] = []
@@ -30,7 +31,7 @@ def outlook_section(outlook: Compliance, start: pd.Timestamp) -> Section:
             "exceedances so far": rows["exceedances_so_far"],
             "note": rows["note"],
             "doubt": rows["doubt"],
-            "caveat": rows["caveat"].str.removesuffix(outlook.standard.caveat).str.strip(),
+            "caveat": rows["caveat"],
         }
         shown = pd.DataFrame(columns).set_index("station").replace("", None)
         details.append(Table(shown.dropna(axis=1, how="all"), f"{limit}, by station", folded=True))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from exceedance.reporting.document import Block, Pictures, Section, Table, Text, Tone
 from exceedance.reporting.plots.trend import plot_trend, plot_weather_effects
-from exceedance.reporting.sections.forecast import chance
+from exceedance.reporting.wording import chance
 
 # How sure an answer must be to be a plain yes or no.
 _SURE = 0.9
@@ -98,9 +98,9 @@ def answer_section(
         worst_first = chances.sum(axis=1).sort_values().index
         caption = f"The chance of meeting each standard in {year}, and the cut for a chance of 90%"
         blocks.append(Table(table.loc[worst_first], caption))
-        said = [text for each in prospects for text in each.stations.attrs["caveats"]]
+        caveats = [text for each in prospects for text in each.stations.attrs["caveats"]]
         judged = [f"{each.name} stands for {'; '.join(each.limits)}." for each in prospects]
-        blocks.append(Text(" ".join([*judged, *dict.fromkeys(said)]), "note"))
+        blocks.append(Text(" ".join([*judged, *dict.fromkeys(caveats)]), "note"))
     return Section("The answer", blocks)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from exceedance.monitoring.limit_rules import Limit
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.timeaxis import DAY
-from exceedance.posterior.law.compliance import Compliance
+from exceedance.posterior.law.compliance import Compliance, row_caveats
 from exceedance.reporting.document import cell
 from exceedance.reporting.wording import joined
 
@@ -84,5 +84,5 @@ def against(row: pd.Series) -> str:
 
 def with_caveats(result: Compliance) -> pd.DataFrame:
     """The rows that have a caveat beside the standard's, with only that in their column."""
-    own = result.table["caveat"].str.removesuffix(result.standard.caveat).str.strip()
+    own = row_caveats(result)
     return result.table.assign(caveat=own)[own != ""]

@@ -4,8 +4,8 @@ import pandas as pd
 
 from exceedance.posterior.law.map_summary import ANY_DAY, AVERAGE_DAY, WHOLE, failing_in
 from exceedance.reporting.document import Block, Bullets, Headlines, Section, Text
-from exceedance.reporting.sections.forecast import chance
 from exceedance.reporting.sections.maps.mapped import NOUNS, Mapped, amount, between, date, share
+from exceedance.reporting.wording import chance
 
 type Headline = tuple[str, str, str]
 
@@ -116,7 +116,8 @@ def _highest(mapped: Mapped, values: pd.Series) -> tuple[float, str] | None:
         return None
     place = mapped.places.loc[values.idxmax()]
     north, east = place["latitude"], (place["longitude"] + 180) % 360 - 180
-    spot = f"{abs(north):.2f}° {'SN'[int(north >= 0)]}, {abs(east):.2f}° {'WE'[int(east >= 0)]}"
+    latitude = f"{abs(north):.2f}° {'N' if north >= 0 else 'S'}"
+    spot = f"{latitude}, {abs(east):.2f}° {'E' if east >= 0 else 'W'}"
     where = f"near {spot}" if mapped.layout.grid else f"at {place['station']}"
     where += f" in {place['region']}" if place.get("region") else ""
     if (ties := (values == values.max()).sum()) > 1:

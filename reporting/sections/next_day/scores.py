@@ -75,7 +75,7 @@ def comparison_section(evaluation: Evaluation, best: str) -> Section:
 
 
 def concentration_sections(evaluation: Evaluation) -> list[Section]:
-    """None if every model is logistic."""
+    """There are none if every model is logistic."""
     if not (ranked := tables.ranked_by_crps(evaluation)):
         return []
     first, second = ranked[0], ranked[-1] if len(ranked) > 1 else BASELINES[0]

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
 from exceedance.posterior.verification.decisions import cost_threshold
 from exceedance.posterior.verification.evaluation import Evaluation
 from exceedance.reporting.document import Widget
+from exceedance.reporting.wording import with_units
 
 # How many times as costly the dearer mistake is.
 _STOPS = (1.5, 2, 3, 4, 5, 7, 10, 15, 20, 30, 50, 100)
@@ -28,7 +28,6 @@ def cost_slider(
             model["mean"] = _short(own["draws"].mean("draw").to_series())
             model["sd"] = _short(own["draws"].std("draw").to_series())
         models.append(model)
-    units = forecasts.attrs["units"]
     data = {
         "models": models,
         "first": evaluation.names.index(first),
@@ -42,8 +41,7 @@ def cost_slider(
         "observed": _short(observed),
         "occurred": evaluation.occurred.astype(int).tolist(),
         "threshold": evaluation.threshold,
-        "label": label(forecasts.attrs["target"])
-        + (f" ({units})" if units != UNKNOWN_UNITS else ""),
+        "label": with_units(forecasts.attrs["target"], forecasts.attrs["units"]),
     }
     return Widget("cost_slider.html", data)
 

@@ -15,10 +15,10 @@ from exceedance.posterior.law.overview import ByScale, ExceedanceOverview, Phase
 from exceedance.posterior.summaries import proportions, summarise
 from exceedance.reporting.document import Block, Bullets, Pictures, Section, Table, Text, cell
 from exceedance.reporting.plots.risk import (
-    phase_name,
     plot_exceedance_shares,
     plot_phase_probabilities,
 )
+from exceedance.reporting.wording import phase_name
 
 ANYWHERE = "Any"
 _RISKIEST_DAYS = 10

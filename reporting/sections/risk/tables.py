@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 import xarray as xr
 
+from exceedance.posterior.draw_arrays import sample_dims
 from exceedance.posterior.law.overview import ByScale, ExceedanceOverview, PhaseOverview
 from exceedance.posterior.summaries import proportions, summarise
 
@@ -62,7 +63,7 @@ def _by_scale(predicted: ByScale, seen: Mapping[str, ByScale]) -> pd.DataFrame:
 
 
 def _beside(predicted: xr.DataArray, seen: Mapping[str, xr.DataArray]) -> pd.DataFrame:
-    sample = [dim for dim in ("chain", "draw") if dim in predicted.dims]
+    sample = sample_dims(predicted)
     table = summarise(predicted) if sample else predicted.to_series().to_frame("probability")
     table.attrs = {}
     if "assessed" in predicted.coords:
