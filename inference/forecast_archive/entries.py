@@ -15,9 +15,10 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, warn
 from exceedance.core.files import replacing
+from exceedance.inference.operation.clock import standard_time
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, station_regions, station_values
-from exceedance.monitoring.timeaxis import DAY, HOUR, standard_offset, times_of
+from exceedance.monitoring.timeaxis import DAY, HOUR, times_of
 from exceedance.posterior.law.risk import ForecastRisk
 from exceedance.posterior.verification.fairmode import DaySeries
 
@@ -98,7 +99,7 @@ def keep(
     path = Path(directory) / f"{risk.tomorrow:%Y-%m-%d}_{_digest(entry)}.json"
     if _intact(path) is None:
         now = pd.Timestamp(time.time(), unit="s")
-        local = now + (standard_offset(zone, now) if zone else -time.timezone * HOUR / 3600)
+        local = standard_time(now, zone or None)
         entry |= {"kept": f"{now:%Y-%m-%dT%H:%M:%S.%f}Z", "in_advance": local < risk.tomorrow}
         # Writers meet at one name only with the same forecast, and a file appears whole.
         with replacing(path) as temporary:

@@ -102,7 +102,7 @@ def _sentence(kind: str, event: str, scores: pd.Series) -> str:
         else f"{named[0].upper()}{named[1:]} was given {LIKELY:.0%} or more"
     )
     return (
-        f"{subject} on {hits + false} of {days} recorded day{'' if days == 1 else 's'}: "
+        f"{subject} on {hits + false} of {_count(days, 'recorded day')}: "
         f"{_count(hits, 'hit')}, {_count(false, 'false alarm')} and "
         f"{_count(occurred - hits, 'miss', 'es')}."
     )

@@ -224,7 +224,7 @@ class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
         if present := [name for name in self.model.pollutants if name in network]:
             # When all its monitors are down, a pollutant's column is often absent too.
             for name in (name for name in self.model.pollutants if name not in present):
-                described = self.training.variables[name].model_dump(include={"units", "statistic"})
+                described = self.training.variables[name].attrs
                 blank = xr.full_like(network[present[0]], np.nan, float).drop_attrs(deep=False)
                 network = network.assign({name: blank.assign_attrs(described)})
                 warn(f"The files have no {label(name)} at all.")
@@ -236,7 +236,7 @@ class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
         """With the fit's own last weeks, which supply the history that `network` lacks."""
         learnt, hour = self._learnt, self.model.issue_hour
         guides = forecasting.guides(self.training, network, guidance, times, hour)
-        sources = [learnt.groups["recent_data"], *guides, network]
+        sources = [self._recent, *guides, network]
         forecasting.say_missing_guidance(self.training, sources, times)
         return ForecasterDesign(self.training, learnt.priors, sources, times, [], learnt)
 
@@ -325,8 +325,6 @@ class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
     ) -> xr.Dataset:
         names, signals = self.model.pollutants, self.training.signals
         variables = {name: values[k][None] for k, name in enumerate(names)}
-        described = {
-            name: signals[name].model_dump(include={"units", "statistic"}) for name in names
-        }
-        places = places_of(self.training, [self._learnt.groups["recent_data"], network])
+        described = {name: signals[name].attrs for name in names}
+        places = places_of(self.training, [self._recent, network])
         return labelled_draws(variables, described, times, places, **attrs)

@@ -21,8 +21,11 @@ _DAYS_LATE = 3  # daily values often arrive so late
 
 
 def now(timezone: str | None) -> pd.Timestamp:
+    return standard_time(pd.Timestamp(time.time(), unit="s"), timezone)
+
+
+def standard_time(utc: pd.Timestamp, timezone: str | None) -> pd.Timestamp:
     """In the network's standard time; without a zone, in this computer's."""
-    utc = pd.Timestamp(time.time(), unit="s")
     if timezone is None:
         return utc - pd.Timedelta(seconds=time.timezone)
     return utc + standard_offset(timezone, utc)

@@ -23,7 +23,7 @@ from exceedance.posterior.law.risk import ForecastRisk, forecast_risk
 # Judging the paths takes several copies of them.
 _MOST_VALUES = 100_000_000
 _RECENT = 7 * DAY  # older faults are named when the fit is updated
-_WEIGHTY = 3 * DAY  # believing older ones is not worth a second forecast
+RECHECKED = 3 * DAY  # believing older ones is not worth a second forecast
 _SILENT_HOURS = 3
 _ANOTHER_ANSWER = 0.25
 
@@ -72,8 +72,8 @@ def issue_forecast(fit: NetworkFit, data: NetworkLike, order: Order) -> Issued:
         silent = _silent_monitors(known, paths, timing)
     findings = screening.findings[screening.findings["last"] >= end - _RECENT]
     believed = None
-    weighty = (findings["kind"] != "excluded") & (findings["last"] >= end - _WEIGHTY)
-    if weighty.any() and not order.screening.keep_suspect:
+    rechecked = (findings["kind"] != "excluded") & (findings["last"] >= end - RECHECKED)
+    if rechecked.any() and not order.screening.keep_suspect:
         with held_warnings():
             believed, _ = _risk(
                 fit, before_the_paths(screening.believed), None, order, timing, False

@@ -7,7 +7,7 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, held_warnings, listing, warn
 from exceedance.inference.operation import clock, fresh
-from exceedance.inference.operation.issue import is_another_answer, with_standing_alerts
+from exceedance.inference.operation.issue import RECHECKED, is_another_answer, with_standing_alerts
 from exceedance.inference.operation.issued import Issued, Order, doubting
 from exceedance.models.forecaster.inputs import last_measured
 from exceedance.models.regression.design import column_of
@@ -47,7 +47,7 @@ def issue_next_day(fit: Any, data: NetworkLike, order: Order, threshold: float |
         else:
             raw = raw.sel(time=slice(None, start.floor(span) - HOUR))
         end = _last_hour(fit, raw, span)
-        known, screening = fresh.screened(raw, order.screening, end - 3 * DAY, most=4)
+        known, screening = fresh.screened(raw, order.screening, end - RECHECKED, most=4)
         last = _last_hour(fit, known, span)
         max_age = clock.accepted_age(order.max_age, span)
         moment = start or (clock.now(raw.attrs.get("timezone")) if order.live else end + HOUR)
@@ -55,7 +55,7 @@ def issue_next_day(fit: Any, data: NetworkLike, order: Order, threshold: float |
         risk = _risk(fit, known, order, threshold, day)
         if fit.training.period and day <= instant(fit.training.period[1]):
             warn(f"The fit has seen {day:%Y-%m-%d}, so this is no test of its skill.")
-    findings = screening.findings[screening.findings["last"] >= end - 3 * DAY]
+    findings = screening.findings[screening.findings["last"] >= end - RECHECKED]
     believed = None
     if not order.screening.keep_suspect and (findings["kind"] != "excluded").any():
         with held_warnings():

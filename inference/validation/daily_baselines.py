@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from exceedance.models.regression.predict import Bernoulli, Distribution, Normal, SquaredNormal
+from exceedance.models.transforms import zero_floor
 from exceedance.monitoring.daily.days import Days
 
 _LEAST_MEMBERS, _MOST_MEMBERS = 30, 1000
@@ -81,4 +82,4 @@ def _smoothed(members: np.ndarray, y: np.ndarray, train: np.ndarray) -> Distribu
     spread = share * np.maximum(sd, 0.01 * _on_kernel_scale(y[train], y).std())
     if y.min() < 0:
         return Normal(location, spread)
-    return SquaredNormal(location, spread, float(y[train][y[train] > 0].min() / 2))
+    return SquaredNormal(location, spread, zero_floor(y[train]))

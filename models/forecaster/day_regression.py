@@ -14,8 +14,8 @@ import xarray as xr
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
-from exceedance.models.forecaster.series import mean_of_known
 from exceedance.models.forecaster.solver import inverse_root
+from exceedance.models.gap_filling import mean_present
 
 # The prior of τ² has the weight of so many days, and lies at half the variance of v − b.
 VARIANCE_DAYS = 4
@@ -108,8 +108,8 @@ def solve_days(
     The prior sds of each group from 1 on are rescaled to where the days' evidence is highest. A
     term whose prior sd is zero is left out.
     """
-    centres = np.nan_to_num(mean_of_known(terms, 0))
-    sds = np.sqrt(np.nan_to_num(mean_of_known((terms - centres) ** 2, 0)))
+    centres = np.nan_to_num(mean_present(terms, 0))
+    sds = np.sqrt(np.nan_to_num(mean_present((terms - centres) ** 2, 0)))
     used = (sds > 1e-6 * np.abs(centres)) & (prior_sd[1 : 1 + len(sds)] > 0)
     centre, scale, unknown = outcome.mean(), outcome.std() / np.sqrt(2), np.empty(0)
     found = DayRegression(

@@ -9,8 +9,9 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from exceedance.models.forecaster.inputs import ForecasterTraining
-from exceedance.models.forecaster.series import MEMORY, NetworkSeries, mean_of_known
+from exceedance.models.forecaster.series import MEMORY, NetworkSeries
 from exceedance.models.forecaster.terms import SEASON, USUAL, WEEKDAYS, calendar
+from exceedance.models.gap_filling import mean_present
 
 # Each term with its group of priors. Peaks and levels are of the pollutant itself.
 OWN_TERMS = {
@@ -56,15 +57,13 @@ def past_terms(training: ForecasterTraining) -> dict[str, str]:
 
 def guidance_names(training: ForecasterTraining) -> list[str]:
     """The guidance's signals, and each pollutant's highest value in it."""
-    highest = [f"highest {name}" for name in training.pollutants if name in training.guidance]
-    return [*training.guidance, *highest]
+    return [*training.guidance, *(f"highest {name}" for name in training.guided_pollutants)]
 
 
 def guidance_by_day(series: NetworkSeries, training: ForecasterTraining) -> np.ndarray:
     """GUIDANCE_PARTS of each of `guidance_names`, on (day, term); NaN where it is missing."""
-    given = series.guidance
-    own = [name for name in training.pollutants if name in given]
-    signals = {name: mean_of_known(values, 1) for name, values in given.items()}
+    given, own = series.guidance, training.guided_pollutants
+    signals = {name: mean_present(values, 1) for name, values in given.items()}
     signals |= {f"highest {name}": np.fmax.reduce(given[name], 1) for name in own}
     # A chemical model's bias drifts with the season, so only its ups and downs are taken.
     for name in (*own, *(f"highest {name}" for name in own)):
@@ -123,12 +122,12 @@ class RecentDays:
     def terms(self, midnights: pd.DatetimeIndex) -> np.ndarray:
         """`past_terms` on (·, pollutant, term), NaN where the peaks are not known."""
         count = self.peaks.shape[1]
-        usual, level = mean_of_known(self.peaks[1:], 0), self.means[1:, -count:].mean(axis=0)
+        usual, level = mean_present(self.peaks[1:], 0), self.means[1:, -count:].mean(axis=0)
         own = [
             self.peaks[-1] - usual,
             self.peaks[-2] - usual,
-            mean_of_known(self.peaks[-7:], 0) - usual,
-            self.last_peaks[-1] - mean_of_known(self.last_peaks[:-1], 0),
+            mean_present(self.peaks[-7:], 0) - usual,
+            self.last_peaks[-1] - mean_present(self.last_peaks[:-1], 0),
             self.means[-1, -count:] - level,
             usual,
             level,

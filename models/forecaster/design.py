@@ -149,7 +149,7 @@ class ForecasterDesign:
             signal = training.signals[name]
             outcomes[name] = Outcome(
                 name,
-                signal.model_dump(include={"units", "statistic"}),
+                signal.attrs,
                 measured,
                 np.arange(measured.size).reshape(measured.shape),
                 partial(_concentrations, signal.power, modelled),

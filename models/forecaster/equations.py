@@ -48,10 +48,6 @@ STATION_TERMS = (
 _CITY_TERMS = ("now", "anomaly", "usual change", "usual")
 
 
-def guided_pollutants(training: ForecasterTraining) -> list[str]:
-    return [name for name in training.pollutants if name in training.guidance]
-
-
 def name_part(signal: str) -> str:
     """A signal as it is spelt in the names of the graph's variables."""
     return signal.replace(" ", "_").replace("/", "_")
@@ -62,7 +58,7 @@ def shared_names(training: ForecasterTraining) -> list[tuple[str, str]]:
     return [
         *(("", term) for term in CALENDAR),
         *((signal, term) for signal in training.signals for term in TERMS),
-        *((name, term) for name in guided_pollutants(training) for term in GUIDANCE_TERMS),
+        *((name, term) for name in training.guided_pollutants for term in GUIDANCE_TERMS),
         *((signal, "now") for signal in training.signals),
     ]
 
@@ -94,7 +90,7 @@ def layouts(training: ForecasterTraining) -> list[EquationTerms]:
         first = len(signals) + k * size
         wanted.append(("station", name, slice(first, first + size)))
     own_terms = [(f"own {term}", f"own {_age(term)}") for term in STATION_TERMS]
-    if guided_pollutants(training):
+    if training.guided_pollutants:
         own_terms += [(f"own {term}", "guidance") for term in GUIDANCE_TERMS]
     found = []
     for layer, target, columns in wanted:

@@ -51,6 +51,11 @@ class Signal(Spec):
     bounds: tuple[float, float] | None = None
     spread_power: float = 0.7  # of a pollutant's recent roughness, in the sd of its errors
 
+    @property
+    def attrs(self) -> dict[str, str]:
+        """Those of its variable in a network, or in draws."""
+        return {"units": self.units, "statistic": self.statistic}
+
     def widened(self, values: np.ndarray) -> Self:
         """With bounds that also suit these values."""
         values = values[~np.isnan(values)]
@@ -82,6 +87,11 @@ class ForecasterTraining(Spec):
     def inputs(self) -> dict[str, Signal]:
         """The measured variables, and those of the guidance."""
         return self.variables | {signal.variable: signal for signal in self.guidance.values()}
+
+    @property
+    def guided_pollutants(self) -> list[str]:
+        """Those that have guidance of their own."""
+        return [name for name in self.pollutants if name in self.guidance]
 
     @property
     def powers(self) -> list[float]:

@@ -6,10 +6,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from exceedance.models.forecaster.equations import STATION_TERMS, EquationTerms, guided_pollutants
+from exceedance.models.forecaster.equations import STATION_TERMS, EquationTerms
 from exceedance.models.forecaster.inputs import ForecasterTraining
-from exceedance.models.forecaster.series import MEMORY, NetworkSeries, mean_of_known
+from exceedance.models.forecaster.series import MEMORY, NetworkSeries
 from exceedance.models.forecaster.terms import TERMS, calendar, guidance_terms, terms_of
+from exceedance.models.gap_filling import mean_present
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,9 @@ class EquationRows:
         past = terms_of(values[:, :signals], list(TERMS), rows).reshape(len(times), -1)
         own = terms_of(values[:, signals:], STATION_TERMS, rows)
         guided = []
-        if names := guided_pollutants(training):
+        if names := training.guided_pollutants:
             absent = np.full_like(series.guidance[names[0]], np.nan)
-            levels = {name: mean_of_known(series.guidance[name], 1)[:, None] for name in names}
+            levels = {name: mean_present(series.guidance[name], 1)[:, None] for name in names}
             guided = [guidance_terms(levels[name])[rows, 0] for name in names]
             deviations = [
                 series.guidance[name] - levels[name] if name in names else absent

@@ -13,6 +13,7 @@ import xarray as xr
 
 from exceedance.models.forecaster.inputs import ForecasterTraining, bounded, readings
 from exceedance.models.forecaster.terms import LAST, REACH, USUAL, USUAL_DAYS, Lags
+from exceedance.models.gap_filling import mean_present
 from exceedance.monitoring.timeaxis import HOUR
 
 # A term reaches over stand-ins, which reach over usual values, which reach over station offsets.
@@ -28,22 +29,15 @@ _YEAR = 366 * 24 * HOUR
 _WORSE = 1.2
 
 
-def mean_of_known(values: np.ndarray, axis: int) -> np.ndarray:
-    """`np.nanmean` without its warning where nothing is known."""
-    known = ~np.isnan(values)
-    with np.errstate(invalid="ignore"):
-        return np.where(known, values, 0).sum(axis) / known.sum(axis)
-
-
 def city_signal(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The network's mean of `values` (time, station), and how many stations report and operate.
 
     Each station's usual offset is taken off first, so that the mean does not jump when one drops
     out. A station operates if it reports now or did at this hour on a recent day.
     """
-    offsets = USUAL.mean(values - mean_of_known(values, 1)[:, None])
+    offsets = USUAL.mean(values - mean_present(values, 1)[:, None])
     reports = ~np.isnan(values)
-    signal = mean_of_known(values - np.nan_to_num(offsets), 1)
+    signal = mean_present(values - np.nan_to_num(offsets), 1)
     return signal, reports.sum(axis=1), (reports | ~np.isnan(offsets)).sum(axis=1)
 
 
@@ -63,7 +57,7 @@ class HourlySeries:
                 nearby = [
                     Lags(24 + side, USUAL_DAYS, 24).mean(self.measured) for side in (-apart, apart)
                 ]
-                usual[gaps] = mean_of_known(np.stack([values[gaps] for values in nearby]), 0)
+                usual[gaps] = mean_present(np.stack([values[gaps] for values in nearby]), 0)
         return usual
 
     @cached_property
@@ -95,7 +89,7 @@ class HourlySeries:
         """The mean size of the anomaly's hourly changes, around this hour on recent days."""
         sizes = np.abs(self.anomaly - LAST.mean(self.anomaly))
         return Lags(23, USUAL_DAYS, 24).mean(
-            mean_of_known(np.stack([sizes, LAST.mean(sizes), Lags(2).mean(sizes)]), 0)
+            mean_present(np.stack([sizes, LAST.mean(sizes), Lags(2).mean(sizes)]), 0)
         )
 
 
@@ -172,7 +166,7 @@ class NetworkSeries:
             np.hypot(self.city.roughness, least)[:, owners] ** self.spread_powers[owners]
         )
         own = self.stations.roughness.reshape(len(city), len(owners), -1)
-        pooled = mean_of_known(own, 2)[..., None]
+        pooled = mean_present(own, 2)[..., None]
         mixed = pooled + _OWN_SPREAD * np.nan_to_num(own - pooled)
         stations = np.hypot(mixed.reshape(len(city), -1), least[:, self.owner])
         return np.hstack([city, stations ** self.spread_powers[self.owner]])

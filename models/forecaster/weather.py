@@ -13,7 +13,8 @@ from exceedance.models.forecaster.inputs import (
     in_fit_units,
     readings,
 )
-from exceedance.models.forecaster.series import MEMORY, city_signal, mean_of_known
+from exceedance.models.forecaster.series import MEMORY, city_signal
+from exceedance.models.gap_filling import mean_present
 from exceedance.monitoring.network import NetworkLike, own_values
 from exceedance.monitoring.quantities import POLLUTANTS
 from exceedance.monitoring.timeaxis import HOUR
@@ -51,7 +52,7 @@ def weather_signals(
             signals[:, k] = city_signal(values)[0][MEMORY:]
         else:
             values = bounded(own_values(forecast, signal.variable), name, signal)
-            signals[:, k] = mean_of_known(values, 1)
+            signals[:, k] = mean_present(values, 1)
     if np.isnan(signals).all():
         raise ExceedanceError(
             f"The weather forecast has no value from {times[0]} to {times[-1]}. Give one that "

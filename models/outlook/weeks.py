@@ -17,11 +17,11 @@ import pandas as pd
 from exceedance.models.draws import stream
 from exceedance.models.gap_filling import mean_present
 from exceedance.models.outlook.levels import MOST_YEARS, YEAR, month_of
+from exceedance.monitoring.averaging import DEFAULT_CAPTURE
 
 _WEEK, _LEAST_DAYS = 7, 30
 # How far from its date a week may be taken: the least of these that offers a week of choices.
 _REACHES = (14, 28, 45)
-_CAPTURE = 0.75
 
 
 @dataclass(frozen=True)
@@ -37,13 +37,13 @@ class WeekPool:
     def of(cls, past: np.ndarray, days_ahead: int) -> "WeekPool":
         """`past` is on (day, time of day, station), up to the first day ahead."""
         measured = ~np.isnan(past)
-        daily = np.where(measured.mean(axis=1) >= _CAPTURE, mean_present(past, 1), np.nan)
+        daily = np.where(measured.mean(axis=1) >= DEFAULT_CAPTURE, mean_present(past, 1), np.nan)
         known = (~np.isnan(daily[-YEAR:])).sum(axis=0) >= _LEAST_DAYS
         values = _completed(past, daily).astype(np.float32)
         present = (~np.isnan(values[..., known])).sum(axis=(1, 2)) / max(
             values[0, :, known].size, 1
         )
-        usable = np.convolve(present, np.ones(_WEEK) / _WEEK, "valid") >= _CAPTURE
+        usable = np.convolve(present, np.ones(_WEEK) / _WEEK, "valid") >= DEFAULT_CAPTURE
         shifts = np.stack([_shift(daily, years) for years in range(1, MOST_YEARS + 1)])
         weeks = range(len(past), len(past) + days_ahead, _WEEK)
         return cls(
