@@ -15,7 +15,7 @@ from exceedance.models.labels import Labels, Outcome
 from exceedance.models.new_data import require_fitted_units
 from exceedance.monitoring.daily.counts import COUNTS, CountsLike, as_counts
 from exceedance.monitoring.network import require_variables
-from exceedance.monitoring.quantities import UNKNOWN_UNITS
+from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
 from exceedance.monitoring.timeaxis import DAY, Period, times_of, within
 
 
@@ -170,9 +170,10 @@ def _sequence_starts(
             raise ExceedanceError(f"`sequence` has no label on {times[labels.argmin()]:%Y-%m-%d}.")
     declared = np.r_[True, np.diff(labels) != 0]
     gaps = np.r_[False, times[1:] - times[:-1] > DAY] & ~declared
-    if memory and (said := np.flatnonzero(gaps & wanted)).size:
+    if memory and (breaks := np.flatnonzero(gaps & wanted)).size:
+        before = times[breaks[0] - 1]
         notes.append(
-            f"The dates have {len(said)} gap(s), the first after {times[said[0] - 1]:%Y-%m-%d}. "
+            f"The dates have {len(breaks)} gap(s), the first after {before:%Y-%m-%d}. "
             "The day after a gap starts a new sequence, from the initial distribution. To carry "
             "the state across, add the absent days with their covariates and operating = 0; to "
             "confirm the break, label the days with a variable `sequence`."
@@ -195,10 +196,9 @@ def _with_complete_covariates(
         absent = np.isnan(values)
         if not absent.any():
             continue
-        said = absent & wanted
-        where = (
-            f"{name} is missing on {said.sum()} day(s), first on {times[said.argmax()]:%Y-%m-%d}"
-        )
+        reported = absent & wanted
+        day = times[reported.argmax()]
+        where = f"{name} is missing on {reported.sum()} day(s), first on {day:%Y-%m-%d}"
         if model.missing == "interpolate":
             by_sequence = pd.Series(values).groupby(counts["sequence"].values)
             values = by_sequence.transform(lambda v: v.interpolate(limit_direction="both")).values
@@ -209,12 +209,12 @@ def _with_complete_covariates(
                     f"{times[still.argmax()]:%Y-%m-%d}, so it cannot be interpolated. "
                     'Use missing="skip".'
                 )
-        elif model.missing == "error" and said.any():
+        elif model.missing == "error" and reported.any():
             raise ExceedanceError(
                 f'The covariate {where}. Fill it in, or give the model missing="interpolate" '
                 '(linearly in time) or missing="skip" (leave those days out).'
             )
-        if said.any():
+        if reported.any():
             done = "interpolated" if model.missing == "interpolate" else "left out"
             notes.append(f"{where}; they were {done}.")
         kept &= ~np.isnan(values)
@@ -241,11 +241,25 @@ def measure_training(counts: xr.Dataset, names: list[str]) -> CountTraining:
     )
 
 
+def _limits_of(pollutant: str, thresholds: str) -> list[str]:
+    """Those of `ex.daily_counts`'s attribute `thresholds` that are this pollutant's."""
+    return sorted(t for t in thresholds.split("; ") if t.startswith(f"{label(pollutant)} "))
+
+
 def _require_same_meaning(counts: xr.Dataset, training: CountTraining) -> None:
     standard = _described(counts, "standard")
     if standard and training.standard and standard != training.standard:
         raise ExceedanceError(
             f"These are counts of {standard}, but the fit is of {training.standard}. Count again."
         )
+    # Names do not tell standards apart: all unnamed ones are "custom".
+    for name in training.pollutants:
+        now = _limits_of(name, _described(counts, "thresholds"))
+        then = _limits_of(name, training.thresholds)
+        if now and then and now != then:
+            raise ExceedanceError(
+                f"These are counts of {' or '.join(now)}, but the fit is of "
+                f"{' or '.join(then)}. Count again."
+            )
     for name, fitted in training.units.items():
         require_fitted_units(name, counts[name].attrs.get("units"), fitted)

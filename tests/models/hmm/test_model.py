@@ -188,3 +188,19 @@ def test_pymc_has_the_density_and_draws_counts():
     chance = expit(np.einsum("td,kpd->tkp", hand.regressors(counts, ["wind"]), values["beta"]))
     mean = np.einsum("tk,tkp->tp", weights, chance) * counts["operating"].values
     np.testing.assert_allclose(drawn.mean(("chain", "draw")), mean, atol=0.2)
+
+
+def test_new_counts_must_be_of_the_fitted_thresholds():
+    city = ex.simulate_city(days=20, stations=3)
+
+    def counted(**levels):
+        daily = {"statistic": "daily mean", "units": "µg/m³"}
+        limits = [daily | {"pollutant": name, "level": level} for name, level in levels.items()]
+        reference = {"kelvin": 293, "kilopascal": 101.3}
+        return ex.daily_counts(city, standard={"limits": limits, "reference": reference})
+
+    model = ex.ExceedanceHMM(pollutants=["pm10"])
+    training = model.prepare(counted(pm10=50, o3=60)).training
+    model.prepare(counted(pm10=50, o3=80), training=training)  # ozone is not modelled
+    with pytest.raises(ex.ExceedanceError, match=r"> 35 µg/m³, but the fit is of .* > 50 µg/m³"):
+        model.prepare(counted(pm10=35), training=training)
