@@ -18,13 +18,13 @@ from exceedance.inference.space_time import kernels
 from exceedance.inference.space_time.gibbs import PollutantConditionals, Values, sample_gibbs
 from exceedance.models import transforms
 from exceedance.models.gap_filling import daily_cycle, with_expected_weather
-from exceedance.models.space_time.design import transformed_values, variance_groups
+from exceedance.models.space_time.design import lagged_window, transformed_values, variance_groups
 from exceedance.models.space_time.model import SpaceTimeProblem
 from exceedance.monitoring.network import station_values
-from exceedance.monitoring.timeaxis import HOUR
+from exceedance.monitoring.timeaxis import times_of
 
 # A longer gap is an outage. Imputing it would add no information, and would slow the chains.
-LONGEST_GAP = 168
+_LONGEST_GAP = 168
 _LONGEST_BLOCK = 24
 _NONE_REJECTED = np.empty((0, 0, 3))
 
@@ -44,10 +44,8 @@ class SeriesWithGaps:
         cls, problem: SpaceTimeProblem, network: xr.Dataset, name: str, impute: bool
     ) -> "SeriesWithGaps":
         model, training, lags = problem.model, problem.training, problem.model.lags_of(name)
-        step, reach = training.step_hours * HOUR, max(*lags, model.covariate_lag)
-        times = pd.date_range(problem.times[0] - reach * step, problem.times[-1], freq=step)
-        window = network[list({name, *model.covariates})].reindex(time=times)
-        window = window.assign_coords(station=network["station"].values)
+        window = lagged_window(model, training, network, name, problem.times)
+        times = times_of(window)
         values, centres = transformed_values(model, training, window, name), problem.centres(name)
         latent = _short_gaps(np.isnan(values)) & impute
         columns, lacking = [np.ones_like(values)], np.zeros_like(latent)
@@ -59,7 +57,7 @@ class SeriesWithGaps:
         usable = latent | ~np.isnan(values)
         active = np.all([np.roll(usable, lag, axis=0) for lag in (0, *lags)], axis=0)
         active &= impute | ~lacking
-        active[:reach] = False
+        active[times < problem.times[0]] = False
         scaling = training.pollutants[name]
         equations = kernels.Equations(
             covariates=np.stack(columns, axis=-1).swapaxes(0, 1).copy(),
@@ -106,7 +104,7 @@ def _short_gaps(missing: np.ndarray) -> np.ndarray:
     """On (time, station): the gaps that follow a measurement, and are no outage."""
     short = missing.copy()
     for station, first, end in _runs(missing.T):
-        if first == 0 or end - first > LONGEST_GAP:
+        if first == 0 or end - first > _LONGEST_GAP:
             short[first:end, station] = False
     return short
 
@@ -203,6 +201,6 @@ def sample_augmented(
             f"time_{p}": (gap, series[p].times.values[time]),
             f"station_{p}": (gap, stations[station]),
         }
-        attrs = problem.training.pollutants[p].model_dump(include={"units", "statistic"})
+        attrs = problem.training.pollutants[p].described
         imputed[p] = xr.DataArray(np.stack(kept[p], 1), coords, ("chain", "draw", gap), attrs=attrs)
     return {"posterior": posterior, "imputed": imputed}

@@ -24,7 +24,7 @@ from exceedance.models.space_time.design import (
 from exceedance.models.space_time.model import SpaceTimeAR
 from exceedance.models.space_time.paths import history_steps, simulate_paths
 from exceedance.monitoring.network import NetworkLike, as_network, station_values
-from exceedance.monitoring.timeaxis import DAY, HOUR, Period, times_of, within
+from exceedance.monitoring.timeaxis import DAY, Period, times_of, within
 
 
 class SpaceTimeFit(NetworkFit):
@@ -40,7 +40,7 @@ class SpaceTimeFit(NetworkFit):
 
     @property
     def _step(self) -> pd.Timedelta:
-        return pd.Timedelta(hours=self.training.step_hours)
+        return self.training.step
 
     @property
     def _caveat(self) -> str:
@@ -139,7 +139,7 @@ class SpaceTimeFit(NetworkFit):
         xarray.Dataset
         """
         model, training, seed = self.model, self.training, resolve_seed(seed)
-        network, step = conform(training, as_network(data)), training.step_hours * HOUR
+        network, step = conform(model, training, as_network(data)), training.step
         ahead = request.forecast_times(network[list(model.pollutants)], start, steps, until, step)
         past = pd.date_range(end=ahead[0] - step, periods=history_steps(model, training), freq=step)
         picked = spread_draws(self.posterior, draws)
@@ -231,8 +231,8 @@ class SpaceTimeFit(NetworkFit):
                 "covariates. Choose another period."
             )
         spans = times if by == "station-hour" else times.normalize()
-        keys = pd.MultiIndex.from_arrays([spans[time], station * (by != "day")])
-        numbers, labels = keys.factorize()
+        place = np.zeros_like(station) if by == "day" else station
+        numbers, labels = pd.MultiIndex.from_arrays([spans[time], place]).factorize()
         posterior = self.posterior
         groups.require_room(
             8 * len(labels) * posterior.sizes["chain"] * posterior.sizes["draw"],
@@ -319,8 +319,8 @@ class SpaceTimeFit(NetworkFit):
         return {name: scaling.described for name, scaling in self.training.pollutants.items()}
 
     def _times(self, data: NetworkLike, period: Period) -> tuple[xr.Dataset, pd.DatetimeIndex]:
-        network = conform(self.training, as_network(data))
-        times, step = times_of(network), self.training.step_hours * HOUR
+        network = conform(self.model, self.training, as_network(data))
+        times, step = times_of(network), self.training.step
         if period is not None:
             times = times.insert(len(times), times[-1] + step)
         wanted = times[within(times, period)]
@@ -359,5 +359,6 @@ class SpaceTimeFit(NetworkFit):
             )
             for p in self.model.pollutants
         }
-        attrs = {"kind": "one-step", "seed": seed}
-        return labelled_draws(variables, self._described, times, network, **attrs)
+        return labelled_draws(
+            variables, self._described, times, network, kind="one-step", seed=seed
+        )

@@ -6,12 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from exceedance.core.errors import (
-    ExceedanceError,
-    listing,
-    require_choice,
-    warn,
-)
+from exceedance.core.errors import ExceedanceError, listing, require_choice, warn
 from exceedance.inference.diagnostics import MIN_EFFECTIVE_DRAWS, Convergence, check_convergence
 from exceedance.inference.family import Family, Request
 from exceedance.inference.fit import Groups
@@ -22,7 +17,8 @@ from exceedance.inference.space_time.fit import SpaceTimeFit
 from exceedance.inference.space_time.gibbs import sample_gibbs
 from exceedance.inference.traces import require_same_data
 from exceedance.models.space_time.design import VARIANCE_GROUPS
-from exceedance.models.space_time.model import SpaceTimeProblem
+from exceedance.models.space_time.model import SpaceTimeAR, SpaceTimeProblem
+from exceedance.models.space_time.predict import predictive_variables
 
 if TYPE_CHECKING:
     from exceedance.inference.space_time.augmentation import SeriesWithGaps
@@ -39,7 +35,6 @@ _MAX_AUGMENTED_THINNING = 4
 # With fewer draws than this, the largest of hundreds of R-hats exceeds 1.01 even if the draws are
 # independent, so thinning cannot cure it.
 _DRAWS_FOR_STEADY_R_HAT = 2000
-_PREDICTIVE = ("beta", "gamma", "sigma2")
 
 
 def fit_space_time(request: Request) -> SpaceTimeFit:
@@ -71,7 +66,8 @@ def fit_space_time(request: Request) -> SpaceTimeFit:
     if method == "nuts":
         options = for_nuts(given)
         groups = sample_by_nuts(problem, **options, seed=seed, progress=request.progress)
-        return _finished(request, problem, groups, method, options, _diagnosed(groups, diagnose))
+        convergence = _diagnosed(model, groups, diagnose)
+        return _finished(request, problem, groups, method, options, convergence)
     series: dict[str, SeriesWithGaps] = {}
     if impute or model.truncated:
         from exceedance.inference.space_time import augmentation  # loads Numba
@@ -90,11 +86,14 @@ def fit_space_time(request: Request) -> SpaceTimeFit:
             return augmentation.sample_augmented(problem, series, imputed_draws=kept, **run)
 
     thin, most = given["thin"] or 1, _MAX_AUGMENTED_THINNING if series else _MAX_THINNING
-    convergence = _diagnosed(groups := gibbs(thin), diagnose)
+    groups = gibbs(thin)
+    convergence = _diagnosed(model, groups, diagnose)
     while given["thin"] is None and thin < most:
         if not (longer := _next_thinning(convergence, thin, options["draws"], options["chains"])):
             break
-        convergence = _diagnosed(groups := gibbs(thin := min(longer, most)), diagnose)
+        thin = min(longer, most)
+        groups = gibbs(thin)
+        convergence = _diagnosed(model, groups, diagnose)
     options |= {"thin": thin} | ({"impute": True} if impute else {})
     return _finished(request, problem, groups, method, options, convergence, series)
 
@@ -102,15 +101,14 @@ def fit_space_time(request: Request) -> SpaceTimeFit:
 def _from_draws(request: Request, problem: SpaceTimeProblem, groups: Groups) -> SpaceTimeFit:
     if not problem.model.truncated:  # The draws may be of the graph's other form.
         require_same_data(request.trace, problem.pymc_model("sufficient"))
-    convergence = _diagnosed(groups, "all")
+    convergence = _diagnosed(problem.model, groups, "all")
     return _finished(request, problem, groups, request.method, request.options, convergence)
 
 
-def _diagnosed(groups: Groups, diagnose: str) -> Convergence:
+def _diagnosed(model: SpaceTimeAR, groups: Groups, diagnose: str) -> Convergence:
     names = [str(name) for name in groups["posterior"] if "corr_factor" not in str(name)]
     if diagnose == "predictive":
-        pollutants = [name.removeprefix("sigma2_") for name in names if name.startswith("sigma2_")]
-        names = [f"{stem}_{p}" for p in pollutants for stem in _PREDICTIVE]
+        names = predictive_variables(model)
     return check_convergence(xr.DataTree.from_dict(groups), names)
 
 

@@ -83,10 +83,10 @@ class PollutantConditionals:
     def collapsed(self, values: Values, field_prior: Gaussian | None) -> Gaussian:
         """(β_0, γ_0, the field's modes), with the stations' coefficients integrated out."""
         data, pooling = self._likelihood(values), self._pooling(values)
-        # A likelihood (A, b) under pooling P tells about the prior mean: P (A + P)⁻¹ (A, b).
+        # A likelihood (A, b) under pooling P gives, for the prior mean, P (A + P)⁻¹ (A, b).
         both = np.concatenate([data.precision, data.linear[..., None]], axis=-1)
-        told = pooling @ np.linalg.solve(data.precision + pooling, both)
-        weight, pull = (told[..., :-1] + told[..., :-1].mT) / 2, told[..., -1]
+        marginal = pooling @ np.linalg.solve(data.precision + pooling, both)
+        weight, pull = (marginal[..., :-1] + marginal[..., :-1].mT) / 2, marginal[..., -1]
         beta, gamma = self.mean_prior.values()
         precision = weight.sum(axis=1) + _block_diagonal(beta.precision, gamma.precision)
         linear = pull.sum(axis=1) + np.concatenate([beta.linear, gamma.linear])

@@ -19,6 +19,7 @@ from exceedance.inference.parallel import map_tasks
 from exceedance.inference.space_time.augmentation import SeriesWithGaps, sample_augmented
 from exceedance.models.draws import resolve_seed, stream
 from exceedance.models.space_time.model import SpaceTimeAR
+from exceedance.models.space_time.predict import predictive_variables
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, require_variables, station_values
 from exceedance.monitoring.timeaxis import Period, times_of, within
@@ -164,9 +165,8 @@ def _scored(candidate: tuple[str, SpaceTimeAR], task: _Task) -> tuple[xr.Dataset
         seed=task.seed,
         wanted=task.cases,
     )
-    watched = [f"{stem}_{p}" for p in model.pollutants for stem in ("beta", "gamma", "sigma2")]
     tree = xr.DataTree.from_dict({"posterior": groups["posterior"]})
-    r_hat = float(check_convergence(tree, watched).table()["r_hat"].max())
+    r_hat = float(check_convergence(tree, predictive_variables(model)).table()["r_hat"].max())
     if not r_hat <= _MAX_R_HAT:
         warn(
             f"The chains of the model {name} differ (R-hat {r_hat:.2f}). Raise draws and tune.",

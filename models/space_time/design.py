@@ -64,6 +64,10 @@ class SpaceTimeTraining(Spec):
     regions: list[str | None] | None = None
     timezone: str | None = None
 
+    @property
+    def step(self) -> pd.Timedelta:
+        return self.step_hours * HOUR
+
 
 @dataclass(frozen=True)
 class LaggedRows:
@@ -165,7 +169,7 @@ def _concentrations(model: LagSettings, network: xr.Dataset, name: str) -> np.nd
     return np.where(negative, 0.0 if model.negative == "zero" else np.nan, values)
 
 
-def conform(training: SpaceTimeTraining, network: xr.Dataset) -> xr.Dataset:
+def conform(model: LagSettings, training: SpaceTimeTraining, network: xr.Dataset) -> xr.Dataset:
     """New data on the training stations, after checking that they mean the same."""
     require_variables(network, training.pollutants, "pollutant")
     require_variables(network, training.covariates, "covariate")
@@ -173,6 +177,8 @@ def conform(training: SpaceTimeTraining, network: xr.Dataset) -> xr.Dataset:
         new_data.require_fitted_units(name, network[name].attrs["units"], scaling.units)
     for name, scaling in training.pollutants.items():
         new_data.require_fitted_statistic(name, network[name].attrs["statistic"], scaling.statistic)
+    if model.variance == "hour":  # nothing else in the model reads the clock
+        new_data.require_fitted_zone(network, training.timezone)
     network = new_data.on_fitted_stations(network, training.stations, training.regions)
     zone = {"timezone": training.timezone} if training.timezone else {}
     return network.assign_attrs(zone | network.attrs)
@@ -185,6 +191,21 @@ def centres(model: LagSettings, training: SpaceTimeTraining, name: str) -> np.nd
     return np.array([0.0, *weather, *[own] * len(model.lags_of(name))])
 
 
+def lagged_window(
+    model: LagSettings,
+    training: SpaceTimeTraining,
+    network: xr.Dataset,
+    name: str,
+    times: pd.DatetimeIndex,
+) -> xr.Dataset:
+    """A pollutant and the covariates at every step from its longest lag before `times` on."""
+    reach = max(*model.lags_of(name), model.covariate_lag)
+    grid = pd.date_range(times[0] - reach * training.step, times[-1], freq=training.step)
+    wanted = list(dict.fromkeys([name, *model.covariates]))
+    window = network[wanted].reset_coords(drop=True).reindex(time=grid)
+    return window.assign_coords(station=network["station"].values)
+
+
 def regression_rows(
     model: LagSettings,
     training: SpaceTimeTraining,
@@ -193,19 +214,13 @@ def regression_rows(
     times: pd.DatetimeIndex,
 ) -> LaggedRows:
     """The rows for pollutant `name` at `times`. Lags reach back as far as the network does."""
-    step = training.step_hours * HOUR
-    lags = model.lags_of(name)
-    reach = max(*lags, model.covariate_lag)
-    grid = pd.date_range(times[0] - reach * step, times[-1], freq=step)
-    wanted = list(dict.fromkeys([name, *model.covariates]))
-    window = network[wanted].reset_coords(drop=True).reindex(time=grid)
-    window = window.assign_coords(station=network["station"].values)
-    positions = grid.get_indexer(times)
+    window = lagged_window(model, training, network, name, times)
+    positions = times_of(window).get_indexer(times)
     series = transformed_values(model, training, window, name)
     columns = [np.ones_like(series[positions])]
     for covariate in model.covariates:
         columns.append(station_values(window, covariate)[positions - model.covariate_lag])
-    columns += [series[positions - lag] for lag in lags]
+    columns += [series[positions - lag] for lag in model.lags_of(name)]
     regressors = np.stack(columns, axis=-1)
     regressors -= centres(model, training, name)
     return LaggedRows(regressors, series[positions], variance_groups(model, times))
@@ -221,5 +236,6 @@ def transformed_values(
 
 def variance_groups(model: LagSettings, times: pd.DatetimeIndex) -> np.ndarray:
     """The position of each time's error variance."""
-    groups = {"constant": times.hour * 0, "hour": times.hour, "month": times.month - 1}
-    return np.array(groups[model.variance], dtype=int)
+    if model.variance == "constant":
+        return np.zeros(len(times), dtype=int)
+    return np.array(times.hour if model.variance == "hour" else times.month - 1, dtype=int)

@@ -308,7 +308,7 @@ class SpaceTimeAR(Model):
         if training is None:
             training = self.learn(training_window(self, network, period))
         else:
-            network = conform(training, network)
+            network = conform(self, training, network)
         times = times_of(network)[within(times_of(network), period)]
         rows = {p: regression_rows(self, training, network, p, times) for p in self.pollutants}
         for name, regression in rows.items():

@@ -14,6 +14,11 @@ from exceedance.models.space_time.design import LaggedRows, SpaceTimeTraining, r
 from exceedance.models.space_time.model import SpaceTimeAR
 
 
+def predictive_variables(model: SpaceTimeAR) -> list[str]:
+    """The variables of the posterior that predictions use."""
+    return [f"{stem}_{p}" for p in model.pollutants for stem in ("beta", "gamma", "sigma2")]
+
+
 def coefficients(posterior: xr.Dataset, pollutant: str) -> np.ndarray:
     """(β, γ) on (station, term, chain, draw)."""
     parts = [posterior[f"{name}_{pollutant}"] for name in ("beta", "gamma")]

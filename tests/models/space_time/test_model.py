@@ -193,3 +193,11 @@ def test_weather_without_a_station_serves_every_station(network):
     repeated = xr.broadcast(shared, network["o3"])[0]
     a, b = (model_of().prepare(network.assign(temperature=t)) for t in (shared, repeated))
     np.testing.assert_allclose(a.gram("o3"), b.gram("o3"), atol=1e-9)
+
+
+def test_hourly_variances_need_the_fits_time_zone(network):
+    local, utc = (network.assign_attrs(timezone=zone) for zone in ("America/Mexico_City", "UTC"))
+    training = model_of().prepare(local).training
+    model_of().prepare(utc, training=training)
+    with pytest.raises(ex.ExceedanceError, match="fit was made in America/Mexico_City"):
+        model_of(variance="hour").prepare(utc, training=training)
