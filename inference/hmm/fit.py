@@ -10,15 +10,22 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError, held_warnings, require_choice, warn
 from exceedance.inference import groups
 from exceedance.inference.fit import Fit, Groups
-from exceedance.inference.hmm import checks as hmm_checks
-from exceedance.inference.hmm.draws import count_draws, forecast_days, lazy_draws
+from exceedance.inference.hmm import checks, probabilities
+from exceedance.inference.hmm.draws import count_draws, lazy_draws
 from exceedance.inference.hmm.estimation import HMMEstimation
+from exceedance.inference.hmm.forecast_days import forecast_days
 from exceedance.models.draws import resolve_seed, stream
 from exceedance.models.hmm import forward_backward
-from exceedance.models.hmm import predict as hmm_predictive
 from exceedance.models.hmm.design import CountDesign, make_design
 from exceedance.models.hmm.kernels import log_coefficients
-from exceedance.models.hmm.predict import USING, chain_terms, draw_counts, draw_states
+from exceedance.models.hmm.predict import (
+    USING,
+    chain_terms,
+    draw_counts,
+    draw_onward_states,
+    draw_states,
+    state_weights,
+)
 from exceedance.monitoring.daily.counts import CountsLike
 from exceedance.monitoring.timeaxis import DAY, Period
 from exceedance.posterior import summaries
@@ -73,7 +80,7 @@ class HMMFit(HMMEstimation):
         """
         require_choice("value of using", using, USING)
         design, thetas = self._design(data, period), self._averaged()
-        total = sum(hmm_predictive.state_weights(each, design.series, using) for each in thetas)
+        total = sum(state_weights(each, design.series, using) for each in thetas)
         coords = {"time": design.times, "state": np.arange(self.model.states)}
         result = xr.DataArray(
             total / len(thetas), coords, name="probability", attrs={"using": using}
@@ -181,7 +188,7 @@ class HMMFit(HMMEstimation):
         """
         require_choice("value of using", using, USING)
         design = self._design(data, period)
-        found = hmm_checks.exceedance_probabilities(self._averaged(), design, using)
+        found = probabilities.exceedance_probabilities(self._averaged(), design, using)
         return found.isel(time=design.wanted)
 
     def predict(
@@ -219,9 +226,8 @@ class HMMFit(HMMEstimation):
         series, n, wanted = design.series, design.operating, design.wanted
 
         def draw(theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-            return draw_counts(theta, series, draw_states(theta, series, using, rng), n, rng)[
-                wanted
-            ]
+            path = draw_states(theta, series, using, rng)
+            return draw_counts(theta, series, path, n, rng)[wanted]
 
         values = lazy_draws(draw, self._drawn(draws), (int(wanted.sum()), len(n)), seed)
         return count_draws(values, design, "one-step" if using == "one-step" else "paths", seed)
@@ -277,7 +283,7 @@ class HMMFit(HMMEstimation):
             )
 
         def draw(theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-            path = hmm_predictive.draw_onward_states(theta, series, origin, rng.spawn(1)[0])
+            path = draw_onward_states(theta, series, origin, rng.spawn(1)[0])
             return draw_counts(theta, series, path, n, rng)
 
         values = lazy_draws(draw, self._drawn(draws), (n.shape[1] - origin, len(n)), seed)
@@ -346,7 +352,7 @@ class HMMFit(HMMEstimation):
         xarray.DataArray
         """
         design, rng = self._design(data, period), stream(resolve_seed(seed), "residuals")
-        values = hmm_checks.pseudo_residuals(self._averaged(100), design, rng)
+        values = checks.pseudo_residuals(self._averaged(100), design, rng)
         coords = {"time": design.times, "pollutant": self.training.pollutants}
         return xr.DataArray(values, coords, name="pseudo_residual").isel(time=design.wanted)
 
@@ -376,7 +382,7 @@ class HMMFit(HMMEstimation):
         """
         rng = stream(resolve_seed(seed), "dispersion")
         thetas = np.concatenate(self._drawn(draws))
-        return hmm_checks.dispersion(thetas, self._design(data, period), rng)
+        return checks.dispersion(thetas, self._design(data, period), rng)
 
     def with_log_likelihood(
         self, data: Data = None, period: Period = None, *, terms: str = "leave-one-out"
@@ -479,7 +485,7 @@ class HMMFit(HMMEstimation):
     def _check_groups(self, data: Data, period: Period, seed: int) -> Groups:
         design, thetas = self._design(data, period), self._vectors(self.posterior)
         rng, flat = stream(seed, "checks"), thetas.reshape(-1, thetas.shape[-1])
-        both = np.array([hmm_checks.given_all_others(theta, design.series, rng) for theta in flat])
+        both = np.array([checks.given_all_others(theta, design.series, rng) for theta in flat])
         terms, counts = (
             both[:, part, design.wanted].reshape(*thetas.shape[:2], -1, both.shape[-1])
             for part in (0, 1)

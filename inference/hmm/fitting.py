@@ -199,7 +199,7 @@ def _sample(request: Request, design: CountDesign, best: _BestMode, options: Opt
 
 def _fit_changed(request: Request) -> Fit:
     """A subclass's chains start at the paper's model's best mode, and so label the states alike."""
-    usual = _NUTS | ({} if request.model._has_own_equations else {"likelihood": "scan"})
+    usual = _NUTS | ({} if request.model._has_kernel_equations else {"likelihood": "scan"})
     options = method_options("nuts", {"nuts": usual}, request.options)
     design = request.model.prepare(request.data, request.period)
     best = _BestMode.search(request, design, options)

@@ -24,7 +24,7 @@ from exceedance.models.hmm.kernels import CountArrays
 from exceedance.models.hmm.parameters import ParameterLayout
 from exceedance.models.hmm.predict import draw_states
 
-SAME_HEIGHT = 0.05
+_SAME_HEIGHT = 0.05
 _MOST_ROUNDS = 12
 _QUIET_ROUNDS = 2
 _PARENTS = 8
@@ -86,7 +86,7 @@ def find_modes(
         modes = _merged(modes + [Mode(run, 1) for run in map_tasks(_refine, near, land) + far])
         refitted = map_tasks(_refit, keys[:refits], land, modes[:_PARENTS])
         modes = _merged(modes + [Mode(run, 1) for run in refitted])
-        quiet = quiet + 1 if modes[0].top.objective < best + SAME_HEIGHT else 0
+        quiet = quiet + 1 if modes[0].top.objective < best + _SAME_HEIGHT else 0
         if quiet == _QUIET_ROUNDS:
             break
     kept = modes[:_MODES_KEPT]
@@ -98,7 +98,7 @@ def find_modes(
 def _merged(modes: list[Mode]) -> list[Mode]:
     merged: list[Mode] = []
     for mode in sorted(modes, key=lambda m: -m.top.objective):
-        if merged and merged[-1].top.objective - mode.top.objective < SAME_HEIGHT:
+        if merged and merged[-1].top.objective - mode.top.objective < _SAME_HEIGHT:
             merged[-1] = Mode(merged[-1].top, merged[-1].runs + mode.runs)
         else:
             merged.append(mode)

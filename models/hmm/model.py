@@ -140,7 +140,8 @@ class ExceedanceHMM(Model):
         if self.emission == "beta-binomial":
             dims["logit_rho"] = ("state", "pollutant")
         if self.states > 1:
-            dims["gamma"] = ("state",) * self.memory + ("other", "transition_term")
+            origin = ("state",) if self.memory else ()
+            dims["gamma"] = (*origin, "other", "transition_term")
         if self.states > 1 and self.memory:
             dims["initial"] = ("state",)
         return dims
@@ -310,7 +311,7 @@ class ExceedanceHMM(Model):
         pymc.Model
         """
         require_choice("likelihood", likelihood, LIKELIHOODS)
-        if likelihood == "compiled" and not self._has_own_equations:
+        if likelihood == "compiled" and not self._has_kernel_equations:
             raise ExceedanceError(
                 f"{type(self).__name__} changes the equations that the compiled kernel stands "
                 'for. Use likelihood="scan".'
@@ -318,7 +319,7 @@ class ExceedanceHMM(Model):
         return self._built(replace(design, likelihood=likelihood))
 
     @property
-    def _has_own_equations(self) -> bool:
+    def _has_kernel_equations(self) -> bool:
         return all(self._inherits(n, ExceedanceHMM) for n in ("emission_logits", "log_transitions"))
 
     def _training_graph(self, data: Any, period: Period, prepared: CountDesign) -> Any:

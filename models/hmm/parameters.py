@@ -37,7 +37,7 @@ class ParameterLayout:
         return [
             (self.states, self.pollutants, self.terms + self.dispersed),
             (self.states if self.memory else 1, others, self.transition_terms),
-            (others * self.memory,),
+            (others if self.memory else 0,),
         ]
 
     @property
@@ -85,7 +85,8 @@ class ParameterLayout:
 
     def correlations(self, theta: np.ndarray) -> np.ndarray:
         """ρ on (state, pollutant); zero for binomial counts."""
-        return expit(self.split(theta)[0][..., -1]) * self.dispersed
+        last = self.split(theta)[0][..., -1]
+        return expit(last) if self.dispersed else np.zeros_like(last)
 
     def permuted(self, theta: np.ndarray, order: np.ndarray) -> np.ndarray:
         """The same model, with its state order[k] called k."""

@@ -32,7 +32,9 @@ def state_weights(theta: np.ndarray, series: CountArrays, using: str) -> np.ndar
     log_moves, log_emit = chain_terms(theta, series)
     if using == "smoothed":
         return forward_backward(log_moves, log_emit)[1]
-    terms, log_weights, _ = forward(log_moves, log_emit * (using != "weather"))
+    if using == "weather":
+        log_emit = np.zeros_like(log_emit)
+    terms, log_weights, _ = forward(log_moves, log_emit)
     return np.exp(log_weights + log_emit - terms[:, None] if using == "filtered" else log_weights)
 
 
