@@ -17,10 +17,10 @@ from exceedance.inference.regression.ml import Optimum, log_likelihood_at
 from exceedance.models.draws import stream
 from exceedance.models.regression.design import RegressionDesign
 from exceedance.models.regression.model import Regression, target_scale
+from exceedance.models.regression.predict import LOG_ROOT_TWO_PI
 
 _ROUNDS, _STEPS_PER_ROUND, _LAST_STEPS = 8, 80, 500
 _START_SPREAD = 0.3
-_LOG_ROOT_2PI = np.log(2 * np.pi) / 2
 
 
 class _Likelihood:
@@ -73,13 +73,14 @@ def regularised_optimum(
     ends = map_tasks(_descend, range(starts), flat, seed, threads=1)
     cost, vector = min(ends, key=lambda end: end[0])
     point, weights = flat.named(vector), vector[flat.classes >= 0]
+    if model.likelihood == "normal":  # the paper's cost lacks the density's constant
+        cost -= len(design.y) * LOG_ROOT_TWO_PI
     statistics: dict[str, Any] = {
         "days": len(design.y),
         "weights": len(weights),
         "weights_kept": np.count_nonzero(weights),
         "units_kept": np.count_nonzero(point["input_weights"].any(axis=1)),
-        # Like the paper's, it lacks the normal density's constant.
-        "regularised_cost": cost - (model.likelihood == "normal") * len(design.y) * _LOG_ROOT_2PI,
+        "regularised_cost": cost,
         "log_likelihood": log_likelihood_at(model, design, point),
     }
     return Optimum(point, None, {name: float(value) for name, value in statistics.items()})

@@ -11,6 +11,7 @@ from exceedance.models.labels import Labels, Outcome, graph_times, grid_cells, o
 from exceedance.models.new_data import require_fitted_units
 from exceedance.models.regression import design as designs
 from exceedance.models.regression.design import RegressionDesign, RegressionTraining
+from exceedance.models.transforms import zero_floor
 from exceedance.monitoring.daily.days import Days, DaysLike, as_days
 from exceedance.monitoring.timeaxis import Period
 from exceedance.monitoring.units import canonical
@@ -123,7 +124,7 @@ class DailyModel(Model):
     def learn(self, data: Days) -> RegressionTraining:
         y, inputs = data.values(self.target), designs.input_matrix(data, self.covariates)
         signed = (y.min() < 0 and self.likelihood != "gamma") or y.max() <= 0
-        floor = None if signed else float(y[y > 0].min() / 2)
+        floor = None if signed else zero_floor(y)
         centre, scale = self.scaling(self.response(y, floor))
         attrs, columns = data.frame.attrs, [designs.column_of(t, data) for t in self.covariates]
         units = self.units or data.units(self.target)

@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import special
 
-_LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Normal(Distribution):
         root = np.where(zeros, 1, values) ** (1 / self.power)
         errors = (root - self.location) / self.spread
         jacobian = self.power * root ** (self.power - 1)
-        density = -0.5 * errors**2 - np.log(self.spread * jacobian) - _LOG_ROOT_TWO_PI
+        density = -0.5 * errors**2 - np.log(self.spread * jacobian) - LOG_ROOT_TWO_PI
         if self.floor is None or not zeros.any():
             return density
         mass = special.log_ndtr((self.floor ** (1 / self.power) - self.location) / self.spread)
