@@ -1,7 +1,6 @@
 """The record against what happened, by the code that scores backtests."""
 
 import json
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -182,7 +181,7 @@ class _Judge:
         alerts = [a for a in forecast["alerts"] if a["per"] != "hour" or hours[1] <= self.last]
         cases = cases_of(rows, alerts, self.outcomes, day, hours)
         return [
-            case | {"under": forecast["rules" if re.match("phase", row["event"]) else "standard"]}
+            case | {"under": forecast["rules" if row["event"].startswith("phase") else "standard"]}
             for case, row in zip(cases, (*rows, *alerts), strict=True)
         ]
 

@@ -119,7 +119,7 @@ class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
         weather : xarray.Dataset or pandas.DataFrame, optional
             A forecast of any of the fit's weather variables, for any of the hours, by station or
             for the whole network. It is taken as exact, with a warning.
-        guidance : xarray.Dataset, pandas.DataFrame or "measured", optional
+        guidance : xarray.Dataset or pandas.DataFrame, optional
             The latest forecasts of the kind that the fit has learnt from, or their whole archive.
             Nothing issued after `start` is read. Days without it are forecast without it, with a
             warning.
@@ -177,9 +177,9 @@ class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
         return self._predicted(design, self._draws, draws, seed)
 
     def update(self, data: NetworkLike, *, guidance: Any = None) -> Self:
-        """A new fit that has also taken in the hours of `data` after this fit's last.
+        """A new fit that has also learnt from the hours of `data` after this fit's last.
 
-        `data` may hold the new hours alone. Changes to hours already taken in are not relearnt.
+        `data` may hold the new hours alone. Changes to hours that it has seen are not relearnt.
 
         Parameters
         ----------
@@ -235,9 +235,9 @@ class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
     ) -> ForecasterDesign:
         """With the fit's own last weeks, which supply the history that `network` lacks."""
         learnt, hour = self._learnt, self.model.issue_hour
-        guides = forecasting.guides(self.training, network, guidance, times, hour)
-        sources = [self._recent, *guides, network]
-        forecasting.say_missing_guidance(self.training, sources, times)
+        guided = forecasting.guidance_sources(self.training, network, guidance, times, hour)
+        sources = [self._recent, *guided, network]
+        forecasting.warn_of_missing_guidance(self.training, sources, times)
         return ForecasterDesign(self.training, learnt.priors, sources, times, [], learnt)
 
     def _design_in(self, data: NetworkLike, period: Period) -> ForecasterDesign:
@@ -296,10 +296,8 @@ class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
         design, parameters = self._design_in(data, period), self._parameters(self.posterior)
         drawn = self._predicted(design, parameters, parameters.count, seed)
         groups.require_room(drawn.nbytes, f"{parameters.count} predictive draws", groups.FEWER)
-        names, shape = (
-            self.model.pollutants,
-            (self.posterior.sizes["chain"], -1, *design.measured[0].shape),
-        )
+        names = self.model.pollutants
+        shape = self.posterior.sizes["chain"], -1, *design.measured[0].shape
         by_chain = {name: drawn[name].values.reshape(shape) for name in names}
         described = {name: drawn[name].attrs for name in names}
         labels, terms = design.labels(), self._hourly_terms(design)

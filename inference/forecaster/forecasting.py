@@ -77,25 +77,19 @@ def origin_of(
     latest, origin = inputs.last_measured(network, model.pollutants), times[0]
     if origin - latest > _SIMULATED_SILENCE * HOUR:
         origin = latest + HOUR
-    guided = guides(
-        training,
-        network,
-        guidance,
-        pd.DatetimeIndex([origin, times[-1]]),
-        model.issue_hour,
-        times[0],
-    )
+    ends = pd.DatetimeIndex([origin, times[-1]])
+    guided = guidance_sources(training, network, guidance, ends, model.issue_hour, times[0])
     sources = [*(source.sel(time=slice(None, origin - HOUR)) for source in history), *guided]
     # A last few hours of today hardly feel its guidance, which the latest run may not hold.
-    say_missing_guidance(training, sources, times[min(len(times) // 2, 8) :])
-    _say_beyond_bounds(training, sources, origin)
+    warn_of_missing_guidance(training, sources, times[min(len(times) // 2, 8) :])
+    _warn_beyond_bounds(training, sources, origin)
     series = NetworkSeries.of(training, sources, origin, times[-1])
     first = (times[0] - origin.normalize()) // HOUR
     asked = range(first, first + len(times))
     return ForecastOrigin.of(learnt.dynamics, draws, series, origin.hour, asked, given)
 
 
-def guides(
+def guidance_sources(
     training: ForecasterTraining,
     network: xr.Dataset,
     guidance: Any,
@@ -116,7 +110,7 @@ def guides(
     return [inputs.in_fit_units(training, source, list(training.inputs))]
 
 
-def say_missing_guidance(
+def warn_of_missing_guidance(
     training: ForecasterTraining, sources: list[xr.Dataset], times: pd.DatetimeIndex
 ) -> None:
     if not training.guidance:
@@ -128,10 +122,8 @@ def say_missing_guidance(
     for variable in dict.fromkeys(signal.variable for signal in training.guidance.values()):
         name, values = variable.removeprefix(GUIDANCE), whole_days(found[variable])
         if name in training.pollutants:
-            name, values = (
-                f"{name} (or all of it in the two weeks before)",
-                values - USUAL.mean(values),
-            )
+            name += " (or all of it in the two weeks before)"
+            values = values - USUAL.mean(values)
         if (missing := np.isnan(values).all(axis=1)[24 * USUAL_DAYS :: 24]).any():
             lacking[name] = missing
     if lacking:
@@ -144,7 +136,7 @@ def say_missing_guidance(
         )
 
 
-def _say_beyond_bounds(
+def _warn_beyond_bounds(
     training: ForecasterTraining, sources: list[xr.Dataset], origin: pd.Timestamp
 ) -> None:
     found = inputs.readings(training, sources, hours_between(origin - DAY, origin - HOUR))

@@ -43,7 +43,7 @@ class Timing:
             now = clock.now(timezone)
             if now - end <= max(max_age * HOUR, _LATEST if step == DAY else pd.Timedelta(0)):
                 tomorrow, issued = max(tomorrow, now.normalize() + DAY), now
-            _say_if_early(end, now, data_step)
+            _warn_if_early(end, now, data_step)
         first = order.start or end
         if step == DAY:
             # The days without a value are drawn too, so that runs of days stay joint. Of hourly
@@ -54,7 +54,7 @@ class Timing:
         return cls(step, first, steps, tomorrow, issued, now, max_age)
 
 
-def _say_if_early(end: pd.Timestamp, now: pd.Timestamp, step: pd.Timedelta) -> None:
+def _warn_if_early(end: pd.Timestamp, now: pd.Timestamp, step: pd.Timedelta) -> None:
     if step == DAY and now < end <= now + DAY:
         warn(
             f"The files have values for {end - DAY:%Y-%m-%d}, and it is only "

@@ -26,8 +26,8 @@ def updated(fit: Any, data: NetworkLike, screening: ScreeningSettings, guidance:
     end, step = instant(fit.period[1]), fit._step
     if end > clock.latest_possible(fit.training.timezone):
         raise ExceedanceError(
-            f"The fit ends at {clock.shown(end, step)}, in the future, so it can take in no real "
-            f"{clock.unit(step)}. It has learnt from a misdated row: run its study again."
+            f"The fit ends at {clock.shown(end, step)}, in the future, so it can learn from no "
+            f"real {clock.unit(step)}. It has learnt from a misdated row: run its study again."
         )
     given = fresh.at_fit_stations(fit, data, dated=True)
     in_hours = fresh.by_the_hour(fit, given)

@@ -125,9 +125,8 @@ def backtest(
     records = [schedule.record(measured, name, days) for name in names]
     events = _events(thresholds, {n: r[0][:, -1] for n, r in zip(names, records, strict=True)})
     scored = np.any([~np.isnan(observed[:, -1]) for observed, _ in records], axis=0)
-    chosen = _chosen(fit, schedule, days, scored & (schedule.origins(days) > times[0]), period)[
-        ::every
-    ]
+    usable = scored & (schedule.origins(days) > times[0])
+    chosen = _chosen(fit, schedule, days, usable, period)[::every]
 
     months = [list(group) for _, group in pd.Series(chosen).groupby(days[chosen].to_period("M"))]
     law = LawScorer.of(measured[names], schedule, standard, rules, alerts)
@@ -135,7 +134,7 @@ def backtest(
     given = {} if guidance is None else {"guidance": as_archive(guidance, zone)}
     replay = Replay(fit, network, measured, names, schedule, days, update, draws, seed, law, given)
     parts = map_tasks(replay_month, months, replay, records, label="Backtesting", progress=progress)
-    _say_once([each for part in parts for each in part.warnings], len(chosen))
+    _warn_once([each for part in parts for each in part.warnings], len(chosen))
     daily, hourly, stations, limits = (
         _joined([getattr(part, name) for part in parts])
         for name in ("daily", "hourly", "stations", "limits")
@@ -165,7 +164,7 @@ def _joined(months: list[xr.Dataset]) -> xr.Dataset:
     )
 
 
-def _say_once(warnings: list[tuple[pd.Timestamp, HeldWarning]], days: int) -> None:
+def _warn_once(warnings: list[tuple[pd.Timestamp, HeldWarning]], days: int) -> None:
     """Each warning once. Those on guidance are one, and so are others that name their days."""
     lacking = {day: held[0] for day, held in warnings[::-1] if "guidance" in held[0].lower()}
     if lacking:

@@ -115,9 +115,8 @@ def evaluate(
     latest = baselines.latest_values(every_day, target, column)
     notes.append(f"Persistence starts from {column or 'the whole of the day before'}.")
     inputs = {column_of(term, days) for model in models.values() for term in model._inputs()}
-    if inputs & set(days.frame.attrs.get("forecast", ())) and days.frame.attrs.get(
-        "perfect_forecast"
-    ):
+    attrs = days.frame.attrs
+    if attrs.get("perfect_forecast") and inputs & set(attrs.get("forecast", ())):
         notes.append("The target day's weather is as measured: scores assume a perfect forecast.")
     work = _Work(
         models,
@@ -140,7 +139,7 @@ def evaluate(
     forecasts = forecasts.assign(observed=("time", work.y[rows])).assign_coords(
         model=np.array(names, dtype=object), time=days.times[rows], fold=("time", labels)
     )
-    if quiet := [fold.name for fold in folds if np.ptp(1 * (work.y[fold.test] > threshold)) == 0]:
+    if quiet := [fold.name for fold in folds if len(set(work.y[fold.test] > threshold)) == 1]:
         notes.append(f"No day exceeds, or all do, in {listing(quiet)}: no ROC area of its own.")
     forecasts.attrs = {
         "target": target,

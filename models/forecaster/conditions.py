@@ -95,7 +95,7 @@ class Conditions:
             levels.append(level)
         return cls(
             rows,
-            np.hypot(rows.spread, np.sqrt(rows.doubt) / np.where(sd > 0, sd, np.inf)),
+            np.hypot(rows.spread, np.sqrt(rows.last_variance) / np.where(sd > 0, sd, np.inf)),
             background.monitored[MEMORY : MEMORY + 24 * count],
             np.concatenate(so_far),
             levels,

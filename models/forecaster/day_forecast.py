@@ -80,7 +80,8 @@ def learn_days(
             )
             if _worth(blind.misses, found):
                 worth[k] = _worth(solutions[past].misses[complete], found)
-            solutions |= {guided: found} if worth[k] else {}
+            if worth[k]:
+                solutions[guided] = found
     stored: dict[str, Any] = {
         "guidance_worth": xr.Variable(("summary", "pollutant"), worth.reshape(2, -1))
     }
@@ -92,10 +93,8 @@ def learn_days(
 def _rows(table: xr.Dataset, k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Of the days with the k-th summary: the terms, the outcome, and whether guidance is whole."""
     kind, pollutant = divmod(k, table.sizes["pollutant"])
-    outcome, past = (
-        table["outcomes"].values[:, pollutant, kind],
-        table["terms"].values[:, pollutant],
-    )
+    outcome = table["outcomes"].values[:, pollutant, kind]
+    past = table["terms"].values[:, pollutant]
     guidance = table["guidance"].values if "guidance" in table else past[:, :0]
     known = ~np.isnan(outcome)
     return np.hstack([past, guidance])[known], outcome[known], ~np.isnan(guidance[known]).any(1)
@@ -119,16 +118,16 @@ class DayInputs:
     """All that the summaries' means and variances need besides θ and τ², for some days or paths."""
 
     baseline: np.ndarray  # (·, summary)
-    doubt: np.ndarray  # the variance that missing terms add
+    added_variance: np.ndarray  # by the terms that are missing
     parts: list[dict[str, tuple[np.ndarray, np.ndarray]]]  # by name: (·, column) and (·,)
 
     def __getitem__(self, rows: Any) -> Self:
         parts = [{name: (a[rows], b[rows]) for name, (a, b) in p.items()} for p in self.parts]
-        return type(self)(self.baseline[rows], self.doubt[rows], parts)
+        return type(self)(self.baseline[rows], self.added_variance[rows], parts)
 
     def moments(self, k: int, theta: Mapping[str, Any], tau2: Mapping[str, Any]) -> tuple[Any, Any]:
         """The mean and variance of the k-th summary, for arrays or PyTensor variables."""
-        mean, variance = self.baseline[:, k], self.doubt[:, k]
+        mean, variance = self.baseline[:, k], self.added_variance[:, k]
         for name, (design, share) in self.parts[k].items():
             mean = (theta[name] * design).sum(axis=-1) + mean
             variance = tau2[name] * share + variance
@@ -160,7 +159,7 @@ class DayForecaster:
 
     def inputs(self, terms: np.ndarray, guidance: np.ndarray) -> DayInputs:
         """From the past's terms on (·, pollutant, term), and the guidance's on (·, term)."""
-        baseline, doubt = np.zeros((2, len(terms), len(self.names)))
+        baseline, added_variance = np.zeros((2, len(terms), len(self.names)))
         usual_terms = np.repeat(list(days.SUMMARIES.values()), terms.shape[1])
         terms = np.concatenate([terms, terms], axis=1)
         guidance = np.broadcast_to(guidance, (len(terms), guidance.shape[1]))
@@ -175,16 +174,16 @@ class DayForecaster:
             blend = {past: (plain.standardised(terms[:, k]), 1 - share + carried, 1 - share)}
             if guided in self.regressions:
                 z, unsure = self._filled(k, np.hstack([terms[:, k], guidance]))
-                blend[guided], doubt[:, k] = (z, share, share), share * unsure
+                blend[guided], added_variance[:, k] = (z, share, share), share * unsure
             # After a silent day, what the past would have explained is unknown again.
-            silent = np.isnan(terms[:, k, days.LAST_PEAK])
-            doubt[:, k] += silent * self._explained(k) if silent.any() else 0
+            if (silent := np.isnan(terms[:, k, days.LAST_PEAK])).any():
+                added_variance[silent, k] += self._explained(k)
             for name, (z, weight, in_variance) in blend.items():
                 regression = self.regressions[name]
                 baseline[:, k] += weight * regression.centre
                 design = regression.design(z) * (weight * regression.scale)[:, None]
                 parts[k][name] = design, in_variance * regression.scale**2
-        return DayInputs(baseline, doubt, parts)
+        return DayInputs(baseline, added_variance, parts)
 
     def _explained(self, k: int) -> float:
         plain = self.regressions[self.names[k][0]]

@@ -123,13 +123,13 @@ def solve_days(
     for step in range(_PASSES):
         root = inverse_root((x.T * weights) @ x / variance + np.diag(sd**-2))
         theta = root.T @ (root @ (x.T @ (weights * y))) / variance
-        errors, doubts = y - x @ theta, np.square(x @ root.T).sum(axis=1)
-        leverage = weights * doubts / variance
+        errors, fit_variances = y - x @ theta, np.square(x @ root.T).sum(axis=1)
+        leverage = weights * fit_variances / variance
         if step == _PASSES - 1:
             break
         freedom = VARIANCE_DAYS + len(y) - leverage.sum()
         variance = (VARIANCE_DAYS + weights @ errors**2) / freedom
-        weights = (nu + 1) / (nu - 2 + (errors**2 + doubts) / variance)
+        weights = (nu + 1) / (nu - 2 + (errors**2 + fit_variances) / variance)
         if groups is not None:  # MacKay's update
             learnt = 1 - np.square(root).sum(axis=0) / sd**2
             sums = (np.bincount(groups[: len(sd)], v) for v in ((theta / stated) ** 2, learnt))

@@ -86,7 +86,7 @@ def feedback(precision: Any, total: np.ndarray, remaining: np.ndarray, xp: Any =
 
 
 @dataclass(frozen=True)
-class HourLaw:
+class HourErrors:
     """How the level moves and stretches an hour's errors along its basis, on (draw, ·, ·)."""
 
     basis: np.ndarray

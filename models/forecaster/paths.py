@@ -11,7 +11,7 @@ from exceedance.models.forecaster.conditions import Background, Conditions
 from exceedance.models.forecaster.days import RecentDays, guidance_by_day, hourly_peaks
 from exceedance.models.forecaster.dynamics import BATCH, Dynamics, ParameterDraws
 from exceedance.models.forecaster.expected_day import ExpectedDay
-from exceedance.models.forecaster.level import HourLaw, Level, level_mean
+from exceedance.models.forecaster.level import HourErrors, Level, level_mean
 from exceedance.models.forecaster.rows import EquationRows
 from exceedance.models.forecaster.series import MEMORY, NetworkSeries
 from exceedance.models.forecaster.walk import Walk
@@ -47,7 +47,7 @@ class ForecastOrigin:
     origin: int
     asked: range  # the times of the result
     _levels: dict[int, tuple[Level, ExpectedDay]] = field(default_factory=dict)
-    _laws: dict[int, HourLaw] = field(default_factory=dict)
+    _hours: dict[int, HourErrors] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -119,11 +119,11 @@ class ForecastOrigin:
             so_far = np.zeros(len(level.scatter))
         mixing, found = dynamics.mixing.astype(np.float32), []
         for time in times:
-            hour, law = time % 24, self._laws.get(time)
-            law = law or HourLaw.of(level, hour, precision)
+            hour, distribution = time % 24, self._hours.get(time)
+            distribution = distribution or HourErrors.of(level, hour, precision)
             if time < 24 * _SHARED_DAYS:
-                self._laws[time] = law
-            errors = mixing @ law.errors(dynamics.noise(rng, BATCH), mean, so_far)
+                self._hours[time] = distribution
+            errors = mixing @ distribution.errors(dynamics.noise(rng, BATCH), mean, so_far)
             terms = walk.terms(time - self.origin, base.shared[time], base.own[time])
             change = hourly.change(
                 hour, *terms, hourly.sd[hour] * base.spread[time, :, None] * errors
@@ -164,10 +164,8 @@ class ForecastOrigin:
             change = dynamics.single.change(time % 24, *terms, calm) - base.change[time, :, None]
             departures = walk.advance(time - self.origin, change)
             means.append(departures + (base.last[time] + base.change[time])[:, None])
-        expected, parameters = (
-            expected_day(np.stack(means), inputs),
-            (self.draws.theta, self.draws.tau2),
-        )
+        expected = expected_day(np.stack(means), inputs)
+        parameters = self.draws.theta, self.draws.tau2
         mean = level_mean(inputs, expected, level.remaining[0], parameters)
         return level, mean, level.precision(inputs, parameters)
 

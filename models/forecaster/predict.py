@@ -10,7 +10,7 @@ from scipy.special import gammaln
 from exceedance.models.draws import hour_numbers, stream
 from exceedance.models.forecaster.conditions import Conditions
 from exceedance.models.forecaster.dynamics import Dynamics, ParameterDraws
-from exceedance.models.forecaster.level import HourLaw
+from exceedance.models.forecaster.level import HourErrors
 
 _CHUNK_VALUES = 2**19
 _BATCHES_PER_CHUNK = 10
@@ -25,10 +25,10 @@ class OneStep:
     conditions: Conditions
     seed: int = 0
 
-    def _law(self, time: int) -> tuple[HourLaw, np.ndarray]:
+    def _hour_errors(self, time: int) -> tuple[HourErrors, np.ndarray]:
         day, hour = divmod(time, 24)
         mean, precision = self.conditions.moments(day, self.draws)
-        return HourLaw.of(self.conditions.levels[day], hour, precision), mean
+        return HourErrors.of(self.conditions.levels[day], hour, precision), mean
 
     def _roots(self, time: int, errors: np.ndarray) -> np.ndarray:
         """On (deviation, draw). It is linear in the standardised errors, on (series, draw)."""
@@ -46,10 +46,10 @@ class OneStep:
         keys, mixing = hour_numbers(self.conditions.rows.times[times]), dynamics.mixing.astype("f4")
         roots = np.empty((len(times), len(dynamics.owner), len(draws)), np.float32)
         for time, key, out in zip(times.tolist(), keys.tolist(), roots, strict=True):
-            (law, mean), parts = self._law(time), []
+            (distribution, mean), parts = self._hour_errors(time), []
             for batch in batches:
                 noise = dynamics.noise(stream(self.seed, "one-step", key, batch), self.draws.count)
-                errors = mixing @ law.errors(noise, mean, self.conditions.so_far[time])
+                errors = mixing @ distribution.errors(noise, mean, self.conditions.so_far[time])
                 parts.append(self._roots(time, errors))
             out[:] = np.hstack(parts)[:, : len(draws)]
             out[~self.conditions.monitored[time]] = np.nan
@@ -57,10 +57,8 @@ class OneStep:
 
     def lazy_draws(self, times: np.ndarray, draws: int) -> da.Array:
         """On (pollutant, draw, time, station)."""
-        per_chunk, training = (
-            min(draws, self.draws.count * _BATCHES_PER_CHUNK),
-            self.dynamics.training,
-        )
+        training = self.dynamics.training
+        per_chunk = min(draws, self.draws.count * _BATCHES_PER_CHUNK)
         hours = max(1, _CHUNK_VALUES // (len(self.dynamics.owner) * per_chunk))
         return da.blockwise(
             self, "pdts",
@@ -73,20 +71,21 @@ class OneStep:
 
     def moments(self, time: int) -> tuple[np.ndarray, np.ndarray]:
         """The roots' mean on (draw, deviation) and their covariance, for each posterior draw."""
-        dynamics, (law, level) = self.dynamics, self._law(time)
+        dynamics, (distribution, level) = self.dynamics, self._hour_errors(time)
         size, signals = len(dynamics.mixing), len(dynamics.training.signals)
         calm = np.zeros((size, self.draws.count))
         mean = self._roots(
-            time, dynamics.mixing @ law.errors(calm, level, self.conditions.so_far[time])
+            time, dynamics.mixing @ distribution.errors(calm, level, self.conditions.so_far[time])
         )
         # A station's own error moves no other station, so all are moved at once.
         errors = np.c_[
-            np.eye(size, signals), np.arange(size) >= signals, dynamics.mixing @ law.basis
+            np.eye(size, signals), np.arange(size) >= signals, dynamics.mixing @ distribution.basis
         ]
         still = self._roots(time, calm)
         moved = np.stack([(self._roots(time, calm + e[:, None]) - still).T for e in errors.T], -1)
         city, own, along = np.split(moved, [signals, signals + 1], axis=-1)
-        stretch = law.stretch + law.stretch.mT + law.stretch @ law.stretch.mT
+        stretch = distribution.stretch
+        stretch = stretch + stretch.mT + stretch @ stretch.mT
         stations = own * own.mT * dynamics.station_correlation
         return mean.T, city @ city.mT + stations + along @ stretch @ along.mT
 

@@ -44,7 +44,7 @@ class EquationRows:
     change: np.ndarray
     known: np.ndarray  # whether the change was measured
     spread: np.ndarray  # r
-    doubt: np.ndarray  # the variance of `last`, where it is a pollutant's stand-in
+    last_variance: np.ndarray  # where `last` is a pollutant's stand-in
 
     @classmethod
     def of(

@@ -143,10 +143,8 @@ class NetworkSeries:
         signals, reporting, operating = map(np.column_stack, parts)
         owner = np.arange(len(values))[-count:].repeat(len(training.stations))
         deviations = np.concatenate(values[-count:], axis=1) - signals[:, owner]
-        city, stations = (
-            HourlySeries(signals, CITY_PERSISTENCE),
-            HourlySeries(deviations, STATION_PERSISTENCE),
-        )
+        city = HourlySeries(signals, CITY_PERSISTENCE)
+        stations = HourlySeries(deviations, STATION_PERSISTENCE)
         powers = np.array([signal.spread_power for signal in training.signals.values()])
         return cls(times, city, stations, reporting, operating, owner, guidance, powers)
 

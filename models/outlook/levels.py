@@ -15,7 +15,7 @@ from exceedance.models.gap_filling import mean_present
 
 YEAR, MOST_YEARS = 365, 5
 _LEAST_DAYS = 10  # of a month
-_DRIFT, _NOISE, _KEPT, _SEASON = (
+_DRIFT, _NOISE, _MEMORY, _SEASON = (
     each.ravel()
     for each in np.meshgrid(
         np.geomspace(0.005, 0.32, 7),
@@ -64,18 +64,18 @@ def _levels(series: np.ndarray, ahead: int, draws: int, rng: np.random.Generator
     season = sum(np.cos(2 * np.pi * k * lag) / k**2 for k in range(1, 7))
     level = np.multiply.outer(_DRIFT**2, np.minimum.outer(years, years))
     level += _SLOPE_SD**2 * np.outer(years, years)
-    noise = _NOISE[:, None, None] ** 2 * _KEPT[:, None, None] ** (12 * lag)
+    noise = _NOISE[:, None, None] ** 2 * _MEMORY[:, None, None] ** (12 * lag)
     total = 25 + np.multiply.outer(_SEASON**2, season) + level + noise
     known = [np.flatnonzero(~np.isnan(column)) for column in series.T]
-    log_chance = _LOG_PRIOR.copy()
+    log_posterior = _LOG_PRIOR.copy()
     for rows, column in zip(known, series.T, strict=True):
         root = np.linalg.cholesky(total[:, rows[:, None], rows])
-        log_chance -= np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        log_posterior -= np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1)
         white = np.empty((len(root), len(rows)))
         for i, value in enumerate(column[rows]):  # for the whole grid at once
             white[:, i] = (value - np.vecdot(root[:, i, :i], white[:, :i])) / root[:, i, i]
-        log_chance -= 0.5 * (white**2).sum(axis=1)
-    picked = rng.choice(len(log_chance), draws, p=softmax(log_chance))
+        log_posterior -= 0.5 * (white**2).sum(axis=1)
+    picked = rng.choice(len(log_posterior), draws, p=softmax(log_posterior))
     found = np.empty((2, draws, len(years), len(known)))
     for point in np.unique(picked):
         prior, these = level[point], picked == point
@@ -84,7 +84,7 @@ def _levels(series: np.ndarray, ahead: int, draws: int, rng: np.random.Generator
             covariance = prior - gain @ prior[rows] + 1e-10 * np.eye(len(years))
             # Weeks that are drawn one by one lack the share of the noise that its memory makes,
             # and a few years' weeks show a month's usual mean only roughly.
-            share = 2 * _KEPT[point] / (1 + _KEPT[point])
+            share = 2 * _MEMORY[point] / (1 + _MEMORY[point])
             share += 1 / np.clip(len(rows) / 12, 1, MOST_YEARS)
             covariance[-ahead:, -ahead:] += share * noise[point, :ahead, :ahead]
             drawn = (

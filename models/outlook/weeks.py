@@ -62,11 +62,8 @@ class WeekPool:
         """On (draw, time, station), in whole weeks. Pollutants take the same weeks if they can."""
         picks = stream(seed, "weeks", batch).random((len(self.choices), len(levels)))
         taken = [c[(u * len(c)).astype(int)] for c, u in zip(self.choices, picks, strict=True)]
-        (first, years), middle, draws = (
-            np.stack(taken).T,
-            _WEEK // 2,
-            np.arange(len(levels))[:, None],
-        )
+        first, years = np.stack(taken).T
+        middle, draws = _WEEK // 2, np.arange(len(levels))[:, None]
         then = levels[draws, month_of(first + middle - len(self.values))]
         coming = levels[:, month_of(_WEEK * np.arange(len(taken)) + middle)]
         factors = np.exp(self.shifts[years] + coming - then).astype(np.float32)

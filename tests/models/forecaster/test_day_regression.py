@@ -3,7 +3,6 @@ import pytest
 from scipy import optimize, stats
 
 from exceedance.models.forecaster.day_regression import CURVES, VARIANCE_DAYS, solve_days
-from exceedance.models.forecaster.series import whole_days
 
 NU = 6
 
@@ -43,17 +42,3 @@ def test_curves_find_what_no_line_can():
     misses = outcome[400:] - fitted.centre - fitted.scale * predicted
     assert misses.std() < 0.4
     assert found.misses.std() == pytest.approx(misses.std(), rel=0.15)
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_guidance_is_interpolated_within_a_day_unless_it_has_a_long_gap(seed):
-    rng = np.random.default_rng(seed)
-    values = np.where(rng.random((72, 2)) < rng.uniform(0.2, 0.9), rng.normal(size=(72, 2)), np.nan)
-    found = whole_days(values)
-    for day, column in np.ndindex(3, 2):
-        given, ours = (each[24 * day : 24 * day + 24, column] for each in (values, found))
-        hours = np.flatnonzero(~np.isnan(given))
-        if np.diff([0, *hours, 24]).max() > 6:
-            assert np.isnan(ours).all()
-        else:
-            np.testing.assert_allclose(ours, np.interp(range(24), hours, given[hours]))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from exceedance.models.forecaster.level import HourLaw, Level
+from exceedance.models.forecaster.level import HourErrors, Level
 
 HOURS, SERIES, POLLUTANTS = 5, 3, 2
 
@@ -21,12 +21,12 @@ def test_stepping_through_the_hours_gives_the_days_distribution(seed, ratio):
     scales = np.sqrt([ratio, 2])
     mean, wanted = rng.normal(size=POLLUTANTS), remaining[0] * np.outer(scales, scales)
 
-    # The errors are linear in the noise, so no noise and each unit of it give their whole law.
+    # The errors are linear in the noise, so no noise and each unit of it give their distribution.
     noise = np.c_[np.zeros(HOURS * SERIES), np.eye(HOURS * SERIES)].reshape(HOURS, SERIES, -1)
     so_far, errors = np.zeros((noise.shape[-1], POLLUTANTS)), []
     for hour in range(HOURS):
-        law = HourLaw.of(level, hour, linalg.inv(wanted)[None])
-        errors.append(law.errors(noise[hour], mean, so_far))
+        distribution = HourErrors.of(level, hour, linalg.inv(wanted)[None])
+        errors.append(distribution.errors(noise[hour], mean, so_far))
         so_far = so_far + errors[-1].T @ loadings[hour]
     errors = np.concatenate(errors)
     factor = errors[:, 1:] - errors[:, :1]
