@@ -230,10 +230,10 @@ class _Extraction(StationMetadata):
                 label = replace(label, unit=label.unit or unit)
         qualifiers = label.qualifiers.union(*(other.qualifiers for other in others))
         window = max(other.window for other in (label, *others))
-        unsaid = not qualifiers and window == 1 and not group.period
+        unstated = not qualifiers and window == 1 and not group.period
         if (
             titled
-            and unsaid
+            and unstated
             and label.quantity in POLLUTANTS
             and not self.settings.options.statistic
         ):

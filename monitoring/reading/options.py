@@ -18,6 +18,10 @@ _STATISTIC = (
     r"instantaneous|(hourly|daily) (mean|sum|maximum|minimum)"
     r"|(running|daily maximum) [1-9]\d{0,2}-hour mean"
 )
+# The reader looks for these among a file's options alone. `Settings` finds a layout's others.
+_LENT_BY_LAYOUT = (
+    "separator", "encoding", "sheet", "header_line", "station_line", "quantity", "unreadable",
+)  # fmt: skip
 
 
 class FileOptions(Spec):
@@ -114,6 +118,9 @@ class ReadOptions(FileOptions):
         for pattern in patterns:
             for name, value in self.per_file[pattern].given().items():
                 merged[name] = merged.get(name, {}) | value if isinstance(value, dict) else value
+        if merged.get("layout"):
+            lent = named_layout(merged["layout"]).given()
+            merged = {name: lent[name] for name in _LENT_BY_LAYOUT if name in lent} | merged
         return FileOptions(**merged)
 
 

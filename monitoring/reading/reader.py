@@ -15,7 +15,7 @@ from exceedance.monitoring.reading.extraction import extract
 from exceedance.monitoring.reading.formats import tables_in
 from exceedance.monitoring.reading.header import names_stations
 from exceedance.monitoring.reading.notes import Notes
-from exceedance.monitoring.reading.options import FileLayout, ReadOptions
+from exceedance.monitoring.reading.options import FileLayout, FileOptions, ReadOptions
 from exceedance.monitoring.reading.previous_runs import of_previous_runs, previous_runs
 from exceedance.monitoring.reading.series import Extract
 from exceedance.monitoring.reading.settings import by_source, layout_of, settings_for
@@ -41,8 +41,8 @@ def read(
 ) -> xr.Dataset:
     r"""Read monitoring files into a network.
 
-    The keyword options say what the files do not say themselves. One that fits nothing in the files
-    is an error.
+    The keyword options say what the files do not say themselves. A column, `quantity` or file that
+    they name and that is not there is an error.
 
     Parameters
     ----------
@@ -138,7 +138,8 @@ def read(
     elif files := [item for item in items if not isinstance(item, pd.DataFrame)]:
         reader.add_files(files)
     for number, frame in enumerate(frames, 1):
-        reader.add_frame(frame, f"DataFrame {number}")
+        own = {name: value for name, value in _carried(frame).items() if options.get(name) is None}
+        reader.add_frame(frame, f"DataFrame {number}", own)
     return reader.network()
 
 
@@ -263,8 +264,14 @@ class _Reader:
                     self.add(table, patterns, optional=source.packed or len(tables) > 1)
             self.data_files.append(str(path.resolve()))
 
-    def add_frame(self, frame: pd.DataFrame, name: str = "The DataFrame") -> None:
-        self.add(table_of_frame(frame, name, by_hand=True), [], optional=False)
+    def add_frame(
+        self, frame: pd.DataFrame, name: str = "The DataFrame", own: dict[str, Any] | None = None
+    ) -> None:
+        """Add a DataFrame, with any options that hold for it alone."""
+        if own:
+            per_file = self.options.per_file | {name: FileOptions.from_mapping(own, name)}
+            self.options = self.options.model_copy(update={"per_file": per_file})
+        self.add(table_of_frame(frame, name, by_hand=True), [name] if own else [], optional=False)
 
     def add(self, table: RawTable, patterns: list[str], optional: bool) -> None:
         """Add a table. An optional one, such as a workbook's sheet of remarks, may be none."""

@@ -88,7 +88,11 @@ class Settings:
         """The statistic that the user or the layout gives for a variable."""
         if (run := split_run(label.name))[1]:  # an earlier run has its variable's timing
             label = replace(describe(run[0]), name=run[0])
-        for mapping in (self.options.statistic, {} if daily else self.layout.statistic):
+        # What a layout says of hours does not hold for the same publisher's daily files.
+        known = {
+            p: s for p, s in self.layout.statistic.items() if s.startswith("daily") or not daily
+        }
+        for mapping in (self.options.statistic, known):
             for pattern in sorted(mapping, key=lambda pattern: pattern == "*"):
                 if matches(label.name, pattern) or (
                     label.quantity and describe(pattern).quantity == label.quantity

@@ -51,6 +51,16 @@ def test_aware_times_become_standard_time_but_dates_stay():
     assert as_network(pd.DataFrame({"o3": [1, 2, 3]}, days)).indexes["time"][0].day == 1
 
 
+def test_a_frame_in_a_list_keeps_its_own_units_and_zone():
+    air = pd.DataFrame({"o3": [1, 2, 3]}, TIMES)
+    weather = pd.DataFrame({"temperature": [50, 59, 68]}, TIMES)
+    air.attrs = {"units": {"o3": "ppb"}, "timezone": "Europe/Berlin"}
+    weather.attrs = {"units": {"temperature": "°F"}, "timezone": "UTC"}
+    network = ex.read([air, weather])
+    assert (network["o3"].units, network.attrs["timezone"]) == ("ppb", "Europe/Berlin")
+    np.testing.assert_allclose(network["temperature"].values[:, 0], [np.nan, 10, 15, 20])
+
+
 def test_stations_as_a_level_of_the_columns():
     columns = pd.MultiIndex.from_product([["o3", "pm10"], ["A", "B"]], names=[None, "station"])
     network = as_network(pd.DataFrame(np.arange(12.0).reshape(3, 4), TIMES, columns))

@@ -166,6 +166,16 @@ def test_a_layout_of_ones_own(write):
     assert (first_time(network), network["o3"].units) == ("2020-01-01 00", "ppb")
 
 
+def test_a_layout_of_ones_own_says_what_the_values_are_and_how_they_are_written(write, quietly):
+    options = 'quantity = "pm10"\nstatistic = "daily maximum"\nencoding = "cp850"\n'
+    layout = str(write(options + 'unreadable = "missing"', "ours.toml"))
+    path = write("date,Töölö\n2024-01-01,3\n2024-01-02,4x4\n2024-01-03,5\n", "no2.csv", "cp850")
+    values = quietly(path, layout=layout)["pm10"].sel(station="Töölö")
+    assert values.attrs["statistic"] == "daily maximum"
+    np.testing.assert_array_equal(values, [3, np.nan, 5])
+    assert list(quietly(path, layout=layout, quantity="o3")) == ["o3"]
+
+
 def test_a_workbook_with_titles_typed_cells_and_several_sheets(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["These data are provisional."])
