@@ -260,7 +260,7 @@ class FieldFit(GuidedFit, NetworkFit):
         return left_out.left_out(design, parameters, draws, resolve_seed(seed), progress)
 
     def update(self, data: NetworkLike, *, guidance: Any = None) -> Self:
-        """A new fit that has also taken in the days of `data` after this fit's last.
+        """A new fit that has also learnt from the days of `data` after this fit's last.
 
         The coefficients and the stations' offsets move. The covariance parameters do not.
 
@@ -282,7 +282,9 @@ class FieldFit(GuidedFit, NetworkFit):
         span = pd.date_range(self.training.first, read[-1], name="time", unit="ns")
         days = known.continued(model, self.training, new, kept, span)
         days = known.with_guidance(model, self.training, days, guidance, data, first)
-        known.say_missing_inputs(self.training, days.sel(time=read), "It is interpolated there.")
+        known.warn_of_missing_inputs(
+            self.training, days.sel(time=read), "It is interpolated there."
+        )
         design = FieldDesign(self.training, model.pollutant, days)
         posterior = moved_posterior(model, design, self.posterior, kept.sizes["time"])
         return type(self)(
@@ -323,7 +325,7 @@ class FieldFit(GuidedFit, NetworkFit):
     def _design(self, data: Any, period: Period, guidance: Any = None) -> FieldDesign:
         design = self.model.prepare(self._guided(data, guidance), period, self.training)
         asked = design.days.isel(time=design.rows)
-        known.say_missing_inputs(self.training, asked, "It is interpolated there.")
+        known.warn_of_missing_inputs(self.training, asked, "It is interpolated there.")
         return design
 
     def _parameters(self, about: int | None = None) -> FieldParameters:

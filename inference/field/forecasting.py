@@ -70,7 +70,7 @@ def forecast_design(
     span = pd.date_range(min(first, drawn - LEAD_IN * DAY), times[-1], name="time", unit="ns")
     days = known.continued(model, training, days, kept.sel(time=slice(None, start - DAY)), span)
     days = known.with_guidance(model, training, days, guidance, days, since, now, start)
-    known.say_missing_inputs(
+    known.warn_of_missing_inputs(
         training,
         days.sel(time=slice(start - DAY, None)),
         "The paths take it from past days of the season, and are wider.",

@@ -94,7 +94,7 @@ def continued(
     return with_carried_inputs(training, days, kept)
 
 
-def say_missing_inputs(training: FieldTraining, days: xr.Dataset, consequence: str) -> None:
+def warn_of_missing_inputs(training: FieldTraining, days: xr.Dataset, consequence: str) -> None:
     lacking = {name: days[name].isnull().all("station").values for name in training.inputs}
     if lacking := {name: gaps for name, gaps in lacking.items() if gaps.any()}:
         names = [

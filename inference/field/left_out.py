@@ -9,6 +9,7 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError
 from exceedance.inference.field.one_step import threads
+from exceedance.inference.groups import SAMPLE
 from exceedance.inference.parallel import map_tasks
 from exceedance.models.draws import stream
 from exceedance.models.field.design import FieldDesign
@@ -23,7 +24,6 @@ from exceedance.posterior.verification.scores import crps
 
 # Each costs a pass through the data for every station.
 PARAMETER_DRAWS = 4
-_SAMPLE = ("chain", "draw")
 _ENDS = [0.05, 0.95]
 
 
@@ -91,9 +91,9 @@ class LeftOutStations:
             (above & measured).groupby("time.year").sum()
             for above in (measured, self.observed > threshold, self._values > threshold)
         )
-        ends = drawn.quantile(_ENDS, _SAMPLE, method="inverted_cdf")
+        ends = drawn.quantile(_ENDS, SAMPLE, method="inverted_cdf")
         lower, upper = (ends.isel(quantile=k, drop=True) for k in range(2))
-        columns = {"observed": seen, "mean": drawn.mean(_SAMPLE), "lower": lower, "upper": upper}
+        columns = {"observed": seen, "mean": drawn.mean(SAMPLE), "lower": lower, "upper": upper}
         columns |= {"covered": (lower <= seen) & (seen <= upper), "days": days}
         table = xr.Dataset(columns).reset_coords(drop=True).to_dataframe(["station", "year"])
         return table[table["days"] > 0]
@@ -110,7 +110,7 @@ class LeftOutStations:
         plain = self.inverse_distance.reset_coords(drop=True) - seen
         inside = ((lower <= seen) & (seen <= upper)).where(seen.notnull())
         return [
-            (values.mean(_SAMPLE) - seen, crps(values, seen), inside),
+            (values.mean(SAMPLE) - seen, crps(values, seen), inside),
             (plain, abs(plain), np.nan * plain),
         ]
 
@@ -168,10 +168,8 @@ def _without(
     mean = terms.mean(centre)
     departures, paths = roots - mean, []
     for draw in np.flatnonzero(shares).tolist():
-        rng, process = (
-            stream(seed, "left out", station, draw),
-            parameters[draw : draw + 1].process(),
-        )
+        rng = stream(seed, "left out", station, draw)
+        process = parameters[draw : draw + 1].process()
         given = conditioned(process, departures, shares[draw], rng, terms, sd)
         paths.append((given.at_stations[:, station].T + mean[:, station])[:, design.rows])
     return design.concentrations(np.concatenate(paths).astype(np.float32))

@@ -14,6 +14,7 @@ from exceedance.models.field.training import FieldTraining
 from exceedance.models.guidance import GUIDANCE
 from exceedance.models.labels import Labels, Outcome
 from exceedance.models.transforms import concentrations, root
+from exceedance.monitoring.daily.statistic import DAILY_MEAN
 from exceedance.monitoring.network import station_values
 from exceedance.monitoring.timeaxis import times_of
 
@@ -91,5 +92,5 @@ def fitted_inputs(training: FieldTraining, days: xr.Dataset) -> dict[str, xr.Var
         if name in days.data_vars:
             given = new_data.in_fitted_units(name.removeprefix(GUIDANCE), days[name], each.units)
             values = station_values(days.assign({name: given}), name)
-        found[name] = xr.Variable(dims, values, {"units": each.units, "statistic": "daily mean"})
+        found[name] = xr.Variable(dims, values, {"units": each.units, "statistic": DAILY_MEAN})
     return found

@@ -224,7 +224,7 @@ class SpaceTimeGP(Model):
     ) -> FieldDesign:
         if training is not None:
             days = conformed(training, self.pollutant, self._days(data, training))
-            first, *_, last = np.repeat(np.flatnonzero(within(times_of(days), period)), 2)
+            first, last = np.flatnonzero(within(times_of(days), period))[[0, -1]]
             return FieldDesign(training, self.pollutant, days, slice(first, last + 1))
         learning.require_covariates(network := as_network(data), self.covariates)
         training, notes = learning.learn(self, days := self._days(network), period)
