@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import exceedance
+from exceedance.cli.flags import Files, option, with_read_flags
 from exceedance.cli.forecast import forecast
-from exceedance.cli.inspect import inspect
 from exceedance.cli.update import update
 from exceedance.cli.verify import verify
 from exceedance.core.errors import ExceedanceError, ExceedanceWarning
@@ -29,10 +29,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-Out = Annotated[Path, typer.Option(metavar="DIR", help="Where the report, fit and tables go.")]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")
-]
+Out = Annotated[Path, option("DIR", "Where the report, fit and tables go.")]
+Scheduler = Annotated[str | None, option("ADDRESS", "Work on this Dask cluster.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -65,9 +63,7 @@ def demo(
 def run(
     study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")],
     out: Out,
-    data: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Look for the data files here instead.")
-    ] = None,
+    data: Annotated[Path | None, option("DIR", "Look for the data files here instead.")] = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Analyse your own files, as a study file describes."""
@@ -78,7 +74,15 @@ def run(
         _announce(run_study(study, out, data), out)
 
 
-app.command()(inspect)
+@app.command()
+@with_read_flags
+def inspect(files: Files, reading: dict[str, Any]) -> None:
+    """Show what files hold: stations, period, units, capture, dropped and suspect values."""
+    from exceedance.monitoring import inspection
+
+    print(inspection.inspect(files, **reading))
+
+
 app.command()(forecast)
 app.command()(update)
 app.command()(verify)

@@ -5,16 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from exceedance.cli.flags import option
 from exceedance.core.errors import ExceedanceError, require_choice, warn
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from exceedance.inference.record import ScreeningSettings, StudySettings
-
-
-def option(metavar: str, text: str, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, **more)
 
 
 FitFile = Annotated[Path, typer.Argument(metavar="FIT", help="A saved fit, such as fit.nc.")]

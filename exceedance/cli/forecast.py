@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from exceedance.cli import daily
-from exceedance.cli.daily import option
-from exceedance.cli.inspect import Files, with_read_flags
+from exceedance.cli.flags import Files, option, with_read_flags
 from exceedance.core.errors import ExceedanceError, listing, warn
 
 if TYPE_CHECKING:
@@ -65,10 +64,11 @@ def forecast(
         _require_own_folder(out)
 
     from exceedance.inference.fitting import load
+    from exceedance.inference.operation.fresh import zone_of
     from exceedance.inference.operation.issued import Order, doubting
     from exceedance.monitoring.reading.reader import read_as_before
     from exceedance.monitoring.timeaxis import instant
-    from exceedance.studies.study import checksum, checksums
+    from exceedance.studies.inputs import checksum, checksums, own_files
     from exceedance.studies.tomorrow import risk_results, tested_lines
 
     fitted, inputs = load(fit), {fit.name: checksum(fit)}
@@ -79,7 +79,7 @@ def forecast(
 
     def issue() -> tuple["Issued", list[str], Any]:
         network, options = read_as_before(files, study.reading, reading)
-        zone = network.attrs.get("timezone") or (fitted.training.timezone if of_network else None)
+        zone = zone_of(fitted, network) if of_network else network.attrs.get("timezone")
         doubts: list[str] = []
         with doubting(doubts):
             laws, level = _regulations(fitted, study, rules, standard, threshold, of_network)
@@ -97,7 +97,9 @@ def forecast(
         made.append(issued := _issue(fitted, network, order, level, of_network))
         issued.doubts[:0] = doubts
         for data in (network, others, exact):
-            inputs.update({} if isinstance(data, str | None) else checksums(data))
+            if not isinstance(data, str | None):
+                inputs.update(checksums(data))
+        inputs.update(own_files([rules, standard]))
         fared = tested_lines(issued, tested, study.tested_delay)
         try:
             fared = _kept(archive, issued, inputs, options) + fared

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from exceedance.cli import daily
-from exceedance.cli.inspect import Files, with_read_flags
+from exceedance.cli.flags import Files, option, with_read_flags
 from exceedance.core.errors import ExceedanceError
 from exceedance.core.files import locked
 
@@ -15,7 +15,7 @@ def update(
     files: Files,
     *,
     reading: dict[str, Any],
-    out: Annotated[Path | None, daily.option("FILE", "Write here, and leave FIT as it is.")] = None,
+    out: Annotated[Path | None, option("FILE", "Write here, and leave FIT as it is.")] = None,
     guidance: daily.Guidance = None,
     exclude: daily.Exclude = None,
     keep_suspect: daily.KeepSuspect = None,
@@ -45,10 +45,8 @@ def update(
             _require_no_step_back(replaced, later, target)
         if later.period != earlier.period or out is not None:
             later.save(target)
-    steps, (before, after) = (
-        unit(earlier._step),
-        (shown(e.period[1], e._step) for e in (earlier, later)),
-    )
+    steps = unit(earlier._step)
+    before, after = (shown(each.period[1], each._step) for each in (earlier, later))
     if later.period == earlier.period:
         lacking = "finished day" if steps == "day" else "reading"
         print(f"The files have no {lacking} after {before}, so the fit is unchanged.")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from exceedance.cli.inspect import Files, with_read_flags
+from exceedance.cli.flags import Files, with_read_flags
 from exceedance.core.errors import ExceedanceError, listing
 
 if TYPE_CHECKING:

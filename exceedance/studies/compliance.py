@@ -19,7 +19,8 @@ from exceedance.reporting.document import Section
 from exceedance.reporting.sections.compliance import answer, details
 from exceedance.reporting.sections.compliance.judged import Judged
 from exceedance.reporting.wording import station_names
-from exceedance.studies.study import Results, Study, own_standards
+from exceedance.studies.inputs import own_files
+from exceedance.studies.study import Results, Study
 
 
 class ComplianceAnalysis(Spec):
@@ -64,7 +65,7 @@ class ComplianceStudy(Study):
         # The standards first, so that a fault in one is known before the files are read.
         self.analysis.standards()
         network, inputs = super().read()
-        return network, inputs | own_standards(self.analysis.sources)
+        return network, inputs | own_files(self.analysis.sources)
 
     def screened(self, network: xr.Dataset) -> xr.Dataset:
         """Legal tables drop nothing unasked."""

@@ -37,7 +37,8 @@ from exceedance.reporting.sections.left_out import left_out_section, left_out_ta
 from exceedance.reporting.sections.outlook import outlook_section
 from exceedance.studies.forecast_model import model_for, named_model
 from exceedance.studies.guided import GuidedStudy
-from exceedance.studies.study import FitSettings, Results, StudyPeriod
+from exceedance.studies.inputs import own_files
+from exceedance.studies.study import FitSettings, LawAnalysis, Results, StudyPeriod
 from exceedance.studies.tomorrow import risk_results, tested_lines
 
 # By default the last fifth of the days is backtested, if that is between these numbers of days.
@@ -45,22 +46,14 @@ _TESTED_SHARE, _LEAST_TESTED, _MOST_TESTED = 0.2, 10, 365
 _MOST_POSTERIOR_DRAWS = 10_000
 
 
-class ForecastAnalysis(Spec):
+class ForecastAnalysis(LawAnalysis):
     """The `[analysis]` table."""
 
-    rules: str | None = None
-    standard: str | None = None
     alerts: list[str] = Field(default_factory=list)
     start: Any = None
     days: PositiveInt = 1
     draws: Annotated[int, Field(ge=2)] = 1000
     outlook: str | None = None  # a standard with annual limits
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.rules is None and self.standard is None:
-            raise ValueError("name alert rules, a standard, or both.")
-        return self
 
 
 class BacktestSettings(Spec):
@@ -117,8 +110,7 @@ class ForecastStudy(GuidedStudy):
     def _analysed(self, data: xr.Dataset) -> Results:
         analysis = self.analysis
         # Whatever can be mistyped is read before the slow work starts.
-        rules = AlertRules.load(analysis.rules) if analysis.rules else None
-        standard = Standard.load(analysis.standard) if analysis.standard else None
+        rules, standard = analysis.laws()
         annual = Standard.load(analysis.outlook) if analysis.outlook else None
         for alert in analysis.alerts:
             ProbabilityAlert.parse(alert)
@@ -154,7 +146,8 @@ class ForecastStudy(GuidedStudy):
             past = self._backtested(usable, period, order, delay)
         results = risk_results(issued, tested_lines(issued, past.tested, delay))
         results.tested_delay = delay
-        results.fits["fit"], results.tested, results.inputs = fitted, past.tested, inputs
+        results.fits["fit"], results.tested = fitted, past.tested
+        results.inputs = inputs | own_files([analysis.rules, analysis.standard, analysis.outlook])
         results.sections += past.sections
         results.tables |= past.tables | {"parameters": fitted.summary().rename_axis("parameter")}
         if isinstance(fitted, FieldFit) and not fitted.training.unmapped:
@@ -175,7 +168,8 @@ class ForecastStudy(GuidedStudy):
         """Where hourly data end, for a daily model, which must not learn from part of a day."""
         if self._step == HOUR or not is_hourly(data[self.model.pollutants[0]]):
             return None
-        return (last := last_measured(data, self.model.pollutants)) and last + HOUR
+        last = last_measured(data, self.model.pollutants)
+        return None if last is None else last + HOUR
 
     def _add_left_out(
         self, results: Results, fitted: FieldFit, data: xr.Dataset, risk: ForecastRisk

@@ -8,7 +8,8 @@ from pydantic import field_validator
 from exceedance.inference.record import StudySettings
 from exceedance.models.guidance import MEASURED
 from exceedance.monitoring.reading import read_guidance
-from exceedance.studies.study import DataFiles, Study
+from exceedance.studies.inputs import DataFiles
+from exceedance.studies.study import Study
 
 
 class GuidedStudy(Study):
@@ -24,8 +25,8 @@ class GuidedStudy(Study):
     @field_validator("guidance")
     @classmethod
     def _beside_the_data(cls, files: Any) -> Any:
-        if isinstance(files, DataFiles) and (files.folder_from or files.folder != "."):
-            raise ValueError("[guidance] files are looked for in the folder of [data].")
+        if isinstance(files, DataFiles):
+            files.require_no_folder("[guidance]")
         return files
 
     def remembered(self) -> StudySettings:

@@ -12,7 +12,7 @@ from exceedance.core.errors import ExceedanceError, held_warnings, listing
 from exceedance.core.files import shown_path
 from exceedance.core.spec import Spec
 from exceedance.inference.fitting import fit
-from exceedance.inference.hmm.fitting import HMMFit
+from exceedance.inference.hmm.fit import HMMFit
 from exceedance.models.hmm.model import ExceedanceHMM
 from exceedance.monitoring.daily.counts import as_counts
 from exceedance.monitoring.reading.count_files import read_counts
@@ -21,7 +21,8 @@ from exceedance.posterior.law.station_counts import daily_counts
 from exceedance.reporting.document import Block, Bullets, Pictures, Text
 from exceedance.reporting.plots.checks import plot_traces
 from exceedance.reporting.sections import hmm as hmm_sections
-from exceedance.studies.study import FitSettings, Results, Study, checksum
+from exceedance.studies.inputs import checksum, own_files
+from exceedance.studies.study import FitSettings, Results, Study
 
 _REPLICATES = 500
 
@@ -56,7 +57,7 @@ class HMMStudy(Study):
             network, standard=self.analysis.standard, pollutants=self.model.pollutants,
             covariates=names,
         )  # fmt: skip
-        return counts, inputs
+        return counts, inputs | own_files([self.analysis.standard])
 
     def _joined(self, found: dict[Path, Any]) -> xr.Dataset:
         paths, tables = list(found), list(found.values())

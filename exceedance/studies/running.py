@@ -13,11 +13,12 @@ import pandas as pd
 
 from exceedance.core.errors import ExceedanceError, ExceedanceWarning, suggest
 from exceedance.core.spec import read_toml
-from exceedance.inference.record import library_versions
+from exceedance.inference.record import StudySettings, library_versions
 from exceedance.reporting.document import Block, Bullets, Section, Table, Text, render
 from exceedance.reporting.spreadsheet import csv_bytes
+from exceedance.studies.inputs import checksum
 from exceedance.studies.output import output_folder
-from exceedance.studies.study import Results, Study, checksum
+from exceedance.studies.study import Results, Study
 
 # Imported on use, so that a study loads only its own model.
 _KINDS = {
@@ -56,14 +57,19 @@ def run_study(path: Path, out: Path, data_folder: Path | None = None) -> Results
         with chdir(path.parent):
             data, inputs = study.read()
             results = study.analyse(data)
-            settings = study.remembered() if results.fits else None
-        for name, fit in results.fits.items():
-            tested = {"tested": results.tested, "tested_delay": results.tested_delay}
-            kept = settings and settings.replace(**(tested if name == "fit" else {}))
-            results.fits[name] = replace(fit, record=fit.record.replace(study=kept))
+            if results.fits:
+                _remember(results, study.remembered())
         return results, data, own | inputs | results.inputs
 
     return publish(analysis, out, title=study.title, credit=study.credit, seed=study.seed)
+
+
+def _remember(results: Results, settings: StudySettings) -> None:
+    """Every fit keeps the study's settings, and the main one also how its forecasts fared."""
+    main = settings.replace(tested=results.tested, tested_delay=results.tested_delay)
+    for name, fit in results.fits.items():
+        record = fit.record.replace(study=main if name == "fit" else settings)
+        results.fits[name] = replace(fit, record=record)
 
 
 def publish(analysis: Analysis, out: Path, *, title: str, credit: str, seed: int) -> Results:

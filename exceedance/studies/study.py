@@ -1,31 +1,23 @@
 """What every kind of study has, and what it hands back."""
 
-import hashlib
-import os
-from collections.abc import Callable, Iterable
-from contextlib import chdir
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Annotated, Any, Self
 
 import pandas as pd
 import xarray as xr
-from pydantic import BeforeValidator, ConfigDict, NonNegativeInt, field_validator, model_validator
+from pydantic import BeforeValidator, ConfigDict, NonNegativeInt, model_validator
 
 from exceedance.core.errors import ExceedanceError
-from exceedance.core.files import shown_path
 from exceedance.core.spec import Spec
 from exceedance.inference.fit import Fit
 from exceedance.inference.operation.fresh import screened
 from exceedance.inference.options import MOST_DRAWS, require_within_limits
 from exceedance.inference.record import ScreeningSettings, StudySettings
-from exceedance.monitoring.reading import read
-from exceedance.monitoring.reading.notes import Notes
-from exceedance.monitoring.reading.stations import listed_stations
 from exceedance.monitoring.screening import screen
 from exceedance.monitoring.standards import AlertRules, Standard
 from exceedance.monitoring.timeaxis import period_bounds
 from exceedance.reporting.document import Headlines, Section
+from exceedance.studies.inputs import DataFiles
 
 
 def _both_ends(period: Any) -> Any:
@@ -67,76 +59,6 @@ class Results:
         ]
 
 
-class DataFiles(Spec):
-    """The `[data]` table. Keys other than these are options of `ex.read`.
-
-    Files are looked for in `folder`, or in the folder that the environment variable named by
-    `folder_from` holds, if it is set.
-    """
-
-    model_config = ConfigDict(extra="allow")
-
-    files: list[str]
-    folder: str = "."
-    folder_from: str | None = None
-
-    @field_validator("files", mode="before")
-    @classmethod
-    def _listed(cls, files: Any) -> Any:
-        return [files] if isinstance(files, str) else files
-
-    def located(self, study_folder: Path, instead: Path | None) -> "DataFiles":
-        """With `folder` made absolute."""
-        chosen = instead or os.environ.get(self.folder_from or "") or study_folder / self.folder
-        if not Path(chosen).is_dir():
-            raise ExceedanceError(
-                f"There is no data folder {os.path.normpath(chosen)}. Name it with --data."
-            )
-        return self.replace(folder=str(Path(chosen).resolve()))
-
-    def read(self, reader: Callable[..., xr.Dataset] = read) -> tuple[xr.Dataset, dict[str, str]]:
-        """The network, and the SHA-256 checksum of each file read."""
-        with chdir(self.folder):
-            network = reader(self.files, **(self.model_extra or {}))
-            return network, checksums(network)
-
-    def portable_options(self) -> dict[str, Any]:
-        """The options of the read, as they hold from any folder and without the station table."""
-        with chdir(self.folder):
-            options = _with_whole_paths(self.model_extra or {})
-            if "stations" in options:
-                options["stations"], _ = listed_stations(options["stations"], Notes())
-            return options
-
-
-def _with_whole_paths(options: dict[str, Any]) -> dict[str, Any]:
-    whole = dict(options)
-    for name, value in options.items():
-        if name == "per_file":
-            whole[name] = {pattern: _with_whole_paths(own) for pattern, own in value.items()}
-        elif name in ("layout", "reference") and str(value).lower().endswith(".toml"):
-            whole[name] = os.path.abspath(value)
-    return whole
-
-
-def own_standards(sources: Iterable[str]) -> dict[str, str]:
-    """The SHA-256 of those that are files and not presets."""
-    return {str(path): checksum(path) for path in map(Path, sources) if path.is_file()}
-
-
-def checksums(network: xr.Dataset) -> dict[str, str]:
-    """The SHA-256 of each file that a network was read from."""
-    return {
-        shown_path(name): checksum(Path(name))
-        for name in network.attrs.get("files", "").splitlines()
-    }
-
-
-def checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 class FitSettings(Spec):
     """The `[fit]` table. Keys other than these are the method's options, as in `ex.fit`."""
 
@@ -160,6 +82,25 @@ class FitSettings(Spec):
             if name in (self.model_extra or {}):
                 raise ExceedanceError(f"[fit] takes no key {name!r}. The seed stands at the top.")
         return {"method": self.method} | (self.model_extra or {})
+
+
+class LawAnalysis(Spec):
+    """An `[analysis]` table that names alert rules, a standard, or both."""
+
+    rules: str | None = None
+    standard: str | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.rules is None and self.standard is None:
+            raise ValueError("name alert rules, a standard, or both.")
+        return self
+
+    def laws(self) -> tuple[AlertRules | None, Standard | None]:
+        return (
+            AlertRules.load(self.rules) if self.rules else None,
+            Standard.load(self.standard) if self.standard else None,
+        )
 
 
 class Study(Spec):

@@ -11,7 +11,9 @@ from exceedance.core.errors import ExceedanceError, held_warnings, listing, warn
 from exceedance.core.spec import Spec
 from exceedance.inference.fitting import fit
 from exceedance.inference.trend.fit import EXTRAPOLATED, TrendFit
+from exceedance.models.trend.interventions import Intervention
 from exceedance.models.trend.model import WeatherAdjustedTrend
+from exceedance.monitoring.daily.statistic import DAILY_MEAN
 from exceedance.monitoring.limit_rules import ANNUAL_MEAN
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.standards import Standard
@@ -23,7 +25,8 @@ from exceedance.reporting.document import Block, Pictures, Section, Table, Text
 from exceedance.reporting.plots.trend import plot_projection
 from exceedance.reporting.sections import trend as sections
 from exceedance.reporting.wording import station_names
-from exceedance.studies.study import FitSettings, Results, Study, own_standards
+from exceedance.studies.inputs import own_files
+from exceedance.studies.study import FitSettings, Results, Study
 
 # The paths go on after the year in question, so that a late first year is found too.
 _YEARS_BEYOND = 5
@@ -114,7 +117,7 @@ class TrendStudy(Study):
             tables,
             {"fit": fitted},
             alerts=design.doubts,
-            inputs=own_standards(analysis.standards),
+            inputs=own_files(analysis.standards),
             verdict="\n".join(each.text for each in answers),
         )
 
@@ -147,7 +150,7 @@ class TrendStudy(Study):
         values = paths[self.model.pollutant].sel(time=slice(None, str(self.analysis.year)))
         values = values.assign_coords(station=[names[code] for code in values["station"].values])
         days = days.assign_coords(station=[names[code] for code in days["station"].values])
-        annual = standards if values.attrs["statistic"] == "daily mean" else []
+        annual = standards if values.attrs["statistic"] == DAILY_MEAN else []
         figure = plot_projection(values, days, _levels(annual, ANNUAL_MEAN, values.attrs["units"]))
         caption = f"Yearly means of the {values.attrs['statistic']}"
         text = (
@@ -189,10 +192,15 @@ def _described(fitted: TrendFit) -> pd.DataFrame:
         name: {
             "from": each.start,
             "to": each.end or "still in force",
-            "control stations": len(fitted.stations) - len(each.stations)
-            if each.stations
-            else len(each.controls),
+            "control stations": _control_count(each, fitted.stations),
         }
         for name, each in fitted.model.interventions.items()
     }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("intervention")
+
+
+def _control_count(intervention: Intervention, stations: list[str]) -> int:
+    """Of the fitted stations. An intervention may also name some that have no readings."""
+    if intervention.stations:
+        return len(set(stations) - set(intervention.stations))
+    return len(set(stations) & set(intervention.controls))

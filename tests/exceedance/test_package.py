@@ -6,8 +6,10 @@ import pytest
 from conftest import ROOT
 
 import exceedance as ex
+from exceedance.models.trend.interventions import Intervention
 from exceedance.monitoring.timeaxis import period_bounds
 from exceedance.studies.running import load_study
+from exceedance.studies.trend import _control_count
 
 
 def test_importing_help_and_summaries_do_not_load_pymc(tmp_path):
@@ -59,3 +61,11 @@ def test_a_studys_periods_may_be_one_year(tmp_path, written):
     study = load_study(path)
     assert period_bounds(study.fit.period) == period_bounds("2009")
     assert period_bounds(study.backtest.period) == period_bounds("2009")
+
+
+@pytest.mark.parametrize(
+    ("named", "count"),
+    [({"stations": ["A", "Shut"]}, 2), ({"controls": ["A", "Shut"]}, 1), ({}, 0)],
+)
+def test_a_trend_report_counts_only_fitted_stations_as_controls(named, count):
+    assert _control_count(Intervention(start="2020-01-01", **named), ["A", "B", "C"]) == count

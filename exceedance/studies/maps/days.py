@@ -84,7 +84,7 @@ def silent_days(days: xr.Dataset, name: str, times: pd.DatetimeIndex) -> list[st
     ]
 
 
-def say_other_windows(values: xr.DataArray, law: MapLaw) -> None:
+def warn_of_other_windows(values: xr.DataArray, law: MapLaw) -> None:
     """The model makes its own daily values of hourly data, and knows no standard."""
     limits = [limit for each in (law.daily, law.annual) if each for limit in each.limits]
     shifted = [str(limit) for limit in limits if limit.day_of != "end" or limit.first_hour]

@@ -19,7 +19,7 @@ from exceedance.monitoring.places.grid import grid_within
 from exceedance.monitoring.places.layout import Layout
 from exceedance.monitoring.places.table import read_places, require_numbers, table_layout
 from exceedance.posterior.law.exposure import place_weights
-from exceedance.studies.study import DataFiles, checksum
+from exceedance.studies.inputs import DataFiles, checksum
 
 # A cell's area and population are not what a station's columns of those names would mean.
 _OF_A_CELL = ("latitude", "longitude", "region")
@@ -54,8 +54,8 @@ class PlaceSettings(Spec):
             )
         if self.daily and not self.table:
             raise ValueError("daily is for the places of a table.")
-        if self.daily and (self.daily.folder_from or self.daily.folder != "."):
-            raise ValueError("daily files are looked for in the folder of [data].")
+        if self.daily:
+            self.daily.require_no_folder("daily")
         return self
 
     def layout(self, folder: str) -> tuple[Layout, dict[str, str]]:
@@ -86,7 +86,8 @@ class PlaceSettings(Spec):
             if name in layout.places:
                 raise ExceedanceError(f"[places] assume has {name!r}, which the places have too.")
         held = [name for name in layout.places if name in _OF_A_CELL or not layout.grid]
-        for name in (name for name in needed if name not in [*held, *self.assume]):
+        if lacking := [name for name in needed if name not in [*held, *self.assume]]:
+            name = lacking[0]
             raise ExceedanceError(
                 f"The model has the covariate {name}, which "
                 f"{'a grid cannot know' if layout.grid else f'{self.table} lacks'}. Give a table "
@@ -102,7 +103,7 @@ class PlaceSettings(Spec):
         place_terms(training, places)
         place_weights(places)
         for name in numeric:
-            _say_beyond(name, layout.places[name], training.described[name])
+            _warn_beyond_range(name, layout.places[name], training.described[name])
         return layout
 
     def at(self, layout: Layout, folder: str, inputs: list[str]) -> tuple[Any, dict[str, str]]:
@@ -123,7 +124,7 @@ class PlaceSettings(Spec):
         return xr.merge([own, places], join="exact"), checksums
 
 
-def _say_beyond(name: str, column: pd.Series, measured: list[float]) -> None:
+def _warn_beyond_range(name: str, column: pd.Series, measured: list[float]) -> None:
     values, least, most = pd.to_numeric(column), min(measured), max(measured)
     if beyond := (~values.between(least, most)).sum():
         warn(

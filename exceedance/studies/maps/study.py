@@ -1,7 +1,6 @@
 """Maps from `SpaceTimeGP` of a past period or the coming days, with their validation."""
 
 from functools import partial
-from pathlib import Path
 from typing import Annotated, Any, Self
 
 import pandas as pd
@@ -25,10 +24,11 @@ from exceedance.reporting.sections.maps.pictures import maps_section
 from exceedance.reporting.sections.maps.regions import regions_section
 from exceedance.reporting.sections.maps.scope import scope_section, site_kinds, tested_section
 from exceedance.studies.guided import GuidedStudy
+from exceedance.studies.inputs import own_files
 from exceedance.studies.maps import days as choosing
 from exceedance.studies.maps.files import gis_files, map_tables, place_table, place_values
 from exceedance.studies.maps.places import PlaceSettings
-from exceedance.studies.study import FitSettings, Results, StudyPeriod, checksum
+from exceedance.studies.study import FitSettings, Results, StudyPeriod
 
 
 class MapAnalysis(Spec):
@@ -97,7 +97,7 @@ class MapStudy(GuidedStudy):
         elif saved and pd.Timestamp(training.last) >= times[0]:
             warn("The saved fit has seen days from the start on, which a real forecast has not.")
         law = MapLaw.of(days, name, times, standard, analysis.threshold)
-        choosing.say_other_windows(data[name], law)
+        choosing.warn_of_other_windows(data[name], law)
         layout = self.places.with_covariates(layout, training)
         changing = [each for each in model.covariates if each in data.data_vars]
         at, daily_inputs = self.places.at(layout, folder, changing)
@@ -135,7 +135,7 @@ class MapStudy(GuidedStudy):
             tested_section(mapped, tested),
             scope_section(mapped, analysis.draws, fitted.summary()),
         ]
-        own = [Path(x) for x in (self.from_fit, analysis.standard) if x and Path(x).is_file()]
+        own = own_files([self.from_fit, analysis.standard])
         about = {"title": self.title, "references": self.credit, "comment": kinds}
         return Results(
             sections,
@@ -144,7 +144,7 @@ class MapStudy(GuidedStudy):
             | {"parameters": fitted.summary().rename_axis("parameter")},
             {"fit": fitted},
             alerts=choosing.silent_days(days, name, times) + left_out_doubts(scores),
-            inputs=inputs | guidance_inputs | daily_inputs | {str(x): checksum(x) for x in own},
+            inputs=inputs | guidance_inputs | daily_inputs | own,
             files=gis_files(layout, table, values, summary.days, about),
         )
 

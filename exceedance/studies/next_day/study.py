@@ -22,10 +22,11 @@ from exceedance.posterior.verification.decisions import cost_threshold
 from exceedance.posterior.verification.evaluation import Evaluation
 from exceedance.reporting.sections.next_day import scores as sections
 from exceedance.reporting.sections.next_day.tables import result_tables
+from exceedance.studies.inputs import DataFiles
 from exceedance.studies.next_day import parts
 from exceedance.studies.next_day.candidates import Candidate, default_candidates
 from exceedance.studies.next_day.choice import parameter_count, recommend
-from exceedance.studies.study import DataFiles, FitSettings, Results, Study, StudyPeriod
+from exceedance.studies.study import FitSettings, Results, Study, StudyPeriod
 
 
 class NextDayAnalysis(Spec):
@@ -70,8 +71,8 @@ class NextDayStudy(Study):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.forecasts and {"folder", "folder_from"} & self.forecasts.model_fields_set:
-            raise ValueError("[forecasts] files are looked for in the folder of [data].")
+        if self.forecasts:
+            self.forecasts.require_no_folder("[forecasts]")
         return self
 
     def read(self) -> tuple[NextDayData, dict[str, str]]:

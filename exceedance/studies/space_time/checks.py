@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.inference.space_time.fitting import SpaceTimeFit
+from exceedance.inference.space_time.fit import SpaceTimeFit
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.quantities import label
 from exceedance.posterior.verification.calibration import pit

@@ -1,16 +1,14 @@
 """The Mexico City paper's analysis, for any network."""
 
 from dataclasses import dataclass, field
-from typing import Self
 
 import pandas as pd
 import xarray as xr
-from pydantic import PositiveInt, model_validator
+from pydantic import PositiveInt
 
 from exceedance.core.errors import ExceedanceError
-from exceedance.core.spec import Spec
 from exceedance.inference.fitting import fit
-from exceedance.inference.space_time.fitting import SpaceTimeFit
+from exceedance.inference.space_time.fit import SpaceTimeFit
 from exceedance.inference.space_time.prospective import predict_prospectively
 from exceedance.models.space_time.model import SpaceTimeAR
 from exceedance.monitoring.gaps import fill_from_neighbours, measured_only
@@ -24,28 +22,21 @@ from exceedance.reporting.sections.risk import answer
 from exceedance.reporting.sections.risk import sections as risk_sections
 from exceedance.reporting.sections.risk import tables as risk_tables
 from exceedance.reporting.wording import anywhere
+from exceedance.studies.inputs import own_files
 from exceedance.studies.space_time.checks import diagnostics_section
-from exceedance.studies.study import FitSettings, Results, Study
+from exceedance.studies.study import FitSettings, LawAnalysis, Results, Study
 
 _LEAST_TRAINING = pd.Timedelta(days=14)
 # Row labels in the report, and column names in the CSV tables.
 _COLUMNS = {"Observed": "observed", "Observed, filled": "observed", "Measured only": "measured"}
 
 
-class SpaceTimeAnalysis(Spec):
+class SpaceTimeAnalysis(LawAnalysis):
     """The `[analysis]` table."""
 
-    rules: str | None = None
-    standard: str | None = None
     draws: PositiveInt = 1000
     fill: bool = False  # fill gaps from neighbours, as the paper does
     prospective: bool = True  # judge the standard from month-by-month refits
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.rules is None and self.standard is None:
-            raise ValueError("name alert rules, a standard, or both.")
-        return self
 
 
 @dataclass
@@ -65,8 +56,7 @@ class SpaceTimeStudy(Study):
 
     def analyse(self, data: xr.Dataset) -> Results:
         model, analysis = self.model, self.analysis
-        rules = AlertRules.load(analysis.rules) if analysis.rules else None
-        standard = Standard.load(analysis.standard) if analysis.standard else None
+        rules, standard = analysis.laws()
         require_variables(data, model.pollutants, "pollutant")
         require_variables(data, model.covariates, "covariate")
         names = list(dict.fromkeys([*model.pollutants, *model.covariates]))
@@ -88,7 +78,8 @@ class SpaceTimeStudy(Study):
             network_section(in_period, list(model.pollutants), model.covariates),
             diagnostics,
         ]
-        return Results(sections, found.tables | diagnostic_tables, {"fit": fitted})
+        inputs = own_files([analysis.rules, analysis.standard])
+        return Results(sections, found.tables | diagnostic_tables, {"fit": fitted}, inputs=inputs)
 
     def _observations(self, network: xr.Dataset) -> dict[str, xr.Dataset]:
         """The networks to judge beside the draws, by row label."""

@@ -1,10 +1,12 @@
 """An agency's routine: a forecast study, then `exceedance forecast` and `exceedance update`."""
 
+import hashlib
 import json
 
 import pandas as pd
 import pytest
 from commands import run_command, write_tidy_csv
+from conftest import ROOT
 
 import exceedance as ex
 from exceedance.studies.running import run_study
@@ -63,6 +65,23 @@ def test_the_study_opens_with_tomorrow_and_tests_on_days_that_it_did_not_fit(fol
     assert "Backtested on 20 days" in page[: places[2]]
     assert set(pd.read_csv(folder / "study/tables/backtest.csv")["days"]) == {20}
     assert ex.load(folder / "study/fit.nc").period[1] == "2024-03-31 23:00:00"
+
+
+def test_the_users_own_laws_are_among_the_checksums(city, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_tidy_csv(city.isel(time=slice(24 * 30)), tmp_path / "past.csv")
+    law = (ROOT / "monitoring/presets/mexico-2014.toml").read_bytes()
+    (tmp_path / "own.toml").write_bytes(law)
+    (tmp_path / "study.toml").write_text(
+        'kind = "forecast"\ndata = { files = "past.csv", stamps = "start", timezone = "UTC" }\n'
+        'model.pollutants = ["o3", "pm10"]\nanalysis = { standard = "own.toml", draws = 20 }\n'
+    )
+    run_study(tmp_path / "study.toml", tmp_path / "study")
+    flags = "--standard", "own.toml", "--draws", 20, "--out", "today"
+    run_command(capsys, "forecast", "study/fit.nc", "past.csv", *flags)
+    for out in ("study", "today"):
+        inputs = json.loads((tmp_path / out / "run.json").read_text())["inputs"]
+        assert inputs["own.toml"] == hashlib.sha256(law).hexdigest()
 
 
 def test_the_json_holds_the_probabilities_of_the_paths(forecast, folder, city):

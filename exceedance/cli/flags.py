@@ -1,4 +1,4 @@
-"""`exceedance inspect`, and the flags of every command that reads files."""
+"""The flags of every command that reads files."""
 
 import functools
 from collections.abc import Callable
@@ -15,31 +15,31 @@ Files = Annotated[
 ]
 
 
-def _flag(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+def option(metavar: str, text: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=text, **more)
 
 
 def read_options(
-    stations: Annotated[str | None, _flag("FILE", "The table of stations to keep.")] = None,
-    units: Annotated[list[str] | None, _flag("NAME=UNIT", "As o3=ppb. Repeatable.")] = None,
-    timezone: Annotated[str | None, _flag("ZONE", "The stations' zone, as Europe/Berlin.")] = None,
-    clock: Annotated[str | None, _flag("CLOCK", "Of the stamps: standard, local, UTC.")] = None,
-    stamps: Annotated[str | None, _flag("start|end", "The end that a stamp marks.")] = None,
-    columns: Annotated[list[str] | None, _flag("HEADER=MEANING", "Repeatable.")] = None,
-    quantity: Annotated[str | None, _flag("NAME", "What a column a station holds.")] = None,
-    station: Annotated[str | None, _flag("NAME", "For files that name none.")] = None,
-    statistic: Annotated[list[str] | None, _flag("[NAME=]TEXT", "As 'pm10=daily mean'.")] = None,
-    date_order: Annotated[str | None, _flag("dmy|mdy|ymd", "For dates like 01/02/2024.")] = None,
-    decimal: Annotated[str | None, _flag(".|,", "For numbers like 1,234.")] = None,
-    missing: Annotated[list[str] | None, _flag("CODE", "A missing code. Repeatable.")] = None,
-    valid_flags: Annotated[list[str] | None, _flag("FLAG", "A valid flag. Repeatable.")] = None,
+    stations: Annotated[str | None, option("FILE", "The table of stations to keep.")] = None,
+    units: Annotated[list[str] | None, option("NAME=UNIT", "As o3=ppb. Repeatable.")] = None,
+    timezone: Annotated[str | None, option("ZONE", "The stations' zone, as Europe/Berlin.")] = None,
+    clock: Annotated[str | None, option("CLOCK", "Of the stamps: standard, local, UTC.")] = None,
+    stamps: Annotated[str | None, option("start|end", "The end that a stamp marks.")] = None,
+    columns: Annotated[list[str] | None, option("HEADER=MEANING", "Repeatable.")] = None,
+    quantity: Annotated[str | None, option("NAME", "What a column a station holds.")] = None,
+    station: Annotated[str | None, option("NAME", "For files that name none.")] = None,
+    statistic: Annotated[list[str] | None, option("[NAME=]TEXT", "As 'pm10=daily mean'.")] = None,
+    date_order: Annotated[str | None, option("dmy|mdy|ymd", "For dates like 01/02/2024.")] = None,
+    decimal: Annotated[str | None, option(".|,", "For numbers like 1,234.")] = None,
+    missing: Annotated[list[str] | None, option("CODE", "A missing code. Repeatable.")] = None,
+    valid_flags: Annotated[list[str] | None, option("FLAG", "A valid flag. Repeatable.")] = None,
     duplicates: Annotated[
-        str | None, _flag("RULE", "mean, max, first, last, missing or separate.")
+        str | None, option("RULE", "mean, max, first, last, missing or separate.")
     ] = None,
-    resolution: Annotated[str | None, _flag("hourly|daily", "Where files differ.")] = None,
-    reference: Annotated[str | None, _flag("STANDARD", "For ppb to µg/m³ and back.")] = None,
-    sheet: Annotated[str | None, _flag("NAME", "The one sheet to read.")] = None,
-    options: Annotated[Path | None, _flag("FILE.toml", "Any read options. Flags win.")] = None,
+    resolution: Annotated[str | None, option("hourly|daily", "Where files differ.")] = None,
+    reference: Annotated[str | None, option("STANDARD", "For ppb to µg/m³ and back.")] = None,
+    sheet: Annotated[str | None, option("NAME", "The one sheet to read.")] = None,
+    options: Annotated[Path | None, option("FILE.toml", "Any read options. Flags win.")] = None,
 ) -> dict[str, Any]:
     """The flags, whose definitions are these parameters, as keywords for `ex.read`."""
     given = {name: value for name, value in locals().items() if value and name != "options"}
@@ -80,11 +80,3 @@ def with_read_flags(command: Callable[..., None]) -> Callable[..., None]:
     with_flags.__signature__ = signature(command).replace(parameters=parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {p.name: p.annotation for p in parameters}
     return with_flags
-
-
-@with_read_flags
-def inspect(files: Files, reading: dict[str, Any]) -> None:
-    """Show what files hold: stations, period, units, capture, dropped and suspect values."""
-    from exceedance.monitoring import inspection
-
-    print(inspection.inspect(files, **reading))

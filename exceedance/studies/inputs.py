@@ -1,0 +1,93 @@
+"""The files that a study reads, and their checksums."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterable
+from contextlib import chdir
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from pydantic import ConfigDict, field_validator
+
+from exceedance.core.errors import ExceedanceError
+from exceedance.core.files import shown_path
+from exceedance.core.spec import Spec
+from exceedance.monitoring.reading import read
+from exceedance.monitoring.reading.notes import Notes
+from exceedance.monitoring.reading.stations import listed_stations
+
+
+class DataFiles(Spec):
+    """The `[data]` table. Keys other than these are options of `ex.read`.
+
+    Files are looked for in `folder`, or in the folder that the environment variable named by
+    `folder_from` holds, if it is set.
+    """
+
+    model_config = ConfigDict(extra="allow")
+
+    files: list[str]
+    folder: str = "."
+    folder_from: str | None = None
+
+    @field_validator("files", mode="before")
+    @classmethod
+    def _listed(cls, files: Any) -> Any:
+        return [files] if isinstance(files, str) else files
+
+    def require_no_folder(self, table: str) -> None:
+        """For validators of the tables other than `[data]`."""
+        if self.folder_from or self.folder != ".":
+            raise ValueError(f"{table} files are looked for in the folder of [data].")
+
+    def located(self, study_folder: Path, instead: Path | None) -> "DataFiles":
+        """With `folder` made absolute."""
+        chosen = instead or os.environ.get(self.folder_from or "") or study_folder / self.folder
+        if not Path(chosen).is_dir():
+            raise ExceedanceError(
+                f"There is no data folder {os.path.normpath(chosen)}. Name it with --data."
+            )
+        return self.replace(folder=str(Path(chosen).resolve()))
+
+    def read(self, reader: Callable[..., xr.Dataset] = read) -> tuple[xr.Dataset, dict[str, str]]:
+        """The network, and the SHA-256 checksum of each file read."""
+        with chdir(self.folder):
+            network = reader(self.files, **(self.model_extra or {}))
+            return network, checksums(network)
+
+    def portable_options(self) -> dict[str, Any]:
+        """The options of the read, as they hold from any folder and without the station table."""
+        with chdir(self.folder):
+            options = _with_whole_paths(self.model_extra or {})
+            if "stations" in options:
+                options["stations"], _ = listed_stations(options["stations"], Notes())
+            return options
+
+
+def _with_whole_paths(options: dict[str, Any]) -> dict[str, Any]:
+    whole = dict(options)
+    for name, value in options.items():
+        if name == "per_file":
+            whole[name] = {pattern: _with_whole_paths(own) for pattern, own in value.items()}
+        elif name in ("layout", "reference") and str(value).lower().endswith(".toml"):
+            whole[name] = os.path.abspath(value)
+    return whole
+
+
+def own_files(names: Iterable[str | None]) -> dict[str, str]:
+    """The SHA-256 of those that are the user's files, and not presets or left out."""
+    return {str(path): checksum(path) for path in map(Path, filter(None, names)) if path.is_file()}
+
+
+def checksums(network: xr.Dataset) -> dict[str, str]:
+    """The SHA-256 of each file that a network was read from."""
+    return {
+        shown_path(name): checksum(Path(name))
+        for name in network.attrs.get("files", "").splitlines()
+    }
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
