@@ -124,5 +124,8 @@ if __name__ == "__main__":
     place, *rest = sys.argv[1:]
     years, scorecard = "development" if "development" in rest else "test", Scorecard()
     chosen = [word for word in rest if word != "development"]
-    friuli(years, chosen, scorecard) if place == "friuli" else city(place, years, chosen, scorecard)
+    if place == "friuli":
+        friuli(years, chosen, scorecard)
+    else:
+        city(place, years, chosen, scorecard)
     scorecard.exit()

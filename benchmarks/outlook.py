@@ -2,11 +2,11 @@
 
     python benchmarks/outlook.py [test | madrid | development]
 
-For each station with 75% of a
-year's days, the year's mean of PM10 and NO2 and its days above the EU's levels of PM10 and ozone
-are predicted, over the days that were in fact reported. A real limit is often certain to be met or
-broken, so probabilities are checked on a ladder of limits, in the cases that are still open.
-The baseline is release 0.1.0's outlook, which has the same weeks and fixed factors.
+For each station with 75% of a year's days, the year's mean of PM10 and NO2 and its days above the
+EU's levels of PM10 and ozone are predicted, over the days that were in fact reported. A real limit
+is often certain to be met or broken, so probabilities are checked on a ladder of limits, in the
+cases that are still open. The baseline is release 0.1.0's outlook, which has the same weeks and
+fixed factors.
 """
 
 import sys

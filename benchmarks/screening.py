@@ -13,8 +13,8 @@ import warnings
 import numpy as np
 import pandas as pd
 import xarray as xr
-from forecaster import FILES, MODEL, SPLITS, show
-from measure import Scorecard, data_folder
+from forecaster import MODEL, SPLITS, read_city, show
+from measure import Scorecard
 
 import exceedance as ex
 
@@ -76,8 +76,7 @@ def crps(forecast: xr.Dataset, truth: xr.Dataset, name: str) -> float:
 
 
 def main(city: str, backtest: bool) -> None:
-    folder, split = data_folder() / city, SPLITS[city]["test"]
-    network = ex.read(str(folder / FILES[city]), stations=folder / "stations.csv")
+    network, split = read_city(city), SPLITS[city]["test"]
     start = time.process_time()
     whole = ex.screen(network)
     seconds = time.process_time() - start
