@@ -15,10 +15,8 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError, require_count
 from exceedance.monitoring.network import step_of_network
 from exceedance.monitoring.quantities import FILLED_SUFFIX, Statistic
-from exceedance.monitoring.rounding import required_count
+from exceedance.monitoring.rounding import DEFAULT_CAPTURE, required_count
 from exceedance.monitoring.timeaxis import DAY, HOUR, regular_grid, times_of
-
-DEFAULT_CAPTURE = 0.75
 
 Reducer = Callable[[np.ndarray, int], np.ndarray]
 ValueTest = Callable[[np.ndarray], np.ndarray]

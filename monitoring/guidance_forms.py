@@ -22,6 +22,7 @@ from exceedance.monitoring.network import (
     with_descriptions,
     with_station_names,
 )
+from exceedance.monitoring.quantities import ONLY_STATION
 from exceedance.monitoring.reading import read_guidance
 from exceedance.monitoring.reading.previous_runs import of_previous_runs
 from exceedance.monitoring.timeaxis import HOUR, standard_offset
@@ -92,7 +93,7 @@ def _with_stations(data: xr.Dataset) -> xr.Dataset:
         return with_station_names(data.expand_dims("station"))
     if "station" in data.coords:
         raise ExceedanceError("The guidance's stations must be a dimension, or a table's column.")
-    return data.assign_coords(station=np.array(["station"], dtype=object))
+    return data.assign_coords(station=np.array([ONLY_STATION], dtype=object))
 
 
 def _described(data: xr.Dataset) -> xr.Dataset:

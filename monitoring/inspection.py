@@ -1,6 +1,5 @@
 """What a network holds, what its reading dropped, and which values look wrong."""
 
-import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError, ExceedanceWarning, listing
+from exceedance.core.errors import ExceedanceError, ExceedanceWarning, listing, printable
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, step_of_network
 from exceedance.monitoring.quantities import POLLUTANTS
@@ -24,7 +23,7 @@ from exceedance.monitoring.screening.findings import AREA, findings_table, summa
 from exceedance.monitoring.screening.readings import Fault
 from exceedance.monitoring.screening.rules import faults_of
 from exceedance.monitoring.screening.stuck import STUCK_DAYS, STUCK_HOURS
-from exceedance.monitoring.timeaxis import DAY, times_of
+from exceedance.monitoring.timeaxis import DAY, time_format, times_of
 
 _MAY_STAND_STILL = ("precipitation", "radiation", "cloud_cover", "humidity", "wind_direction")
 
@@ -69,14 +68,14 @@ class Inspection:
     findings: pd.DataFrame
 
     def __repr__(self) -> str:
-        times, daily = times_of(self.network), step_of_network(self.network) == DAY
-        form = "%Y-%m-%d" if daily else "%Y-%m-%d %H:%M"
+        times, step = times_of(self.network), step_of_network(self.network)
+        form = time_format(step)
         zone = self.network.attrs.get("timezone")
         stations = self.stations.assign(
             **{end: self.stations[end].dt.strftime(form) for end in ("first", "last")}
         )
         files = self.network.attrs.get("files", "").splitlines()
-        unit = "day" if daily else "hour"
+        unit = "day" if step == DAY else "hour"
         others = [n for n in self.notes if n not in self.warnings and not dropped_values(n)]
         sections = {
             "Files": listing((Path(file).name for file in files), most=6),
@@ -103,8 +102,7 @@ class Inspection:
             for title, body in sections.items()
             if body
         )
-        # Names come from files, and must not steer the terminal.
-        return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+        return "\n".join(map(printable, text.split("\n")))
 
     def _suspects_by_kind(self, form: str) -> str:
         lines = []

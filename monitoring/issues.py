@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError
+from exceedance.monitoring.quantities import ONLY_STATION
 
 ISSUED = "issued"
 KIND = "guidance"
@@ -76,6 +77,6 @@ def station_coordinates(data: xr.Dataset) -> dict[Hashable, Any]:
 
 def for_the_city(data: xr.Dataset) -> xr.Dataset:
     """Guidance at one station that has no name is the city's, and so on time alone."""
-    if list(data["station"].values) != ["station"]:
+    if list(data["station"].values) != [ONLY_STATION]:
         return data
     return data.squeeze("station", drop=True).assign_coords(station_coordinates(data))

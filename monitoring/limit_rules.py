@@ -15,7 +15,7 @@ from exceedance.core.errors import suggest
 from exceedance.core.spec import Spec
 from exceedance.monitoring import units as unit_table
 from exceedance.monitoring.quantities import POLLUTANTS, Statistic, label
-from exceedance.monitoring.rounding import Rounding
+from exceedance.monitoring.rounding import DEFAULT_CAPTURE, Rounding
 from exceedance.monitoring.year_capture import Share, YearCapture
 
 ANNUAL_MEAN, PEAK_SEASON = "annual mean", "peak-season mean"
@@ -27,7 +27,7 @@ class Measure(Spec):
     pollutant: str
     statistic: str = "hourly mean"
     units: str
-    window_capture: Share = 0.75
+    window_capture: Share = DEFAULT_CAPTURE
 
     _other_statistics: ClassVar[tuple[str, ...]] = ()
 
@@ -135,7 +135,7 @@ class Limit(Measure):
     level: PositiveFloat
     strict: bool = True
 
-    day_capture: Share = 0.75
+    day_capture: Share = DEFAULT_CAPTURE
     day_of: Literal["end", "start"] = "end"
     first_hour: Annotated[int, Field(ge=0, le=23)] = 0
     exceeds_anyway: bool = False

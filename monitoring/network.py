@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, suggest
-from exceedance.monitoring.quantities import FILLED_SUFFIX, PARTICLES, UNKNOWN_UNITS
+from exceedance.monitoring.quantities import FILLED_SUFFIX, ONLY_STATION, assumed_units
 from exceedance.monitoring.timeaxis import (
     DAY,
     HOUR,
@@ -51,7 +51,7 @@ def as_network(data: NetworkLike) -> xr.Dataset:
 
 
 def _one_station(data: xr.Dataset) -> xr.Dataset:
-    return data.expand_dims(station=["station"])
+    return data.expand_dims(station=[ONLY_STATION])
 
 
 def _on_regular_grid(data: xr.Dataset) -> xr.Dataset:
@@ -99,8 +99,7 @@ def with_descriptions(data: xr.Dataset) -> xr.Dataset:
     statistic = "daily mean" if step_of_network(data) == DAY else "hourly mean"
     data = data.copy()
     for name, values in data.items():
-        units = "µg/m³" if name in PARTICLES else UNKNOWN_UNITS
-        values.attrs = {"units": units, "statistic": statistic} | values.attrs
+        values.attrs = {"units": assumed_units(name), "statistic": statistic} | values.attrs
     return data
 
 

@@ -19,6 +19,7 @@ WEATHER_UNITS = {
     "cloud_cover": "%",
 }
 UNKNOWN_UNITS = "unknown"
+ONLY_STATION = "station"  # the name of a station that the data do not name
 FILLED_SUFFIX = "_filled"
 CAVEAT = "caveat"  # a variable's attribute: sentences to stand beside any verdict, one a line
 CUT = "cut_short"  # a variable's attribute: JSON rows of station, time, value and reason
@@ -38,6 +39,11 @@ _LABELS = {
 def label(name: str) -> str:
     """A quantity's name as people write it."""
     return _LABELS.get(name, name.replace("_", " ") if name in WEATHER_UNITS else name)
+
+
+def assumed_units(name: object) -> str:
+    """The units of a variable that states none. Only those of particles are beyond doubt."""
+    return "µg/m³" if name in PARTICLES else UNKNOWN_UNITS
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Rounding as laws prescribe it, and comparing with a level in spite of float error."""
+"""Rounding as laws prescribe it, and comparing with a level or a share in spite of float error."""
 
 import math
 from decimal import Decimal
@@ -13,6 +13,7 @@ from exceedance.core.spec import Spec
 
 # Relative to the value. Far below any instrument's resolution, and above a long mean's error.
 EXACT = 1e-12
+DEFAULT_CAPTURE = 0.75
 
 
 def float_error(dtype: DTypeLike) -> float:

@@ -31,6 +31,11 @@ def step_of(times: pd.DatetimeIndex) -> pd.Timedelta:
     return DAY if len(times) > 1 and (times == times.normalize()).all() else HOUR
 
 
+def time_format(step: pd.Timedelta) -> str:
+    """The format in which messages show the times of daily or hourly data."""
+    return "%Y-%m-%d" if step == DAY else "%Y-%m-%d %H:%M"
+
+
 def hours_between(first: pd.Timestamp, last: pd.Timestamp) -> pd.DatetimeIndex:
     """Every hour from `first` to `last`, both included."""
     return pd.date_range(first, last, freq=HOUR, name="time")

@@ -6,6 +6,7 @@ from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from exceedance.monitoring.limit_rules import Measure
 from exceedance.monitoring.quantities import label
+from exceedance.monitoring.rounding import DEFAULT_CAPTURE
 from exceedance.monitoring.year_capture import Share
 
 
@@ -44,7 +45,7 @@ class Trigger(Measure):
     regions_for_city: PositiveInt | Literal["never"] = 1
     first_phase: Annotated[int, Field(ge=1, le=20)] = 1
     consecutive: Annotated[int, Field(ge=1, le=24)] = 1
-    day_capture: Share = 0.75
+    day_capture: Share = DEFAULT_CAPTURE
 
     @model_validator(mode="after")
     def _check(self) -> Self:

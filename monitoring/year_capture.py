@@ -7,9 +7,11 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from exceedance.core.spec import Spec
+from exceedance.monitoring.rounding import DEFAULT_CAPTURE
 
 Share = Annotated[float, Field(ge=0, le=1)]
-Months = Annotated[list[Annotated[int, Field(ge=1, le=12)]], Field(min_length=1)]
+Month = Annotated[int, Field(ge=1, le=12)]
+Months = Annotated[list[Month], Field(min_length=1)]
 _ALL_MONTHS = list(range(1, 13))
 _MONTHS_IN = {"year": 12, "quarter": 3, "month": 1}
 
@@ -26,7 +28,7 @@ class YearCapture(Spec):
     A figure that breaks the limit stands on `count_if_exceeded` values in each part.
     """
 
-    share: Share = 0.75
+    share: Share = DEFAULT_CAPTURE
     count: PositiveInt | list[PositiveInt] | None = None
     each: Literal["year", "quarter", "month"] = "year"
     months: Months = _ALL_MONTHS

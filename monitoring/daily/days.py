@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, suggest, warn
-from exceedance.monitoring.quantities import PARTICLES, UNKNOWN_UNITS
+from exceedance.monitoring.quantities import ONLY_STATION, assumed_units
 from exceedance.monitoring.timeaxis import Period, within
 from exceedance.monitoring.units import canonical
 
@@ -78,12 +78,12 @@ class Days:
 
     def units(self, name: str) -> str:
         """A column's units as stated, or as is usual for it."""
-        units = self.stated("units", name) or ("µg/m³" if name in PARTICLES else UNKNOWN_UNITS)
+        units = self.stated("units", name) or assumed_units(name)
         return canonical(units) or units
 
     @property
     def station(self) -> str:
-        return str(self.frame.attrs.get("station", "station"))
+        return str(self.frame.attrs.get("station", ONLY_STATION))
 
     @property
     def span(self) -> tuple[str, str] | None:
@@ -157,8 +157,10 @@ def as_days(data: DaysLike) -> Days:
 
 def season_labels(times: pd.DatetimeIndex, by: str) -> np.ndarray:
     """Each day's "year", or its "winter", which runs from July to June."""
-    years = times.year - (by == "winter") * (times.month < 7)
-    return np.array([f"{y}/{(y + 1) % 100:02}" if by == "winter" else str(y) for y in years])
+    if by != "winter":
+        return np.array([str(year) for year in times.year])
+    years = np.where(times.month < 7, times.year - 1, times.year)
+    return np.array([f"{year}/{(year + 1) % 100:02}" for year in years])
 
 
 def _as_frame(network: xr.Dataset) -> pd.DataFrame:

@@ -9,8 +9,8 @@ from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from exceedance.core.errors import ExceedanceError, require_choice
 from exceedance.core.spec import Spec
-from exceedance.monitoring.averaging import required_count
 from exceedance.monitoring.network import require_variables, station_values, step_of_network
+from exceedance.monitoring.rounding import required_count
 from exceedance.monitoring.timeaxis import DAY, times_of
 
 Hour = Annotated[int, Field(ge=0, le=24)]

@@ -6,7 +6,7 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError, warn
 from exceedance.monitoring import averaging
 from exceedance.monitoring.quantities import Statistic
-from exceedance.monitoring.rounding import required_count
+from exceedance.monitoring.rounding import DEFAULT_CAPTURE, required_count
 from exceedance.monitoring.timeaxis import DAY, HOUR, hours_between, times_of
 
 DAILY_MEAN = "daily mean"
@@ -40,7 +40,7 @@ def daily_values(values: xr.DataArray, statistic: str | None = None) -> xr.DataA
     hours = values.reindex(time=hours_between(days[0], days[-1] + 23 * HOUR)).transpose("time", ...)
     block = averaging.as_floats(hours).values.reshape(len(days), 24, *hours.shape[1:])
     reduce = averaging.captured_mean if wanted.daily == "mean" else averaging.captured_maximum
-    found = reduce(block, 1, required_count(24, averaging.DEFAULT_CAPTURE))
+    found = reduce(block, 1, required_count(24, DEFAULT_CAPTURE))
     coords = {name: coord for name, coord in values.coords.items() if "time" not in coord.dims}
     attrs = values.attrs | {"statistic": str(wanted)}
     return xr.DataArray(found, coords | {"time": days}, hours.dims, values.name, attrs)

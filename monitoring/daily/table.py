@@ -32,10 +32,10 @@ from exceedance.monitoring.daily.features import Feature
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, require_variables, station_values
 from exceedance.monitoring.quantities import POLLUTANTS, UNKNOWN_UNITS, Statistic
+from exceedance.monitoring.rounding import DEFAULT_CAPTURE, required_count
 from exceedance.monitoring.timeaxis import DAY, standard_offset, times_of
 from exceedance.monitoring.units import conversion
-
-Month = Annotated[int, Field(ge=1, le=12)]
+from exceedance.monitoring.year_capture import Month, Months, Share
 
 
 class FeatureOptions(Spec):
@@ -51,11 +51,11 @@ class FeatureOptions(Spec):
     reference: str | None = None
     issue_hour: Annotated[int, Field(ge=1, le=24)] | None = None
     weather: Literal["measured", "latest", "missing"] = "measured"
-    months: Annotated[list[Month], Field(min_length=1)] | None = None
+    months: Months | None = None
     country: str | None = None
     holidays: list[dt.date] = Field(default_factory=list)
     heating: dict[Month, float] = BRNO_HEATING
-    min_capture: Annotated[float, Field(ge=0, le=1)] = averaging.DEFAULT_CAPTURE
+    min_capture: Share = DEFAULT_CAPTURE
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -252,7 +252,7 @@ def _outcome(network: xr.Dataset, settings: FeatureOptions, station: str) -> tup
             averaging.require_hourly_means(values, wanted)
             values = averaging.running_mean(values, wanted.window, settings.min_capture)
         reducer = averaging.captured_mean if wanted.daily == "mean" else averaging.captured_maximum
-        needed = averaging.required_count(24, settings.min_capture)
+        needed = required_count(24, settings.min_capture)
         daily = averaging.per_day(values, reducer, needed)
         # A day still under way has no value yet, however many of its hours are in.
         last = times_of(own)[-1]

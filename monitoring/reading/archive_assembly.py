@@ -9,6 +9,7 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError
 from exceedance.monitoring.issues import Cells, archive_of
+from exceedance.monitoring.quantities import ONLY_STATION
 from exceedance.monitoring.reading.assembly import variables_of
 from exceedance.monitoring.reading.clocks import standard_seconds
 from exceedance.monitoring.reading.combining import on_whole_hours
@@ -17,7 +18,7 @@ from exceedance.monitoring.reading.harmonising import in_one_unit, in_standard_t
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.options import ReadOptions
 from exceedance.monitoring.reading.series import Extract, MonitorSeries
-from exceedance.monitoring.reading.stations import ONLY_STATION, Described, coordinates
+from exceedance.monitoring.reading.stations import Described, coordinates
 
 
 def assemble_archive(

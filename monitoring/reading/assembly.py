@@ -16,6 +16,7 @@ from exceedance.monitoring.quantities import (
     CAVEAT,
     CUT,
     FILLED_SUFFIX,
+    ONLY_STATION,
     POLLUTANTS,
     WEATHER_UNITS,
     label,
@@ -27,7 +28,7 @@ from exceedance.monitoring.reading.harmonising import in_one_unit, in_standard_t
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.options import ReadOptions
 from exceedance.monitoring.reading.series import Extract, MonitorSeries
-from exceedance.monitoring.reading.stations import ONLY_STATION, Described, coordinates
+from exceedance.monitoring.reading.stations import Described, coordinates
 from exceedance.monitoring.timeaxis import MAX_YEARS
 
 _YEAR = 365.25 * DAY
@@ -196,8 +197,8 @@ def variables_of(
             kind: tuple[str, bool], kinds: dict[Any, list[MonitorSeries]] = kinds
         ) -> tuple[Any, ...]:
             empty = all(np.isnan(item.values).all() for item in kinds[kind])
-            plain = kind[0] in _PLAIN_STATISTICS
-            return empty, kind[1], not plain or _PLAIN_STATISTICS.index(kind[0]) / 10, kind[0]
+            statistic, for_area = kind
+            return empty, for_area, (*_PLAIN_STATISTICS, statistic).index(statistic), statistic
 
         for position, (statistic, for_area) in enumerate(sorted(kinds, key=rank)):
             parts, name = kinds[statistic, for_area], quantity

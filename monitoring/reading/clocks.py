@@ -78,8 +78,9 @@ def to_utc(
     if best.single:
         text = "where the hour that the clocks repeat is there once, it was taken as the first."
         unsure = clock is None and not best.doubled
-        hint = ' If the times are standard time with a gap in spring, give clock="standard".'
-        notes.add(table.name, text + hint * unsure, serious=unsure)
+        if unsure:
+            text += ' If the times are standard time with a gap in spring, give clock="standard".'
+        notes.add(table.name, text, serious=unsure)
     if best.doubled and any(0.1 < _falling(wall[rows]) < 0.9 for rows in groups):
         text = "the rows are unsorted, so the two values of the repeated hour may be swapped."
         notes.add(table.name, text, serious=True)
@@ -99,7 +100,8 @@ def _as_clock_time(
         aware = times.tz_localize(
             zone(timezone), ambiguous=np.full(len(times), summer), nonexistent="NaT"
         )
-        either.append(np.where(aware.isna(), np.nan, aware.asi8))
+        seconds = aware.tz_convert(None).to_numpy().astype(np.int64)
+        either.append(np.where(aware.isna(), np.nan, seconds))
     utc, late = np.minimum(*either), np.maximum(*either)
     repeated = utc < late
     doubled = single = clashes = 0

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from exceedance.core.errors import ExceedanceError
+from exceedance.monitoring.quantities import ONLY_STATION
 from exceedance.monitoring.reading.dates import DAY, HOUR, show
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.series import MonitorSeries
@@ -91,7 +92,7 @@ def _conflict(parts: list[MonitorSeries], first: int, second: int, count: int) -
     one, other = found
     time = int(other.times[row])
     moment = pd.Timestamp(time, unit="s")
-    where = f" at {one.station}" if one.station not in (None, "station") else ""
+    where = f" at {one.station}" if one.station not in (None, ONLY_STATION) else ""
     return ExceedanceError(
         f"{one.name}{where} has conflicting duplicates at {count} times, first for {show(time)}: "
         f"{' and '.join(places)}. {_remedy(one, other, moment, count)}"
@@ -119,7 +120,7 @@ def _remedy(one: MonitorSeries, other: MonitorSeries, moment: pd.Timestamp, coun
         )
     if one.step < DAY and moment.day_of_week == 6 and moment.hour < 4 and count < 50:
         return f'If the clocks went back then, give timezone= and clock="local". If not: {keep}'
-    if one.station not in (None, "station"):
+    if one.station not in (None, ONLY_STATION):
         return keep
     apart = (
         'name the column with columns={"its header": "station"}'

@@ -150,6 +150,11 @@ def day_seconds(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndar
     return np.where(valid & (dates < days[months - first + 1]), dates * DAY, np.nan)
 
 
+def full_year(year: np.ndarray) -> np.ndarray:
+    """Years of two digits as 1970 to 2069."""
+    return np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
+
+
 def show(seconds: float) -> str:
     """A time for a message."""
     return str(np.datetime64(int(seconds), "s").astype("M8[m]")).replace("T", " ")
@@ -162,7 +167,8 @@ def _plain(column: Column) -> pa.Array:
 
 def _typed_moments(times: pd.DatetimeIndex) -> ParsedTimes:
     def seconds(naive: pd.DatetimeIndex) -> np.ndarray:
-        return np.where(naive.isna(), np.nan, np.round(naive.as_unit("ms").asi8 / 1000))
+        milliseconds = naive.as_unit("ms").to_numpy().astype(np.int64)
+        return np.where(naive.isna(), np.nan, np.round(milliseconds / 1000))
 
     wall = seconds(times.tz_localize(None))
     offset = wall - seconds(times.tz_convert(None)) if times.tz else np.full(len(wall), np.nan)
@@ -224,15 +230,11 @@ def _days(
 ) -> np.ndarray:
     (a, a_named), (b, b_named), (c, _) = (_month_or_number(fields[part]) for part in "abc")
     year_first, year_last = (_each_distinct(fields[part], len) > 2 for part in "ac")
-
-    def full(year: np.ndarray) -> np.ndarray:
-        return np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
-
     year_first &= ~a_named
     readings = {
-        "dmy": day_seconds(np.where(year_last, c, full(c)), b, a),
-        "mdy": day_seconds(np.where(year_last, c, full(c)), a, b),
-        "ymd": day_seconds(np.where(year_first, a, full(a)), b, c),
+        "dmy": day_seconds(np.where(year_last, c, full_year(c)), b, a),
+        "mdy": day_seconds(np.where(year_last, c, full_year(c)), a, b),
+        "ymd": day_seconds(np.where(year_first, a, full_year(a)), b, c),
     }
     days = np.where(year_first, readings["ymd"], readings["mdy"])
     days = np.where(b_named & ~year_first, readings["ymd" if order == "ymd" else "dmy"], days)
@@ -304,7 +306,7 @@ def _clock(
     hour = np.where(np.isnan(half) | (hour > 12), hour, hour % 12 + 12 * half)
     clock = hour * HOUR + np.nan_to_num(minute) * MINUTE + np.round(np.nan_to_num(second))
     named = _each_distinct(fields["zone"], lambda t: zones.get(t, np.inf) if t else np.nan)
-    written = _each_distinct(fields["offset"], _offset)
+    written = _each_distinct(fields["offset"], offset_seconds)
     offset = np.where(np.isnan(written), named * HOUR, written)
     faulty = (clock > DAY + HOUR) | (minute > 59) | (second > 60) | (np.abs(offset) > 14 * HOUR)
     spans = bool(_each_distinct(fields["until"], len).any())
@@ -315,7 +317,8 @@ def _clock(
     return clock, offset, spans, ~faulty
 
 
-def _offset(text: str) -> float:
+def offset_seconds(text: str) -> float:
+    """An offset such as +01:00 or -5, or NaN."""
     match = re.fullmatch(r"([-+])(\d\d?):?(\d\d)?", text)
     if match is None:
         return np.nan

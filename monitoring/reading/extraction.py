@@ -36,7 +36,7 @@ from exceedance.monitoring.reading.numbers import (
     parse_numbers,
     with_compass_points,
 )
-from exceedance.monitoring.reading.rows import Group, data_rows, group_rows, split_by_pace
+from exceedance.monitoring.reading.rows import Group, data_rows, group_rows, split_by_interval
 from exceedance.monitoring.reading.series import Extract, MonitorSeries
 from exceedance.monitoring.reading.settings import Settings, is_called
 from exceedance.monitoring.reading.stamps import Stamps, read_stamps
@@ -45,12 +45,7 @@ from exceedance.monitoring.reading.structure import Structure, ValueColumn, find
 from exceedance.monitoring.reading.table import RawTable
 from exceedance.monitoring.reading.titles import Titles
 from exceedance.monitoring.reading.values import RowFlags, clean_values, read_marks
-from exceedance.monitoring.reading.vocabulary import (
-    Label,
-    describe,
-    fits,
-    statistic_of,
-)
+from exceedance.monitoring.reading.vocabulary import Label, describe, fits, statistic_of
 
 _OTHER_STATISTIC = re.compile(
     r"^var|week|fortnight|month|season|year|annu|mensu|median\b|percentil|^p\d\d|count|^(std|sd)$|dev",
@@ -91,7 +86,7 @@ class _Extraction(StationMetadata):
     def run(self, numbers: list[Numbers], measured: np.ndarray) -> Extract:
         table, stamps, values = self.table, self.stamps, self.structure.values
         whole = group_rows(table, self.structure, measured)
-        groups = [part for group in whole for part in split_by_pace(group, stamps.wall)]
+        groups = [part for group in whole for part in split_by_interval(group, stamps.wall)]
         result = Extract(table.name, zone=self.zone(groups), by_hand=table.by_hand)
         result.by_row = "variable" in self.structure.roles
         if not np.isnan(stamps.offset).any() and not stamps.dates_only:

@@ -166,9 +166,9 @@ def _with_unit(label: Label, stated: list[str], below: list[str], among_units: l
 
 
 def _with_statistic(label: Label, cells: list[str]) -> Label:
-    for said in map(describe, filter(None, cells)):
-        if not (label.qualifiers or label.window > 1 or said.quantity or said.rest):
-            label = replace(label, qualifiers=said.qualifiers, window=said.window)
+    for stated in map(describe, filter(None, cells)):
+        if not (label.qualifiers or label.window > 1 or stated.quantity or stated.rest):
+            label = replace(label, qualifiers=stated.qualifiers, window=stated.window)
     return label
 
 

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from exceedance.monitoring.reading.dates import DAY, HOUR, MINUTE
+from exceedance.monitoring.reading.dates import DAY, HOUR, offset_seconds
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.settings import Settings
 from exceedance.monitoring.reading.structure import Structure
@@ -15,7 +15,7 @@ from exceedance.monitoring.reading.titles import Titles
 from exceedance.monitoring.reading.vocabulary import WORDS, tokens
 from exceedance.monitoring.timeaxis import zone
 
-_SIGNED = r"([-+])(\d\d?)(?::?(\d\d))?"
+_SIGNED = r"([-+]\d\d?(?::?\d\d)?)"
 
 
 def abbreviations(timezone: str | None) -> dict[str, float]:
@@ -32,7 +32,7 @@ def named_offset(texts: list[str], known: dict[str, float]) -> float | None:
     """The offset from UTC that a text such as "Time (MEZ)" or "UTC+1" names."""
     text = " ".join(texts)
     if match := re.search(rf"(?:UTC|GMT|^)\s?{_SIGNED}", text, flags=re.IGNORECASE):
-        return (int(match[2]) * HOUR + int(match[3] or 0) * MINUTE) * (-1 if match[1] == "-" else 1)
+        return offset_seconds(match[1])
     text = re.sub(r"(?i)(?<=utc|gmt)(?=hour|time|date)|(?<=hour|time|date)(?=utc|gmt)", " ", text)
     words = tokens(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", text))
     found = {known[w] for w in words if w in known and w.isalpha() and w not in ("z", "west")}

@@ -11,7 +11,9 @@ from pydantic import Field, PositiveInt, field_validator
 from exceedance.core.errors import ExceedanceError, suggest
 from exceedance.core.spec import Spec, read_toml
 from exceedance.monitoring.reading.vocabulary import describe, key
+from exceedance.monitoring.rounding import DEFAULT_CAPTURE
 from exceedance.monitoring.timeaxis import zone
+from exceedance.monitoring.year_capture import Share
 
 Code = str | int | float
 _STATISTIC = (
@@ -95,7 +97,7 @@ class ReadOptions(FileOptions):
     duplicates: Literal["error", "mean", "max", "first", "last", "missing", "separate"] = "error"
     resolution: Literal["hourly", "daily"] | None = None
     reference: str | dict[str, float] | None = None
-    min_capture: Annotated[float, Field(ge=0, le=1)] = 0.75
+    min_capture: Share = DEFAULT_CAPTURE
     per_file: dict[str, FileOptions] = Field(default_factory=dict)
 
     def patterns_for(self, *names: str) -> list[str]:

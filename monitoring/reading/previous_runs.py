@@ -9,7 +9,7 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, warn
 from exceedance.monitoring.issues import ISSUED, Cells, archive_of, station_coordinates
-from exceedance.monitoring.quantities import PARTICLES, UNKNOWN_UNITS
+from exceedance.monitoring.quantities import UNKNOWN_UNITS, assumed_units
 from exceedance.monitoring.reading.vocabulary import describe, key
 
 _SUFFIX = re.compile(r"_previous_day(\d{1,2})(?=$|[_\s(])")
@@ -51,8 +51,8 @@ def of_previous_runs(network: xr.Dataset) -> xr.Dataset:
         issued = time - np.timedelta64(days, "D")
         parts.setdefault(name, []).append((time, issued, places, values[index]))
         attrs = dict(network[column].attrs)
-        if name in PARTICLES and attrs["units"] == UNKNOWN_UNITS:
-            attrs["units"] = "µg/m³"
+        if attrs["units"] == UNKNOWN_UNITS:
+            attrs["units"] = assumed_units(name)
         if described.setdefault(name, attrs) != attrs:
             raise ExceedanceError(f"The previous runs of {name} differ in units or statistic.")
     cells: dict[Hashable, Any] = {

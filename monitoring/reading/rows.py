@@ -160,7 +160,7 @@ def group_rows(table: RawTable, structure: Structure, measured: np.ndarray) -> l
     return groups
 
 
-def split_by_pace(group: Group, wall: np.ndarray) -> list[Group]:
+def split_by_interval(group: Group, wall: np.ndarray) -> list[Group]:
     """A series that is hourly for a while and more frequent at other times, as one of each."""
     if not (wall[group.rows] % HOUR).any():
         return [group]

@@ -20,6 +20,7 @@ from exceedance.monitoring.reading.options import (
 from exceedance.monitoring.reading.previous_runs import split_run
 from exceedance.monitoring.reading.table import RawTable
 from exceedance.monitoring.reading.vocabulary import Label, describe, key, role_of
+from exceedance.monitoring.rounding import DEFAULT_CAPTURE
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Settings:
     matched: set[tuple[str, str]] = field(default_factory=set)  # the pairs that have applied
     merges_duplicates: bool = False
     guidance: bool = False  # whether issue times are kept
-    min_capture: float = 0.75
+    min_capture: float = DEFAULT_CAPTURE
     loose: frozenset[str] = frozenset()  # names in `columns` that no header is in full
 
     def get(self, name: str) -> Any:

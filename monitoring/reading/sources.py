@@ -106,21 +106,21 @@ def is_workbook(content: bytes) -> bool:
 
 
 def _unpack(
-    source: InputFile, allowance: limits.ExpansionBudget, notes: Notes, depth: int = 0
+    source: InputFile, budget: limits.ExpansionBudget, notes: Notes, depth: int = 0
 ) -> Iterator[InputFile]:
-    allowance.require_depth(depth)
+    budget.require_depth(depth)
     for magic, opener in _COMPRESSED.items():
         if source.content.startswith(magic):
-            content = allowance.read(opener, source.content)
+            content = budget.read(opener, source.content)
             inner = InputFile(source.name, content, source.packed)
-            yield from _unpack(inner, allowance, notes, depth + 1)
+            yield from _unpack(inner, budget, notes, depth + 1)
             return
     if not source.content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         yield source
         return
     archive = zipfile.ZipFile(io.BytesIO(source.content))
     members = [member for member in archive.infolist() if not member.is_dir()]
-    allowance.spend(sum(member.file_size for member in members), len(members))
+    budget.spend(sum(member.file_size for member in members), len(members))
     if is_workbook(source.content):
         limits.require_small_sheets(source.name, archive)
         yield source
@@ -131,7 +131,7 @@ def _unpack(
         if len(members) == 1 or _may_hold_data(member.filename):
             with archive.open(member) as stream:
                 inner = InputFile(name, stream.read(member.file_size), len(members) > 1)
-            yield from _unpack(inner, allowance, notes, depth + 1)
+            yield from _unpack(inner, budget, notes, depth + 1)
         else:
             notes.add(name, "not read, since it is not a table.")
 

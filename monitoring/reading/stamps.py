@@ -89,7 +89,8 @@ def read_stamps(
         if counted is not None:
             offset = counted
             notes.add(table.name, "the hours are counted from each midnight of the local clocks.")
-        day = np.where(clock < DAY + HOUR + (counted is not None), day, np.nan)
+        # 25:00 exists only where the hours are counted.
+        day = np.where(clock < DAY + HOUR if counted is None else clock <= DAY + HOUR, day, np.nan)
     clock = incomplete_times.with_late_midnights(table, day, clock, notes)
     dates_only = bool(np.isnan(clock[~np.isnan(day)]).all())
     wall = day + np.nan_to_num(clock)
@@ -154,7 +155,7 @@ def _refuse_tables_side_by_side(table: RawTable, parsed: dict[int, ParsedTimes])
 
 
 def _shown_end(clock: np.ndarray) -> str | None:
-    """ "end" for times that run to 24:00, or that are all a minute before the hour."""
+    """The mark "end" for times that run to 24:00, or that are all a minute before the hour."""
     clock = clock[~np.isnan(clock)]
     if not len(clock) or not clock.all():
         return None
@@ -210,7 +211,8 @@ def _from_calendar_parts(
         day = np.where((count >= 1) & (count % 1 == 0) & (day < following), day, np.nan)
         return ParsedTimes(day, day * np.nan, day * np.nan), [found[0], ordinal]
     used = [index for index in found if index is not None]
-    used += dates_as_days[: found[2] is None]
+    if found[2] is None:
+        used += dates_as_days[:1]
     if len(used) < 3 and found[0] is not None and found[2] is None:
         raise NoTableError(
             f"{table.name} has no column of dates, and none of days beside its years. Means of "
@@ -223,6 +225,6 @@ def _from_calendar_parts(
             'Name it, as in columns={"its header": "time"}, or its "year", "month" and "day".'
         )
     year, month, day = (dates.calendar_part(table.columns[index]) for index in used)
-    year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
+    year = dates.full_year(year)
     nothing = np.full(len(year), np.nan)
     return ParsedTimes(dates.day_seconds(year, month, day), nothing, nothing), used

@@ -11,9 +11,7 @@ from exceedance.core.errors import ExceedanceError, listing
 from exceedance.monitoring.reading.clocks import standard_seconds
 from exceedance.monitoring.reading.labelling import file_name
 from exceedance.monitoring.reading.notes import Notes
-from exceedance.monitoring.reading.numbers import (
-    parse_cell,
-)
+from exceedance.monitoring.reading.numbers import parse_cell
 from exceedance.monitoring.reading.offsets import abbreviations, named_offset
 from exceedance.monitoring.reading.rows import Group
 from exceedance.monitoring.reading.settings import Settings
@@ -21,10 +19,7 @@ from exceedance.monitoring.reading.stamps import Stamps
 from exceedance.monitoring.reading.structure import Structure, ValueColumn
 from exceedance.monitoring.reading.table import RawTable, tidy
 from exceedance.monitoring.reading.titles import Titles
-from exceedance.monitoring.reading.vocabulary import (
-    cell_words,
-    key,
-)
+from exceedance.monitoring.reading.vocabulary import cell_words, key
 
 _FAR_DEGREES = 0.05
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from exceedance.core.errors import ExceedanceError, listing
-from exceedance.monitoring.quantities import POLLUTANTS, WEATHER_UNITS
+from exceedance.monitoring.quantities import ONLY_STATION, POLLUTANTS, WEATHER_UNITS
 from exceedance.monitoring.reading.formats import tables_in
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.numbers import BLANK, NUMBER, decimal_mark, parse_numbers
@@ -24,8 +24,6 @@ from exceedance.monitoring.reading.vocabulary import key, role_of
 
 type Stations = str | os.PathLike[str] | pd.DataFrame | Iterable[str] | None
 Described = dict[str, dict[str, Any]]
-
-ONLY_STATION = "station"
 
 
 def listed_stations(stations: Stations, notes: Notes) -> tuple[Described | None, list[str]]:

@@ -53,7 +53,7 @@ class Titles:
         return self.of_column(role, 1)
 
     def stamps(self, headers: list[str]) -> str | None:
-        """ "start" or "end", if the titles or the headers of the times say which."""
+        """The mark "start" or "end", if the titles or the headers of the times say which."""
         text = " ".join(map(key, (*self.remarks, *headers)))
         ends = re.search(r"(hour|time|period|interval)end|endof(the)?(hour|interval|period)", text)
         starts = re.search(r"(hour|time|period)(beginning|starting)|startof(the)?(hour|inte)", text)

@@ -118,7 +118,7 @@ def _verdict(flag: str, header: str, settings: Settings) -> int:
         return 1
     if flag in cell_words("invalid") or (plain_question == "validity" and flag in cell_words("no")):
         return 0
-    return 1 if flag in cell_words("missing") and flag not in "*?" else -1
+    return 1 if flag in cell_words("missing") and flag not in ("*", "?") else -1
 
 
 def clean_values(

@@ -1,6 +1,6 @@
 """Setting aside the readings of faulty instruments, and the periods that a user excludes.
 
-    network -> readings -> rules (bounds, stuck, collapse, scale, spikes) -> faults -> findings
+    network -> readings -> rules -> faults -> findings
 
 Every rule can judge the last hour of the data, since that is the one a forecast starts from.
 """

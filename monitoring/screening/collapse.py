@@ -10,7 +10,7 @@ from exceedance.monitoring.screening.readings import (
     Fault,
     Readings,
     lowest,
-    middle,
+    median,
     resolution,
     runs,
 )
@@ -18,7 +18,7 @@ from exceedance.monitoring.screening.readings import (
 # In µg/m³ or %. Every place has such highs, so a record that is wrong throughout is seen too.
 _LEAST_HIGH = {"o3": 100, "pm10": 20, "pm25": 10, "no2": 5, "humidity": 100}
 _OFTEN_NIL = ("so2", "no", "co")
-_HABIT = 0.05
+_OFTEN = 0.05  # of a station's past readings
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class _Run:
     before: float  # the reading before it
     high: float
     past: np.ndarray
-    habit: float  # the share of the past that was next to nothing
+    nil_share: float  # the share of the past that was next to nothing
     others: np.ndarray  # the neighbours that are not, on (row, neighbour)
     shared: bool  # whether all stations fell with it
     natural: bool  # whether it is ozone after dark
@@ -56,13 +56,13 @@ def collapses(readings: Readings) -> Iterator[Fault]:
         if not (before >= 0.25 * top or together or run.any() or len(rows) >= readings.steps(6, 1)):
             continue  # the zeros of an ordinary night, which are many
         past = readings.past(rows[0], station)
-        habit = float(np.mean(past <= share * top)) if len(past) else 1.0
-        if readings.name in _OFTEN_NIL and habit > _HABIT:
+        nil_share = float(np.mean(past <= share * top)) if len(past) else 1.0
+        if readings.name in _OFTEN_NIL and nil_share > _OFTEN:
             continue
         others = readings.around(rows, station, values=alive)
         length = min(rows[-1] - rows[0] + 1, 2 * len(rows) - 1)
         natural = readings.name == "o3" and readings.daytime[rows].sum() < 2
-        found = _Run(run, length, before, top, past, habit, others, together, natural)
+        found = _Run(run, length, before, top, past, nil_share, others, together, natural)
         rescaled = run.min() >= -0.1 * run.max() and run.any() and run.mean() * factor <= 2.5 * top
         if (rescaled and _joins(found, factor)) or _is_dead(readings, found):
             reason = (
@@ -70,7 +70,7 @@ def collapses(readings: Readings) -> Iterator[Fault]:
                 if rescaled
                 else "next to nothing"
             )
-            if habit < 1:
+            if nil_share < 1:
                 reason += readings.usual_high(rows[0], station)
             yield Fault("scale" if rescaled else "collapse", station, rows, reason, certain=True)
 
@@ -88,7 +88,7 @@ def _first_shared(readings: Readings, nil: np.ndarray, high: np.ndarray) -> np.n
 
 def _reference(readings: Readings) -> np.ndarray:
     """The usual high, kept from sinking with a collapse that lasts for months."""
-    overall = middle(readings.high[:: readings.per_day].T)
+    overall = median(readings.high[:: readings.per_day].T)
     high = np.where(readings.high < 0.01 * overall, overall, readings.high)
     if readings.unit_size and readings.name in _LEAST_HIGH:
         return np.fmax(high, _LEAST_HIGH[readings.name] / readings.unit_size)
@@ -109,20 +109,22 @@ def _joins(run: _Run, factor: int) -> bool:
 
 def _is_dead(readings: Readings, run: _Run) -> bool:
     length, steps = run.length, readings.steps
-    if run.habit == 1:  # no sound past to compare with
+    if run.nil_share == 1:  # no sound past to compare with
         return length >= steps(18 if run.values.any() else 48, 2)
     # Where the rounding is coarse, zero is an ordinary low value.
     coarse = resolution(run.past) > 0.05 * run.high
-    habitual = run.habit > _HABIT or coarse
+    often_nil = run.nil_share > _OFTEN or coarse
     witnessed = ~np.isnan(run.others).all(axis=1)
-    contradicted = witnessed.any() and np.nanmax(middle(run.others)) >= 0.25 * run.high
-    if length >= steps(72, 14 if run.habit > _HABIT else 3):
-        return contradicted or not witnessed.any() or np.ptp(run.values) == 0 or not habitual
+    contradicted = witnessed.any() and np.nanmax(median(run.others)) >= 0.25 * run.high
+    if length >= steps(72, 14 if run.nil_share > _OFTEN else 3):
+        return contradicted or not witnessed.any() or np.ptp(run.values) == 0 or not often_nil
     if run.shared and readings.per_day > 1:
         return True
-    long = length >= (steps(48, 3) if habitual else steps(18 if run.habit or run.natural else 6, 1))
+    long = length >= (
+        steps(48, 3) if often_nil else steps(18 if run.nil_share or run.natural else 6, 1)
+    )
     if not witnessed.any():
-        return (long and not habitual) or (run.sudden and not coarse)
+        return (long and not often_nil) or (run.sudden and not coarse)
     # Fresh exhaust takes all ozone, and rain all dust, but then other stations are low as well.
     alone = np.all(lowest(run.others)[witnessed] >= 0.1 * run.high)
     return bool((run.sudden and alone and not coarse) or (long and contradicted))

@@ -1,17 +1,16 @@
 """Faults as a table, and in words."""
 
-import re
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import listing
+from exceedance.core.errors import listing, printable
 from exceedance.monitoring.network import step_of_network
 from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
 from exceedance.monitoring.screening.readings import Fault
-from exceedance.monitoring.timeaxis import DAY, times_of
+from exceedance.monitoring.timeaxis import time_format, times_of
 
 AREA = "(area)"
 _COLUMNS = {
@@ -38,7 +37,7 @@ _VERDICTS = {
 def findings_table(network: xr.Dataset, faults: Iterable[tuple[str, list[Fault]]]) -> pd.DataFrame:
     """A row for each fault, the latest first."""
     times, rows = times_of(network), []
-    form = "%Y-%m-%d" if step_of_network(network) == DAY else "%Y-%m-%d %H:%M"
+    form = time_format(step_of_network(network))
     for name, found in faults:
         if not found:
             continue
@@ -59,8 +58,7 @@ def findings_table(network: xr.Dataset, faults: Iterable[tuple[str, list[Fault]]
                 text = f"{what} {when} is excluded: {fault.reason.rstrip('.') or 'as asked'}."
             else:
                 text = f"{what}, {shown} {when}, {_VERDICTS[fault.kind]}: {fault.reason}."
-            # Names come from files, and must not steer the terminal.
-            text = re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", text[0].upper() + text[1:])
+            text = printable(text[0].upper() + text[1:])
             rows.append((name, station, fault.kind, first, last, len(run), value, text))
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
     return table.sort_values("last", ascending=False, kind="stable", ignore_index=True)
@@ -81,4 +79,4 @@ def summaries(findings: pd.DataFrame, most: int) -> list[str]:
         rest = pd.concat(groups[len(told) :])
         names = listing(map(label, rest["variable"].unique()))
         lines.append(f"Suspect or excluded too: {rest['count'].sum():,} values of {names}.")
-    return [re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", line) for line in lines]
+    return [printable(line) for line in lines]

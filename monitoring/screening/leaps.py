@@ -5,7 +5,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from exceedance.monitoring.screening.readings import Fault, Readings, highest, lowest, middle
+from exceedance.monitoring.screening.readings import Fault, Readings, highest, lowest, median
 
 # More than a front or a thunderstorm brings in an hour, in °C and hPa.
 _LEAPS = {"temperature": 12, "dew_point": 20, "pressure": 18}
@@ -56,7 +56,7 @@ def weather_leaps(readings: Readings) -> Iterator[Fault]:
     values, previous = readings.values, readings.previous
     leap = _LEAPS[readings.name] * readings.steps(1, 2) / (readings.unit_size or 1)
     changes = np.abs(values - previous)
-    leap = float(np.fmax(leap, 6 * middle(changes.reshape(1, -1))[0]))  # where weather is rougher
+    leap = float(np.fmax(leap, 6 * median(changes.reshape(1, -1))[0]))  # where weather is rougher
     onsets = np.argwhere(changes > leap)
     if not len(onsets):
         return

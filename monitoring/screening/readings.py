@@ -169,7 +169,7 @@ def lowest(values: np.ndarray) -> np.ndarray:
     return np.fmin.reduce(values, axis=1, initial=np.nan)
 
 
-def middle(values: np.ndarray) -> np.ndarray:
+def median(values: np.ndarray) -> np.ndarray:
     """Each row's median, or NaN. Unlike `np.nanmedian` it is quick, and silent on empty rows."""
     if not values.shape[1]:
         return np.full(len(values), np.nan)

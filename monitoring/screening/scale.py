@@ -13,7 +13,7 @@ from exceedance.monitoring.screening.readings import (
     Readings,
     highest,
     lowest,
-    middle,
+    median,
     runs,
 )
 
@@ -39,9 +39,9 @@ def scale_changes(readings: Readings) -> Iterator[Fault]:
     if values.shape[1] < 2:
         return
     ozone = readings.name == "o3"
-    level = middle(values)[:, None] if values.shape[1] > 2 else values[:, ::-1]
+    level = median(values)[:, None] if values.shape[1] > 2 else values[:, ::-1]
     level = np.broadcast_to(level, values.shape)
-    typical = middle(readings.high)[:, None]
+    typical = median(readings.high)[:, None]
     # Near zero a ratio says nothing.
     telling = (level > (0.25 if ozone else 0.05) * typical) & (level > 0) & ~np.isnan(values)
     if ozone and readings.per_day > 1:  # after dark, valleys and streets lose theirs
@@ -78,7 +78,7 @@ def _stands_alone(
         apart = run > max(1, change.each / 2) * highest(others)
         unusual = run.max() > change.each**0.5 * readings.high[rows[0], station]
         # Smoke from nearby does not rise and fall with the other stations.
-        ratio = np.log(run / np.maximum(middle(others), 1e-9 * run))
+        ratio = np.log(run / np.maximum(median(others), 1e-9 * run))
         unusual &= readings.name == "o3" or np.std(ratio) < 0.5
     else:
         apart = run < lowest(others) / 2
@@ -102,7 +102,7 @@ def _with_quiet_hours(
     while last < min(len(telling) - 1, rows[-1] + reach) and not telling[last + 1]:
         last += 1
     span = np.arange(first, last + 1)
-    own, level = readings.values[span, station], middle(readings.around(span, station))
+    own, level = readings.values[span, station], median(readings.around(span, station))
     return span[np.isin(span, rows) | (own > 1.5 * level if up else own < level / 2)]
 
 
@@ -146,7 +146,7 @@ def _fallen_together(readings: Readings) -> Iterator[Fault]:
     fell = (values * 7 < previous) & (values * 16 > previous) & (previous > 0.15 * high)
     together = fell.sum(axis=1) >= np.maximum(4, 0.7 * (~np.isnan(values)).sum(axis=1))
     for row in np.flatnonzero(together).tolist():
-        back = middle(values[row:] / np.where(high[row] > 0, high[row], np.nan)) > 0.15
+        back = median(values[row:] / np.where(high[row] > 0, high[row], np.nan)) > 0.15
         end = row + (back.argmax() if back.any() else len(back))
         for station in np.flatnonzero(~np.isnan(values[row:end]).all(axis=0)).tolist():
             if readings.is_fresh(row, station):

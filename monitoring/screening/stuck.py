@@ -9,7 +9,7 @@ from exceedance.monitoring.screening.readings import (
     Fault,
     Readings,
     highest,
-    middle,
+    median,
     resolution,
     runs,
 )
@@ -93,7 +93,7 @@ def _pollutant_is_stuck(
         return False
     if len(rows) < _needed(readings, past, past > 0.15 * high, STUCK_HOURS):
         return False
-    level = middle(others)
+    level = median(others)
     level = level[~np.isnan(level)]
     if len(rows) >= readings.steps(24, 10) or not len(level):
         return True
