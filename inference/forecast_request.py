@@ -9,7 +9,13 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, require_count
 from exceedance.models.new_data import require_fitted_units
-from exceedance.monitoring.network import NetworkLike, as_network, require_variables, station_values
+from exceedance.monitoring.network import (
+    NetworkLike,
+    as_network,
+    last_measured,
+    require_variables,
+    station_values,
+)
 from exceedance.monitoring.timeaxis import HOUR, instant, period_bounds, times_of
 
 _MAX_PATH_BYTES = 2**31
@@ -18,11 +24,10 @@ LONGEST_HORIZON = 2 * 366 * 24 * HOUR
 
 
 def last_reading(network: xr.Dataset) -> pd.Timestamp:
-    """The last time with any value. Files often have empty rows for the hours still to come."""
-    read = np.any([~np.isnan(station_values(network, str(name))) for name in network], axis=(0, 2))
-    if not read.any():
+    """The last time with a value of any variable, of which there must be one."""
+    if (last := last_measured(network, list(map(str, network)))) is None:
         raise ExceedanceError(f"The data have no value of {listing(network.data_vars)}.")
-    return times_of(network)[read][-1]
+    return last
 
 
 def forecast_times(

@@ -17,6 +17,10 @@ from exceedance.monitoring.timeaxis import HOUR, hours_between
 GUIDANCE = "guidance_"
 MEASURED = "measured"  # in place of guidance: the weather as it was
 PERFECT = "The guidance is the weather as measured, so this assumes a perfect weather forecast."
+UNUSED = (
+    "This fit has learnt from no guidance, so it is not used. Guidance needs a refit: "
+    "ex.fit(model, data, guidance=archive)."
+)
 LEAST_DAYS = 20
 
 
@@ -62,6 +66,14 @@ def archive_of(guidance: Any, data: NetworkLike) -> Any:
     if not (weather := measured_weather(network)):
         raise ExceedanceError(f'guidance="{MEASURED}" needs weather, and the data have none.')
     return weather
+
+
+def require_forecasts(guidance: Any) -> None:
+    if isinstance(guidance, str):
+        raise ExceedanceError(
+            f"A forecast reads nothing from its start on, so guidance={guidance!r} has no weather "
+            "to take. Pass the forecasts, or the measured weather itself."
+        )
 
 
 def measured_weather(network: xr.Dataset) -> xr.Dataset:

@@ -14,7 +14,7 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, require_count
 from exceedance.monitoring.network import step_of_network
-from exceedance.monitoring.quantities import FILLED_SUFFIX, Statistic
+from exceedance.monitoring.quantities import FILLED_SUFFIX, SINGLE_HOURS, Statistic
 from exceedance.monitoring.rounding import DEFAULT_CAPTURE, required_count
 from exceedance.monitoring.timeaxis import DAY, HOUR, regular_grid, times_of
 
@@ -26,7 +26,7 @@ def require_hourly_means(values: xr.DataArray, wanted: Statistic) -> None:
     """Refuse to average what is already an average over more than an hour."""
     default = "daily mean" if step_of_network(values) == DAY else "hourly mean"
     held = values.attrs.get("statistic", default)
-    if held not in ("hourly mean", "instantaneous"):
+    if held not in SINGLE_HOURS:
         raise ExceedanceError(
             f"{values.name} holds the {held}, from which the {wanted} cannot be computed. "
             "Use hourly means."

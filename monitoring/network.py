@@ -150,3 +150,10 @@ def region_members(data: xr.Dataset | xr.DataArray) -> dict[str, list[int]]:
     names = sorted({name for name in regions if name is not None})
     members = {name: [i for i, region in enumerate(regions) if region == name] for name in names}
     return members or {WHOLE_NETWORK: list(range(len(regions)))}
+
+
+def last_measured(network: xr.Dataset, pollutants: list[str]) -> pd.Timestamp | None:
+    """The last time with a reading of any of the pollutants. Files often end in empty rows."""
+    found = [~np.isnan(station_values(network, p)).all(axis=1) for p in pollutants if p in network]
+    hours = np.flatnonzero(np.any(found, axis=0))
+    return times_of(network)[hours[-1]] if hours.size else None

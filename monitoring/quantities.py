@@ -19,6 +19,7 @@ WEATHER_UNITS = {
     "cloud_cover": "%",
 }
 UNKNOWN_UNITS = "unknown"
+SINGLE_HOURS = ("hourly mean", "instantaneous")  # the statistics that average no hours
 ONLY_STATION = "station"  # the name of a station that the data do not name
 FILLED_SUFFIX = "_filled"
 CAVEAT = "caveat"  # a variable's attribute: sentences to stand beside any verdict, one a line

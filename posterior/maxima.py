@@ -10,6 +10,7 @@ from exceedance.core.errors import ExceedanceError, require_choice, require_coun
 from exceedance.monitoring import averaging
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.quantities import Statistic
+from exceedance.monitoring.rounding import DEFAULT_CAPTURE, required_count
 from exceedance.monitoring.timeaxis import times_of
 from exceedance.posterior.draw_arrays import is_hourly, sample_dims
 from exceedance.posterior.places import STATION_CAPTURE, Places
@@ -94,7 +95,7 @@ def regional_maxima(
     reporting = reporting.min(sample_dims(values)) if sample_dims(values) else reporting
     maxima.attrs = values.attrs | {"kind": source.kind}
     if per == "day" and not by_day:
-        needed = averaging.required_count(len(wanted), averaging.DEFAULT_CAPTURE)
+        needed = required_count(len(wanted), DEFAULT_CAPTURE)
         maxima = over_time(averaging.per_day(maxima, averaging.captured_maximum, needed))
         maxima = source.without_open_days(maxima, overhang=max(wanted) - 23)
         maxima.attrs["statistic"] = str(Statistic(window, "maximum"))

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from exceedance.monitoring.averaging import required_count
 from exceedance.monitoring.network import region_members
+from exceedance.monitoring.rounding import required_count
 from exceedance.posterior.source import Source
 
 STATION_CAPTURE = 0.5

@@ -18,7 +18,7 @@ from exceedance.monitoring.network import (
     station_values,
 )
 from exceedance.monitoring.quantities import UNKNOWN_UNITS, Statistic, label
-from exceedance.monitoring.rounding import EXACT, float_error
+from exceedance.monitoring.rounding import DEFAULT_CAPTURE, EXACT, float_error
 from exceedance.monitoring.standards import Regulation
 from exceedance.monitoring.timeaxis import HOUR, hours_between, times_of
 from exceedance.monitoring.units import canonical, conversion
@@ -147,7 +147,7 @@ class Source:
         self,
         pollutant: str,
         window: int = 1,
-        min_capture: float = averaging.DEFAULT_CAPTURE,
+        min_capture: float = DEFAULT_CAPTURE,
         *,
         keep: TimeFilter | None = None,
         since: pd.Timestamp | None = None,

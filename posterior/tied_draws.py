@@ -8,6 +8,7 @@ from exceedance.core.errors import ExceedanceError, listing, warn
 from exceedance.monitoring import averaging
 from exceedance.monitoring.limit_rules import Limit
 from exceedance.monitoring.quantities import Statistic, label
+from exceedance.monitoring.rounding import DEFAULT_CAPTURE, required_count
 from exceedance.monitoring.standards import Standard, StandardLike
 from exceedance.posterior.draw_arrays import (
     bare,
@@ -69,7 +70,7 @@ def tied_events(source: Source, pollutant: str, per: str) -> xr.DataArray:
     """Event draws on (..., time, station), by the hour or day."""
     events = bare(source.data[pollutant])
     if per == "day" and is_hourly(events):
-        needed = averaging.required_count(24, averaging.DEFAULT_CAPTURE)
+        needed = required_count(24, DEFAULT_CAPTURE)
         return averaging.per_day(events, averaging.highest_level, needed)
     return events
 

@@ -65,7 +65,7 @@ def forecast(
 
     from exceedance.inference.fitting import load
     from exceedance.inference.operation.fresh import zone_of
-    from exceedance.inference.operation.issued import Order, doubting
+    from exceedance.inference.operation.issued import ForecastSettings, collecting_doubts
     from exceedance.monitoring.reading.reader import read_as_before
     from exceedance.monitoring.timeaxis import instant
     from exceedance.studies.inputs import checksum, checksums, own_files
@@ -81,20 +81,20 @@ def forecast(
         network, options = read_as_before(files, study.reading, reading)
         zone = zone_of(fitted, network) if of_network else network.attrs.get("timezone")
         doubts: list[str] = []
-        with doubting(doubts):
+        with collecting_doubts(doubts):
             laws, level = _regulations(fitted, study, rules, standard, threshold, of_network)
             others = daily.guidance_of_the_day(guidance, study, zone)
         own = {} if of_network else study.guidance_reading  # a next-day study's [forecasts]
         zoned = {"timezone": zone} if zone and "timezone" not in own else {}
         exact = read_as_before(weather, own, zoned)[0] if weather else None
-        order = Order(
+        settings = ForecastSettings(
             **laws, alerts=alert or (), standing_alerts=() if alert else study.alerts,
             start=None if start is None else instant(start), hours=hours, max_age=max_age,
             days=days or study.days, live=True, draws=draws, seed=seed, weather=exact,
             guidance=others,
             screening=daily.screening_settings(fitted, study, network, exclude, keep_suspect),
         )  # fmt: skip
-        made.append(issued := _issue(fitted, network, order, level, of_network))
+        made.append(issued := _issue(fitted, network, settings, level, of_network))
         issued.doubts[:0] = doubts
         for data in (network, others, exact):
             if not isinstance(data, str | None):
@@ -147,14 +147,16 @@ def _is_of_network(fit: Any, threshold: float | None, archive: Path | None) -> b
     return False
 
 
-def _issue(fit: Any, network: Any, order: Any, level: float | None, of_network: bool) -> "Issued":
+def _issue(
+    fit: Any, network: Any, settings: Any, level: float | None, of_network: bool
+) -> "Issued":
     if of_network:
         from exceedance.inference.operation.issue import issue_forecast
 
-        return issue_forecast(fit, network, order)
+        return issue_forecast(fit, network, settings)
     from exceedance.inference.operation.next_day import issue_next_day
 
-    return issue_next_day(fit, network, order, level)
+    return issue_next_day(fit, network, settings, level)
 
 
 def _kept(
@@ -203,7 +205,7 @@ def _regulations(
     threshold: float | None,
     of_network: bool,
 ) -> tuple[dict[str, Any], float | None]:
-    """The order's rules and standard, and a regression's threshold if it has no standard."""
+    """The forecast's rules and standard, and a regression's threshold if it has no standard."""
     from exceedance.monitoring.standards import AlertRules, Standard
     from exceedance.monitoring.timeaxis import HOUR
 

@@ -54,7 +54,8 @@ def verify(
 
 def _as_text(found: "Verification") -> str:
     from exceedance.inference.forecast_archive.verification import WHOLE
-    from exceedance.posterior.verification.warning_scores import ANYWHERE, LIKELY
+    from exceedance.posterior.places import ANYWHERE
+    from exceedance.posterior.verification.warning_scores import LIKELY
 
     events, stations, reliability = found.scores("event"), found.fairmode(), found.reliability()
     tables = {

@@ -13,15 +13,15 @@ from exceedance.inference.field.fit import FieldFit
 from exceedance.inference.fitting import fit
 from exceedance.inference.operation.clock import MAX_AGE, shown, unit, without_misdated
 from exceedance.inference.operation.issue import issue_forecast
-from exceedance.inference.operation.issued import Order, doubting
+from exceedance.inference.operation.issued import ForecastSettings, collecting_doubts
 from exceedance.inference.outlook import year_outlook
 from exceedance.inference.record import StudySettings
 from exceedance.inference.validation.backtest import backtest
 from exceedance.inference.validation.schedule import Schedule
 from exceedance.models.field.model import SpaceTimeGP
-from exceedance.models.forecaster.inputs import last_measured
 from exceedance.models.forecaster.model import NetworkForecaster
 from exceedance.models.guidance import measured_weather
+from exceedance.monitoring.network import last_measured
 from exceedance.monitoring.standards import AlertRules, Standard
 from exceedance.monitoring.timeaxis import DAY, HOUR, instant, period_bounds, times_of
 from exceedance.posterior.draw_arrays import is_hourly
@@ -124,17 +124,17 @@ class ForecastStudy(GuidedStudy):
         start = None if analysis.start is None else instant(analysis.start)
         doubts: list[str] = []
         if start is None:
-            with doubting(doubts):
+            with collecting_doubts(doubts):
                 data = without_misdated(data, self.model.pollutants, data.attrs.get("timezone"))
         usable = self.screened(data)
         guidance, inputs = self._read_guidance(data.attrs.get("timezone"))
         fitted = self._fitted_before(start or self._unfinished(usable), usable, guidance)
-        order = Order(
+        settings = ForecastSettings(
             rules=rules, standard=standard, alerts=analysis.alerts, start=start, max_age=MAX_AGE,
             live=False, draws=analysis.draws, seed=self.seed, screening=self.screening,
             guidance=guidance, days=analysis.days,
         )  # fmt: skip
-        issued = issue_forecast(fitted, data, order)
+        issued = issue_forecast(fitted, data, settings)
         issued.doubts[:0] = doubts
         if issued.stale:
             warn(issued.stale)
@@ -143,7 +143,7 @@ class ForecastStudy(GuidedStudy):
             # Today's values are unknown in the evening, so a fair test goes without them too.
             delay = int(self._step == DAY and issued.risk.start < issued.risk.tomorrow)
         if period := self._tested_period(usable):
-            past = self._backtested(usable, period, order, delay)
+            past = self._backtested(usable, period, settings, delay)
         results = risk_results(issued, tested_lines(issued, past.tested, delay))
         results.tested_delay = delay
         results.fits["fit"], results.tested = fitted, past.tested
@@ -212,17 +212,21 @@ class ForecastStudy(GuidedStudy):
         return first.normalize(), f"{end:%Y-%m-%d}"
 
     def _backtested(
-        self, data: xr.Dataset, period: tuple[pd.Timestamp, Any], order: Order, delay: int
+        self,
+        data: xr.Dataset,
+        period: tuple[pd.Timestamp, Any],
+        settings: ForecastSettings,
+        delay: int,
     ) -> Results:
         """Scored on what the forecast states: the study's own limits, phases and alerts."""
-        settings, (first, last), guidance = self.backtest, period, order.guidance
-        schedule = Schedule(self._step, settings.issue_hour, 1, settings.statistic, delay)
+        wanted, (first, last), guidance = self.backtest, period, settings.guidance
+        schedule = Schedule(self._step, wanted.issue_hour, 1, wanted.statistic, delay)
         earlier = self._fitted_before(first - schedule.notice, data, guidance)
         tested = backtest(
-            earlier, data, (str(first), last), standard=order.standard, rules=order.rules,
-            alerts=order.alerts, draws=order.draws, seed=self.seed, delay=delay,
+            earlier, data, (str(first), last), standard=settings.standard, rules=settings.rules,
+            alerts=settings.alerts, draws=settings.draws, seed=self.seed, delay=delay,
             guidance=measured_weather(data) if isinstance(guidance, str) else guidance,
-            **settings.model_dump(exclude={"skip", "period", "delay"}),
+            **wanted.model_dump(exclude={"skip", "period", "delay"}),
         )  # fmt: skip
         section = backtest_section(
             tested.daily, tested.hourly, tested.stations, tested.limits, tested.cases
@@ -233,7 +237,7 @@ class ForecastStudy(GuidedStudy):
             "backtest_by_station": tested.by_station(),
             "backtest_events": tested.events(),
             "backtest_warnings": tested.warnings(),
-        } | ({"backtest_by_limit": tested.by_limit()} if order.standard else {})
+        } | ({"backtest_by_limit": tested.by_limit()} if settings.standard else {})
         lines = backtest_lines(tables["backtest_warnings"], tested.daily)
         return Results([section], {n: t for n, t in tables.items() if len(t)}, tested=lines)
 

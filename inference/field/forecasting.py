@@ -18,6 +18,7 @@ from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.field.parameters import FieldParameters
 from exceedance.models.field.terms import network_means
 from exceedance.models.field.training import FieldTraining
+from exceedance.models.guidance import require_forecasts
 from exceedance.monitoring.timeaxis import DAY, instant, times_of
 
 _STALE_DAYS = 3
@@ -56,11 +57,7 @@ def forecast_design(
     guidance: Any,
     now: pd.Timestamp,
 ) -> tuple[FieldDesign, Analogues]:
-    if isinstance(guidance, str):
-        raise ExceedanceError(
-            f"A forecast reads nothing from its start on, so guidance={guidance!r} has no weather "
-            "to take. Pass the forecasts, or the measured weather itself."
-        )
+    require_forecasts(guidance)
     start, (first, last) = times[0], times_of(kept)[[0, -1]]
     since = min(start, last + DAY)  # the fit carries the guidance of earlier days
     if (read := known.reported(days, model.pollutant)[-1]) < first:

@@ -11,7 +11,7 @@ from exceedance.models.field.days import daily_guidance
 from exceedance.models.field.design import conformed, fitted_inputs
 from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.field.training import FieldTraining
-from exceedance.models.guidance import GUIDANCE
+from exceedance.models.guidance import GUIDANCE, UNUSED
 from exceedance.monitoring.network import NetworkLike, as_network
 from exceedance.monitoring.timeaxis import times_of
 
@@ -59,10 +59,7 @@ def with_guidance(
             "a real one. To learn what it is worth, fit with guidance= in place of covariates."
         )
     elif not training.guidance:
-        warn(
-            "This fit has learnt from no guidance, so it is not used. Guidance needs a refit: "
-            "ex.fit(model, data, guidance=archive)."
-        )
+        warn(UNUSED)
     given = given.assign_coords(station=given.get("station", days["station"].values))
     found = fitted_inputs(training, given.reindex(time=times_of(days), station=training.stations))
     return days.assign({n: v.where(v.notnull(), days[n].variable) for n, v in found.items()})

@@ -13,7 +13,8 @@ from exceedance.inference.forecast_archive.verification import verify
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.timeaxis import DAY
 from exceedance.posterior.law.risk import ForecastRisk
-from exceedance.posterior.verification.warning_scores import ANYWHERE, LIKELY, warning_scores
+from exceedance.posterior.places import ANYWHERE
+from exceedance.posterior.verification.warning_scores import LIKELY, warning_scores
 
 
 @dataclass(frozen=True)

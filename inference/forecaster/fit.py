@@ -30,7 +30,7 @@ from exceedance.models.forecaster.predict import OneStep
 from exceedance.models.forecaster.series import MEMORY
 from exceedance.models.guidance import archive_of
 from exceedance.models.labels import labelled_draws
-from exceedance.monitoring.network import NetworkLike
+from exceedance.monitoring.network import NetworkLike, last_measured
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.timeaxis import HOUR, Period, times_of, within
 
@@ -193,7 +193,7 @@ class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
         ForecasterFit
         """
         network = inputs.conform(self.training, data)
-        latest = inputs.last_measured(network, self.model.pollutants)
+        latest = last_measured(network, self.model.pollutants)
         first = pd.Timestamp(self.training.last) + HOUR
         if latest is None or latest < first:
             return type(self)(self.model, self.idata, self.training, self.record)

@@ -19,8 +19,8 @@ from exceedance.models.forecaster.paths import ForecastOrigin
 from exceedance.models.forecaster.series import MEMORY, NetworkSeries, whole_days
 from exceedance.models.forecaster.terms import USUAL, USUAL_DAYS
 from exceedance.models.forecaster.weather import weather_signals
-from exceedance.models.guidance import GUIDANCE, guidance_for
-from exceedance.monitoring.network import NetworkLike
+from exceedance.models.guidance import GUIDANCE, UNUSED, guidance_for, require_forecasts
+from exceedance.monitoring.network import NetworkLike, last_measured
 from exceedance.monitoring.timeaxis import DAY, HOUR, hours_between, instant
 
 # Paths of more values than this are lazy.
@@ -36,7 +36,7 @@ def known_and_coming(
     """The network with no reading from the start on, and the times to forecast."""
     start = None if start is None else instant(start)
     known = network if start is None else network.sel(time=slice(None, start - HOUR))
-    if (latest := inputs.last_measured(known, model.pollutants)) is None:
+    if (latest := last_measured(known, model.pollutants)) is None:
         before = "" if start is None else f" before {start}"
         raise ExceedanceError(f"The data have no reading of a pollutant{before} to start from.")
     times = times_from(latest + HOUR if start is None else start, steps, until)
@@ -57,11 +57,7 @@ def origin_of(
     guidance: Any,
 ) -> ForecastOrigin:
     training, given = learnt.training, None
-    if isinstance(guidance, str):
-        raise ExceedanceError(
-            f"A forecast reads nothing from its start on, so guidance={guidance!r} has no weather "
-            "to take. Pass the forecasts, or the measured weather itself."
-        )
+    require_forecasts(guidance)
     if weather is not None and guidance is not None:
         raise ExceedanceError("Give either guidance or weather, which assumes a perfect forecast.")
     history = [learnt.groups["recent_data"].sel(time=slice(None, times[0] - HOUR)), network]
@@ -74,7 +70,7 @@ def origin_of(
             "weather= assumes a perfect forecast, so the paths are too narrow for a real one. To "
             "learn what yours is worth, fit and forecast with guidance=."
         )
-    latest, origin = inputs.last_measured(network, model.pollutants), times[0]
+    latest, origin = last_measured(network, model.pollutants), times[0]
     if origin - latest > _SIMULATED_SILENCE * HOUR:
         origin = latest + HOUR
     ends = pd.DatetimeIndex([origin, times[-1]])
@@ -101,10 +97,7 @@ def guidance_sources(
     if guidance is None:
         return []
     if not training.guidance:
-        warn(
-            "This fit has learnt from no guidance, so it is not used. Guidance needs a refit: "
-            "ex.fit(model, data, guidance=archive)."
-        )
+        warn(UNUSED)
         return []
     source = guidance_for(guidance, network, times[0] - MEMORY * HOUR, times[-1], issue_hour, now)
     return [inputs.in_fit_units(training, source, list(training.inputs))]

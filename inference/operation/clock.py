@@ -9,7 +9,7 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError, warn
 from exceedance.monitoring.network import step_of_network
 from exceedance.monitoring.quantities import label
-from exceedance.monitoring.timeaxis import DAY, HOUR, standard_offset, times_of
+from exceedance.monitoring.timeaxis import DAY, HOUR, standard_offset, time_format, times_of
 from exceedance.posterior.draw_arrays import is_hourly
 
 MAX_AGE = 6
@@ -42,7 +42,7 @@ def unit(step: pd.Timedelta) -> str:
 
 def shown(time: str | pd.Timestamp, step: pd.Timedelta) -> str:
     """A step's stamp, for a message."""
-    return format(pd.Timestamp(time), "%Y-%m-%d" if step == DAY else "%Y-%m-%d %H:%M")
+    return format(pd.Timestamp(time), time_format(step))
 
 
 def accepted_age(max_age: float, step: pd.Timedelta) -> float:

@@ -10,12 +10,11 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError, held_warnings, listing, warn
 from exceedance.inference.network_fit import NetworkFit
 from exceedance.inference.operation import clock, fresh
-from exceedance.inference.operation.issued import Issued, Order, doubting
+from exceedance.inference.operation.issued import ForecastSettings, Issued, collecting_doubts
 from exceedance.inference.operation.timing import Timing
 from exceedance.inference.options import require_within_limits
-from exceedance.models.forecaster.inputs import last_measured
 from exceedance.models.guidance import measured_weather
-from exceedance.monitoring.network import NetworkLike, station_values
+from exceedance.monitoring.network import NetworkLike, last_measured, station_values
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.timeaxis import DAY, HOUR, instant, times_of
 from exceedance.posterior.law.risk import ForecastRisk, forecast_risk
@@ -28,12 +27,12 @@ _SILENT_HOURS = 3
 _ANOTHER_ANSWER = 0.25
 
 
-def issue_forecast(fit: NetworkFit, data: NetworkLike, order: Order) -> Issued:
-    """Forecast from the order's start, or else from the last reading that is not suspect."""
-    require_within_limits({"draws": order.draws})
+def issue_forecast(fit: NetworkFit, data: NetworkLike, settings: ForecastSettings) -> Issued:
+    """Forecast from the settings' start, or else from the last reading that is not suspect."""
+    require_within_limits({"draws": settings.draws})
     doubts: list[str] = []
-    pollutants, start, step = list(fit.model.pollutants), order.start, fit._step
-    with doubting(doubts):
+    pollutants, start, step = list(fit.model.pollutants), settings.start, fit._step
+    with collecting_doubts(doubts):
         if fit._caveat:
             warn(fit._caveat)
         fit.warn_unless_converged("Do not rely on this forecast.")
@@ -46,9 +45,9 @@ def issue_forecast(fit: NetworkFit, data: NetworkLike, order: Order) -> Issued:
         # A field's lasting parts learn from every day since the fit's last.
         since = min(end, instant(fit.period[1])) if step == DAY else end
         raw = raw.sel(time=slice(since - fresh.HISTORY, start or end))
-        usable, screening = fresh.screened(raw, order.screening, end - _RECENT, most=4)
+        usable, screening = fresh.screened(raw, settings.screening, end - _RECENT, most=4)
         # Readings that were set aside have passed all the same.
-        timing = Timing.of(order, step, end, own, fresh.zone_of(fit, network))
+        timing = Timing.of(settings, step, end, own, fresh.zone_of(fit, network))
 
         def before_the_paths(values: xr.Dataset) -> xr.Dataset:
             values = fresh.with_history(fit, values) if in_hours else values
@@ -56,7 +55,7 @@ def issue_forecast(fit: NetworkFit, data: NetworkLike, order: Order) -> Issued:
 
         known = before_the_paths(usable)
         _last_time(known, pollutants, start)
-        if not order.screening.keep_suspect:
+        if not settings.screening.keep_suspect:
             fresh.require_fitted_scale(fit, known.sel(time=slice(None, end)))
         if timing.first <= instant(fit.period[1]):
             seen = f"the {clock.unit(step)}s until {clock.shown(fit.period[1], step)}"
@@ -66,17 +65,17 @@ def issue_forecast(fit: NetworkFit, data: NetworkLike, order: Order) -> Issued:
             later = (fit._conformed(given) if in_hours else network).sel(
                 time=slice(timing.first, None)
             )
-        guidance = _guidance(fit, network if step == HOUR else given, order, timing.first)
-        order = replace(order, guidance=guidance)
-        risk, paths = _risk(fit, known, later, order, timing)
+        guidance = _guidance(fit, network if step == HOUR else given, settings, timing.first)
+        settings = replace(settings, guidance=guidance)
+        risk, paths = _risk(fit, known, later, settings, timing)
         silent = _silent_monitors(known, paths, timing)
     findings = screening.findings[screening.findings["last"] >= end - _RECENT]
     believed = None
     rechecked = (findings["kind"] != "excluded") & (findings["last"] >= end - RECHECKED)
-    if rechecked.any() and not order.screening.keep_suspect:
+    if rechecked.any() and not settings.screening.keep_suspect:
         with held_warnings():
             believed, _ = _risk(
-                fit, before_the_paths(screening.believed), None, order, timing, False
+                fit, before_the_paths(screening.believed), None, settings, timing, False
             )
     last = {name: last_measured(known, [name]) for name in pollutants}
     return Issued(
@@ -101,16 +100,18 @@ def _last_time(
     return last
 
 
-def _guidance(fit: NetworkFit, network: xr.Dataset, order: Order, first: pd.Timestamp) -> Any:
-    if order.guidance is None:
+def _guidance(
+    fit: NetworkFit, network: xr.Dataset, settings: ForecastSettings, first: pd.Timestamp
+) -> Any:
+    if settings.guidance is None:
         return None
-    if order.weather is not None:
+    if settings.weather is not None:
         raise ExceedanceError("Give either guidance or weather, which is taken as exact.")
     if not fit._learns_on:
         warn(f"{type(fit.model).__name__} takes no guidance, so it is not used.")
         return None
-    if not isinstance(order.guidance, str):
-        return order.guidance
+    if not isinstance(settings.guidance, str):
+        return settings.guidance
     weather = measured_weather(network)
     if not any(values.sel(time=slice(first, None)).count() for values in weather.values()):
         return None
@@ -119,23 +120,28 @@ def _guidance(fit: NetworkFit, network: xr.Dataset, order: Order, first: pd.Time
 
 
 def _paths(
-    fit: NetworkFit, known: xr.Dataset, order: Order, timing: Timing, steps: int
+    fit: NetworkFit, known: xr.Dataset, settings: ForecastSettings, timing: Timing, steps: int
 ) -> xr.Dataset:
-    settings = {"start": timing.first, "steps": steps, "draws": order.draws, "seed": order.seed}
-    if order.guidance is not None:
+    options = {
+        "start": timing.first,
+        "steps": steps,
+        "draws": settings.draws,
+        "seed": settings.seed,
+    }
+    if settings.guidance is not None:
         try:
-            paths = fit._forecast_at(timing.issued, known, guidance=order.guidance, **settings)
+            paths = fit._forecast_at(timing.issued, known, guidance=settings.guidance, **options)
             return paths.compute()
         except ExceedanceError as error:  # if it is not the guidance's, it comes again
             warn(f"The guidance is not used. {error}")
-    return fit._forecast_at(timing.issued, known, weather=order.weather, **settings).compute()
+    return fit._forecast_at(timing.issued, known, weather=settings.weather, **options).compute()
 
 
 def _risk(
     fit: NetworkFit,
     known: xr.Dataset,
     later: xr.Dataset | None,
-    order: Order,
+    settings: ForecastSettings,
     timing: Timing,
     fans: bool = True,
 ) -> tuple[ForecastRisk, xr.Dataset]:
@@ -143,29 +149,29 @@ def _risk(
     per_day, unit = DAY // timing.step, clock.unit(timing.step)
     # The missing hours are drawn with a day of each path, however few hours are asked for.
     steps = max(timing.steps, per_day)
-    values = order.draws * (steps + 2 * per_day) * len(fit.stations) * len(fit.model.pollutants)
+    values = settings.draws * (steps + 2 * per_day) * len(fit.stations) * len(fit.model.pollutants)
     if values > _MOST_VALUES:
         raise ExceedanceError(
-            f"{order.draws:,} paths of {timing.steps:,} {unit}s at {len(fit.stations)} stations "
+            f"{settings.draws:,} paths of {timing.steps:,} {unit}s at {len(fit.stations)} stations "
             f"take {values:,} values, above the limit of {_MOST_VALUES:,}. Ask for fewer draws or "
             f"{unit}s."
         )
-    paths = _paths(fit, known, order, timing, steps)
+    paths = _paths(fit, known, settings, timing, steps)
     observed = known[list(paths.data_vars)]
     if later is not None and later.sizes["time"]:  # for the fan's dots; no probability reads them
         observed = xr.concat([observed, later[list(observed.data_vars)]], "time")
     risk = forecast_risk(
-        paths, observed=observed, rules=order.rules, standard=order.standard, alerts=order.alerts,
-        tomorrow=timing.tomorrow, gaps="drawn", seed=order.seed, fans=fans,
-        hours=timing.steps if timing.step == HOUR else None,
+        paths, observed=observed, rules=settings.rules, standard=settings.standard,
+        alerts=settings.alerts, tomorrow=timing.tomorrow, gaps="drawn", seed=settings.seed,
+        fans=fans, hours=timing.steps if timing.step == HOUR else None,
     )  # fmt: skip
-    return with_standing_alerts(risk, order), paths.isel(time=slice(timing.steps))
+    return with_standing_alerts(risk, settings), paths.isel(time=slice(timing.steps))
 
 
-def with_standing_alerts(risk: ForecastRisk, order: Order) -> ForecastRisk:
+def with_standing_alerts(risk: ForecastRisk, settings: ForecastSettings) -> ForecastRisk:
     """With those of the study's alerts judged that this forecast reaches."""
-    judged = list(order.alerts)
-    for alert in order.standing_alerts:
+    judged = list(settings.alerts)
+    for alert in settings.standing_alerts:
         try:
             risk = risk.with_alerts([*judged, alert])
             judged.append(alert)

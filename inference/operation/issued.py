@@ -17,11 +17,11 @@ from exceedance.posterior.law.risk import ForecastRisk
 
 
 @dataclass(frozen=True, kw_only=True)
-class Order:
+class ForecastSettings:
     """The settings of one forecast.
 
     Input is stale if a pollutant's last reading ended more than `max_age` hours before `start`.
-    Without a start that is before now, or if the order is not `live`, before the last reading.
+    Without a start that is before now, or if it is not `live`, before the last reading.
     """
 
     rules: AlertRules | None
@@ -71,7 +71,7 @@ class Issued:
 
 
 @contextmanager
-def doubting(doubts: list[str]) -> Iterator[None]:
+def collecting_doubts(doubts: list[str]) -> Iterator[None]:
     """Add the block's warnings to `doubts`. Each is still issued, once."""
     held: list[Any] = []
     try:

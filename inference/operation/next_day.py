@@ -8,36 +8,37 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError, held_warnings, listing, warn
 from exceedance.inference.operation import clock, fresh
 from exceedance.inference.operation.issue import RECHECKED, is_another_answer, with_standing_alerts
-from exceedance.inference.operation.issued import Issued, Order, doubting
-from exceedance.models.forecaster.inputs import last_measured
+from exceedance.inference.operation.issued import ForecastSettings, Issued, collecting_doubts
 from exceedance.models.regression.design import column_of
 from exceedance.monitoring.daily.days import as_days
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.guidance import as_archive, known_guidance
-from exceedance.monitoring.network import NetworkLike, as_network, require_variables
+from exceedance.monitoring.network import NetworkLike, as_network, last_measured, require_variables
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.standards import Standard
 from exceedance.monitoring.timeaxis import DAY, HOUR, hours_between, instant
+from exceedance.posterior.law.meanings import meanings
 from exceedance.posterior.law.risk import ForecastRisk, one_day_risk
-from exceedance.posterior.law.station_risk import meanings
 from exceedance.posterior.source import unit_change
 
 
-def issue_next_day(fit: Any, data: NetworkLike, order: Order, threshold: float | None) -> Issued:
-    """Forecast the day after the last reading, against `threshold` or else the order's standard."""
+def issue_next_day(
+    fit: Any, data: NetworkLike, settings: ForecastSettings, threshold: float | None
+) -> Issued:
+    """Forecast the day after the last reading, against `threshold` or else a standard."""
     if fit.training.features is None:
         raise ExceedanceError(
             "This regression's days did not come from ex.daily_features, so it is not known how to "
             "make its inputs from files. Call fit.probability on a table of days."
         )
-    if order.rules is not None or order.hours is not None or order.days != 1:
+    if settings.rules is not None or settings.hours is not None or settings.days != 1:
         raise ExceedanceError(
             "A next-day regression forecasts one daily value, so --rules and --hours do not apply, "
             "nor does --days."
         )
     doubts: list[str] = []
-    target, start = fit.model.target, order.start
-    with doubting(doubts):
+    target, start = fit.model.target, settings.start
+    with collecting_doubts(doubts):
         fit.warn_unless_converged("Do not rely on this forecast.")
         raw = measured_only(as_network(data))
         require_variables(raw, [target], "pollutant")
@@ -47,19 +48,19 @@ def issue_next_day(fit: Any, data: NetworkLike, order: Order, threshold: float |
         else:
             raw = raw.sel(time=slice(None, start.floor(span) - HOUR))
         end = _last_hour(fit, raw, span)
-        known, screening = fresh.screened(raw, order.screening, end - RECHECKED, most=4)
+        known, screening = fresh.screened(raw, settings.screening, end - RECHECKED, most=4)
         last = _last_hour(fit, known, span)
-        max_age = clock.accepted_age(order.max_age, span)
-        moment = start or (clock.now(raw.attrs.get("timezone")) if order.live else end + HOUR)
+        max_age = clock.accepted_age(settings.max_age, span)
+        moment = start or (clock.now(raw.attrs.get("timezone")) if settings.live else end + HOUR)
         day = end.normalize() + DAY
-        risk = _risk(fit, known, order, threshold, day)
+        risk = _risk(fit, known, settings, threshold, day)
         if fit.training.period and day <= instant(fit.training.period[1]):
             warn(f"The fit has seen {day:%Y-%m-%d}, so this is no test of its skill.")
     findings = screening.findings[screening.findings["last"] >= end - RECHECKED]
     believed = None
-    if not order.screening.keep_suspect and (findings["kind"] != "excluded").any():
+    if not settings.screening.keep_suspect and (findings["kind"] != "excluded").any():
         with held_warnings():
-            believed = _risk(fit, screening.believed, order, threshold, day)
+            believed = _risk(fit, screening.believed, settings, threshold, day)
     return Issued(
         risk=risk,
         last_readings={target: last},
@@ -84,14 +85,18 @@ def _last_hour(fit: Any, network: xr.Dataset, span: pd.Timedelta) -> pd.Timestam
 
 
 def _risk(
-    fit: Any, network: xr.Dataset, order: Order, threshold: float | None, day: pd.Timestamp
+    fit: Any,
+    network: xr.Dataset,
+    settings: ForecastSettings,
+    threshold: float | None,
+    day: pd.Timestamp,
 ) -> ForecastRisk:
     target, training = fit.model.target, fit.training
-    level, standard, meaning = _level(fit, order.standard, threshold)
-    row = _inputs(fit, network, order, day)
+    level, standard, meaning = _level(fit, settings.standard, threshold)
+    row = _inputs(fit, network, settings, day)
     chance = float(fit.probability(row, level).iloc[0])
     risk = one_day_risk(day, training.station, target, chance, standard, meaning)
-    return with_standing_alerts(risk.with_alerts(order.alerts), order)
+    return with_standing_alerts(risk.with_alerts(settings.alerts), settings)
 
 
 def _level(
@@ -123,7 +128,9 @@ def _level(
     return min(levels), standard, meaning
 
 
-def _inputs(fit: Any, network: xr.Dataset, order: Order, day: pd.Timestamp) -> pd.DataFrame:
+def _inputs(
+    fit: Any, network: xr.Dataset, settings: ForecastSettings, day: pd.Timestamp
+) -> pd.DataFrame:
     """The day's row. Where no weather forecast reaches, the latest weather stands in."""
 
     def row(forecasts: Any, weather: str) -> pd.DataFrame:
@@ -139,13 +146,15 @@ def _inputs(fit: Any, network: xr.Dataset, order: Order, day: pd.Timestamp) -> p
         held = days.dropna(axis=1)
         return [term for term in fit.model.covariates if not _has(held, term)]
 
-    forecasts = order.weather if order.guidance is None else _known_guidance(order, network, day)
+    forecasts = (
+        settings.weather if settings.guidance is None else _known_guidance(settings, network, day)
+    )
     with held_warnings():
         row(None, "missing")
     try:
         given = row(forecasts, "missing")
     except ExceedanceError as error:
-        if order.guidance is None:
+        if settings.guidance is None:
             raise
         warn(f"The guidance is not used. {error}")
         forecasts, given = None, row(None, "missing")
@@ -172,10 +181,12 @@ def _has(days: pd.DataFrame, term: str) -> bool:
         return False
 
 
-def _known_guidance(order: Order, network: xr.Dataset, day: pd.Timestamp) -> xr.Dataset:
-    if isinstance(order.guidance, str):
+def _known_guidance(
+    settings: ForecastSettings, network: xr.Dataset, day: pd.Timestamp
+) -> xr.Dataset:
+    if isinstance(settings.guidance, str):
         raise ExceedanceError("A regression takes files of forecasts, not the word measured.")
     zone = network.attrs.get("timezone")
     hours = hours_between(day - DAY, day + 23 * HOUR)
-    issued_by = order.start or clock.now(zone)
-    return known_guidance(as_archive(order.guidance, zone), hours, 24, issued_by)
+    issued_by = settings.start or clock.now(zone)
+    return known_guidance(as_archive(settings.guidance, zone), hours, 24, issued_by)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from exceedance.core.errors import ExceedanceError, require_count, warn
 from exceedance.inference.operation import clock
-from exceedance.inference.operation.issued import Order
+from exceedance.inference.operation.issued import ForecastSettings
 from exceedance.monitoring.timeaxis import DAY, HOUR
 from exceedance.posterior.law.risk import overhang
 
@@ -29,28 +29,28 @@ class Timing:
     @classmethod
     def of(
         cls,
-        order: Order,
+        settings: ForecastSettings,
         step: pd.Timedelta,
         last: pd.Timestamp,
         data_step: pd.Timedelta,
         timezone: str | None,
     ) -> "Timing":
         """For paths of `step`, from data of `data_step` whose last reading is stamped `last`."""
-        max_age, end = clock.accepted_age(order.max_age, step), last + data_step
-        issued = now = order.start or end
+        max_age, end = clock.accepted_age(settings.max_age, step), last + data_step
+        issued = now = settings.start or end
         tomorrow = issued.ceil(DAY)
-        if order.live and order.start is None:
+        if settings.live and settings.start is None:
             now = clock.now(timezone)
             if now - end <= max(max_age * HOUR, _LATEST if step == DAY else pd.Timedelta(0)):
                 tomorrow, issued = max(tomorrow, now.normalize() + DAY), now
             _warn_if_early(end, now, data_step)
-        first = order.start or end
+        first = settings.start or end
         if step == DAY:
             # The days without a value are drawn too, so that runs of days stay joint. Of hourly
             # data a day counts when it is over.
             first = end if data_step == DAY else min(end.ceil(DAY), max(issued, end).floor(DAY))
             first = max(first, issued.floor(DAY) - _LATEST)
-        steps = _steps(order, step, first, tomorrow)
+        steps = _steps(settings, step, first, tomorrow)
         return cls(step, first, steps, tomorrow, issued, now, max_age)
 
 
@@ -64,13 +64,17 @@ def _warn_if_early(end: pd.Timestamp, now: pd.Timestamp, step: pd.Timedelta) -> 
         warn(f"The readings run to {end}, and it is only {now:%Y-%m-%d %H:%M}. Check the zone.")
 
 
-def _steps(order: Order, step: pd.Timedelta, first: pd.Timestamp, tomorrow: pd.Timestamp) -> int:
-    if order.hours is None:
-        require_count("days", order.days)
+def _steps(
+    settings: ForecastSettings, step: pd.Timedelta, first: pd.Timestamp, tomorrow: pd.Timestamp
+) -> int:
+    if settings.hours is None:
+        require_count("days", settings.days)
         return (
-            (tomorrow - first) // step + order.days * (DAY // step) + overhang(order.standard, step)
+            (tomorrow - first) // step
+            + settings.days * (DAY // step)
+            + overhang(settings.standard, step)
         )
     if step == DAY:
         raise ExceedanceError("This fit forecasts whole days. Give --days, not --hours.")
-    require_count("hours", order.hours)
-    return order.hours
+    require_count("hours", settings.hours)
+    return settings.hours

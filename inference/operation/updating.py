@@ -6,9 +6,8 @@ from exceedance.core.errors import ExceedanceError, warn
 from exceedance.inference.network_fit import NetworkFit
 from exceedance.inference.operation import clock, fresh
 from exceedance.inference.record import ScreeningSettings
-from exceedance.models.forecaster.inputs import last_measured
 from exceedance.models.guidance import MEASURED, measured_weather
-from exceedance.monitoring.network import NetworkLike
+from exceedance.monitoring.network import NetworkLike, last_measured
 from exceedance.monitoring.timeaxis import DAY, HOUR, instant, times_of
 
 

@@ -28,7 +28,8 @@ from exceedance.models.regression.model import Regression
 from exceedance.models.regression.predict import Bernoulli, Distribution
 from exceedance.monitoring.daily.days import Days, DaysLike, as_days, season_labels
 from exceedance.monitoring.timeaxis import Period, within
-from exceedance.posterior.verification.evaluation import BASELINES, Evaluation
+from exceedance.posterior.verification.differences import BASELINES
+from exceedance.posterior.verification.evaluation import Evaluation
 
 _DRAWS = 1000
 

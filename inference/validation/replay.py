@@ -14,7 +14,7 @@ from exceedance.inference.validation.schedule import Schedule
 from exceedance.monitoring.network import station_values
 from exceedance.monitoring.timeaxis import times_of
 from exceedance.posterior.verification import fairmode
-from exceedance.posterior.verification.backtest import BASELINES
+from exceedance.posterior.verification.differences import BASELINES
 from exceedance.posterior.verification.scores import score_draws
 from exceedance.posterior.verification.warning_scores import Case
 

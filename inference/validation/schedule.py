@@ -8,8 +8,8 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from exceedance.core.errors import ExceedanceError, require_choice, require_count
-from exceedance.monitoring.averaging import DEFAULT_CAPTURE
 from exceedance.monitoring.network import station_values
+from exceedance.monitoring.rounding import DEFAULT_CAPTURE
 from exceedance.monitoring.timeaxis import DAY, HOUR
 
 _MOST_DAYS_AHEAD = 14

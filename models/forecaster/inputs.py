@@ -16,6 +16,7 @@ from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import (
     NetworkLike,
     as_network,
+    last_measured,
     own_values,
     require_variables,
     station_values,
@@ -115,13 +116,6 @@ def hourly_network(data: NetworkLike) -> xr.Dataset:
             "station a regression."
         )
     return network
-
-
-def last_measured(network: xr.Dataset, pollutants: list[str]) -> pd.Timestamp | None:
-    """The last hour with a reading of any of the pollutants. Files often end in empty rows."""
-    found = [~np.isnan(station_values(network, p)).all(axis=1) for p in pollutants if p in network]
-    hours = np.flatnonzero(np.any(found, axis=0))
-    return times_of(network)[hours[-1]] if hours.size else None
 
 
 def choose_signals(

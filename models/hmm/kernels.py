@@ -1,6 +1,6 @@
 """The compiled log-likelihood and its gradient: the accelerator of `ExceedanceHMM`'s graph.
 
-Parameters travel as one vector, which `parameters.Layout` labels:
+Parameters travel as one vector, which `ParameterLayout` labels:
 
     for each state and pollutant   the coefficients β, then logit ρ if beta-binomial
     for each state left            for each other state, the coefficients γ

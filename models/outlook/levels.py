@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import softmax
 
 from exceedance.models.gap_filling import mean_present
+from exceedance.models.trend.model import LOG_SD, MEDIANS
 
 YEAR, MOST_YEARS = 365, 5
 _LEAST_DAYS = 10  # of a month
@@ -25,7 +26,8 @@ _DRIFT, _NOISE, _MEMORY, _SEASON = (
     )
 )
 # A few years say little of the slope and the drift, so they have the trend model's priors.
-_SLOPE_SD, _LOG_PRIOR = 0.03, -0.5 * (np.log(_DRIFT / 0.05) / 0.5) ** 2
+_SLOPE_SD = MEDIANS["slope_sd"]
+_LOG_PRIOR = -0.5 * (np.log(_DRIFT / MEDIANS["drift"]) / LOG_SD) ** 2
 
 
 def month_of(days_ahead: np.ndarray) -> np.ndarray:

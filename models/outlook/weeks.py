@@ -17,7 +17,7 @@ import pandas as pd
 from exceedance.models.draws import stream
 from exceedance.models.gap_filling import mean_present
 from exceedance.models.outlook.levels import MOST_YEARS, YEAR, month_of
-from exceedance.monitoring.averaging import DEFAULT_CAPTURE
+from exceedance.monitoring.rounding import DEFAULT_CAPTURE
 
 _WEEK, _LEAST_DAYS = 7, 30
 # How far from its date a week may be taken: the least of these that offers a week of choices.

@@ -21,6 +21,15 @@ from exceedance.monitoring.timeaxis import DAY, Period, times_of, within
 
 KNOTS_PER_YEAR = {"level": 4, "own_level": 1}
 MONTH = 28
+# The log-normal priors of Equation 2's scales.
+MEDIANS = {
+    "drift": 0.05,
+    "slope_sd": 0.03,
+    "passing_sd": 0.04,
+    "own_drift": 0.04,
+    "own_slope_sd": 0.01,
+}
+LOG_SD = 0.5
 LAGS = ("day", "month", "none")
 type Parameters = dict[str, Any]
 
@@ -112,10 +121,8 @@ class WeatherAdjustedTrend(Model):
         """
         import pymc as pm
 
-        medians = {"drift": 0.05, "slope_sd": 0.03, "passing_sd": 0.04}
-        if len(learnt.stations) > 1:
-            medians |= {"own_drift": 0.04, "own_slope_sd": 0.01}
-        return {name: pm.LogNormal(name, np.log(median), 0.5) for name, median in medians.items()}
+        names = [name for name in MEDIANS if len(learnt.stations) > 1 or "own" not in name]
+        return {name: pm.LogNormal(name, np.log(MEDIANS[name]), LOG_SD) for name in names}
 
     def _parameters(self, learnt: TrendTraining) -> Parameters:
         import pymc as pm

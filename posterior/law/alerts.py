@@ -9,6 +9,7 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError, listing, require_choice, warn
 from exceedance.monitoring import averaging
 from exceedance.monitoring.network import NetworkLike
+from exceedance.monitoring.rounding import DEFAULT_CAPTURE, required_count
 from exceedance.monitoring.standards import AlertRules, RulesLike
 from exceedance.monitoring.timeaxis import clock_times, times_of, zone
 from exceedance.monitoring.triggers import Trigger
@@ -255,7 +256,7 @@ def phase_events(phases: xr.DataArray, per: str, level: str) -> xr.DataArray:
     phases = phases.assign_attrs(attrs)
     if per == "day":
         decisions = attrs.get("decisions_per_day") or times_of(phases).hour.nunique()
-        needed = averaging.required_count(decisions, averaging.DEFAULT_CAPTURE)
+        needed = required_count(decisions, DEFAULT_CAPTURE)
         days = times_of(phases).normalize()
         phases = over_time(averaging.per_day(phases, averaging.highest_level, needed))
         if attrs.get("kind") == "paths" and (days == days[-1]).sum() < decisions:

@@ -13,7 +13,7 @@ from exceedance.monitoring import averaging
 from exceedance.monitoring.limit_rules import Measure
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.quantities import label
-from exceedance.monitoring.rounding import Rounding, reaches
+from exceedance.monitoring.rounding import DEFAULT_CAPTURE, Rounding, reaches, required_count
 from exceedance.monitoring.standards import AlertRules, RulesLike, Standard, StandardLike
 from exceedance.monitoring.timeaxis import DAY, regular_grid, times_of
 from exceedance.posterior import summaries
@@ -144,7 +144,7 @@ def _alert_levels(source: Source, rules: AlertRules) -> Iterator[_Level]:
     rules = usable_rules(source, rules)
     times = decision_times(source, rules, decision_hours(rules, source.timezone))
     daily = is_daily(source, rules)
-    needed = averaging.required_count(len(rules.start_hours), averaging.DEFAULT_CAPTURE)
+    needed = required_count(len(rules.start_hours), DEFAULT_CAPTURE)
     for trigger in rules.triggers:
         values, error = trigger_values(source, trigger, rules, times), source.error_in(trigger)
         for phase, level in trigger.by_phase.items():

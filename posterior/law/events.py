@@ -1,7 +1,7 @@
 """The events that a forecast names, in paths or in measurements, without the rest of its risk."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,14 @@ class Event:
     places: list[str | None]  # the regions, and None for anywhere
     happens: np.ndarray
 
+    @classmethod
+    def of(cls, name: str, per: str, values: xr.DataArray) -> "Event":
+        """From values by region, or without that dimension for the city."""
+        if "region" in values.dims:
+            places = values["region"].values.tolist()
+            return cls(name, per, times_of(values), places, _flat(values, "region"))
+        return cls(name, per, times_of(values), [None], _flat(values)[..., None])
+
 
 @dataclass(frozen=True)
 class Judged:
@@ -40,22 +48,26 @@ class Judged:
 
     def table(self, draws: slice = slice(None)) -> pd.DataFrame:
         """In the form of a `ForecastRisk`'s table. For measurements, `probability` is 1 or 0."""
-        parts = []
-        for event in self.events:
-            happens = event.happens[draws]
-            size, undecided = happens[0].size, np.isnan(happens).mean(axis=0)
-            chance = np.where(undecided < 1, (happens > 0).mean(axis=0), np.nan)
-            parts.append(
-                {
-                    "per": np.repeat(event.per, size),
-                    "time": event.times.as_unit("ns").values.repeat(len(event.places)),
-                    "region": np.tile(np.array(event.places, object), len(event.times)),
-                    "event": np.repeat(event.name, size),
-                    "probability": chance.ravel(),
-                    "undecided": undecided.ravel(),
-                }
-            )
-        return pd.DataFrame({key: np.concatenate([p[key] for p in parts]) for key in parts[0]})
+        return event_table([replace(each, happens=each.happens[draws]) for each in self.events])
+
+
+def event_table(events: Iterable[Event]) -> pd.DataFrame:
+    """A row for each event, time and place, with its share of the draws."""
+    parts = []
+    for event in events:
+        size, undecided = event.happens[0].size, np.isnan(event.happens).mean(axis=0)
+        chance = np.where(undecided < 1, (event.happens > 0).mean(axis=0), np.nan)
+        parts.append(
+            {
+                "per": np.repeat(event.per, size),
+                "time": event.times.as_unit("ns").values.repeat(len(event.places)),
+                "region": np.tile(np.array(event.places, object), len(event.times)),
+                "event": np.repeat(event.name, size),
+                "probability": chance.ravel(),
+                "undecided": undecided.ravel(),
+            }
+        )
+    return pd.DataFrame({key: np.concatenate([p[key] for p in parts]) for key in parts[0]})
 
 
 def judge(

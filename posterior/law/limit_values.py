@@ -10,8 +10,13 @@ from exceedance.monitoring import averaging
 from exceedance.monitoring.gaps import has_filled
 from exceedance.monitoring.limit_rules import ANNUAL_MEAN, Limit
 from exceedance.monitoring.network import NetworkLike
-from exceedance.monitoring.quantities import UNKNOWN_UNITS, Statistic, label
-from exceedance.monitoring.rounding import Rounding, float_error, reaches
+from exceedance.monitoring.quantities import SINGLE_HOURS, UNKNOWN_UNITS, Statistic, label
+from exceedance.monitoring.rounding import (
+    Rounding,
+    float_error,
+    reaches,
+    required_count,
+)
 from exceedance.monitoring.standards import Standard, StandardLike
 from exceedance.monitoring.timeaxis import HOUR, times_of
 from exceedance.monitoring.units import conversion
@@ -102,7 +107,7 @@ def legal_source(data: NetworkLike, observed: NetworkLike | None, use_filled: bo
 def mismatch(source: Source, limit: Limit, by_day: bool) -> str | None:
     """Why the data's statistic does not give the limit's; None if it does."""
     held, wanted = source.data[limit.pollutant].attrs["statistic"], limit.averaging
-    usable = ["hourly mean", "instantaneous", str(wanted)]
+    usable = [*SINGLE_HOURS, str(wanted)]
     if limit.statistic == ANNUAL_MEAN:
         usable.append("daily mean")
     elif wanted.daily == "maximum" or (by_day and not wanted.daily):
@@ -156,7 +161,7 @@ def limit_values(
         return source.in_units_of(held, limit, standard)
 
     def prepared(values: xr.DataArray) -> xr.DataArray:
-        single_hours = values.attrs["statistic"] in ("hourly mean", "instantaneous")
+        single_hours = values.attrs["statistic"] in SINGLE_HOURS
         values = source.in_units_of(values, limit, standard)
         return rounded(values, limit.round_hours if single_hours else None)
 
@@ -183,7 +188,7 @@ def limit_values(
         values = kept(values, lambda times: times >= first_day)
     if limit.first_hour:
         values = values.where(values["time"].dt.hour >= limit.first_hour)
-    needed = averaging.required_count(24 - limit.first_hour, limit.day_capture)
+    needed = required_count(24 - limit.first_hour, limit.day_capture)
     highest = partial(averaging.captured_maximum, stands=anyway if wanted.daily else test)
     days = source.without_open_days(averaging.per_day(values, highest, needed), test, overhang)
     return days.assign_attrs(statistic=str(Statistic(wanted.window, "maximum")))

@@ -19,11 +19,13 @@ from exceedance.monitoring.timeaxis import DAY, HOUR, instant, times_of
 from exceedance.posterior.draw_arrays import is_hourly, sample_dims
 from exceedance.posterior.fans import Fan, fans_of
 from exceedance.posterior.law.alerts import usable_rules
+from exceedance.posterior.law.events import event_table
 from exceedance.posterior.law.first_day import from_midnight, window_reach, with_drawn_past
 from exceedance.posterior.law.limits import applicable_limits
+from exceedance.posterior.law.meanings import meanings
 from exceedance.posterior.law.probability_alerts import ProbabilityAlert
-from exceedance.posterior.law.risk_rows import event_rows, limit_events_of, phase_events_of
-from exceedance.posterior.law.station_risk import STATION_COLUMNS, meanings
+from exceedance.posterior.law.risk_rows import limit_events_of, phase_events_of
+from exceedance.posterior.law.station_risk import STATION_COLUMNS
 from exceedance.posterior.places import ANYWHERE
 from exceedance.posterior.source import Source
 
@@ -266,7 +268,7 @@ def forecast_risk(
         *(phase_events_of(source, rules, at_stations) if rules else ()),
         *(limit_events_of(source, standard, at_stations) if standard else ()),
     ]
-    table = pd.concat([event_rows(*each) for each in events], ignore_index=True)
+    table = event_table(events).astype({"region": "str"})
     whole_days = start.normalize(), last - (23 + overhang(standard, step)) * HOUR
     finished = table["time"].between(*whole_days)
     table = table[np.where(table["per"] == "day", finished, table["time"] >= start)]

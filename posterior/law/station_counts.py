@@ -8,7 +8,6 @@ import xarray as xr
 
 from exceedance.core.arguments import either
 from exceedance.core.errors import ExceedanceError
-from exceedance.monitoring import averaging
 from exceedance.monitoring.daily.counts import as_counts, holds_count_table
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import (
@@ -19,6 +18,7 @@ from exceedance.monitoring.network import (
     step_of_network,
 )
 from exceedance.monitoring.quantities import WEATHER_UNITS
+from exceedance.monitoring.rounding import DEFAULT_CAPTURE, required_count
 from exceedance.monitoring.standards import Standard, StandardLike
 from exceedance.monitoring.timeaxis import HOUR, times_of
 from exceedance.posterior.law.limits import exceedances
@@ -116,7 +116,7 @@ def _daily_means(network: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
         angle, units = np.radians(values), "1"
         parts = {f"{name}_sin": np.sin(angle), f"{name}_cos": np.cos(angle)}
     hourly, days = step_of_network(network) == HOUR, times_of(network).normalize()
-    needed = averaging.required_count(24, averaging.DEFAULT_CAPTURE) if hourly else 1
+    needed = required_count(24, DEFAULT_CAPTURE) if hourly else 1
     summed = attrs["statistic"] == "hourly sum"
     statistic = attrs["statistic"] if attrs["statistic"].startswith("daily") else "daily mean"
     means = {}

@@ -1,20 +1,16 @@
-"""A forecast's probabilities at each station, and its events in words."""
-
-from collections.abc import Mapping
+"""A forecast's probabilities at each station."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.monitoring.limit_rules import Measure
 from exceedance.monitoring.network import station_regions
-from exceedance.monitoring.quantities import label
-from exceedance.monitoring.standards import AlertRules, Regulation, Standard
+from exceedance.monitoring.standards import AlertRules
 from exceedance.monitoring.timeaxis import times_of
 from exceedance.posterior.draw_arrays import sample_dims
 from exceedance.posterior.law.probability_alerts import phase_event
 from exceedance.posterior.law.trigger_values import phase_of, trigger_values, unusable
-from exceedance.posterior.source import Source, unit_change
+from exceedance.posterior.source import Source
 
 STATION_COLUMNS = ["time", "station", "region", "event", "probability"]
 
@@ -52,35 +48,3 @@ def phase_rows(source: Source, rules: AlertRules, decisions: pd.DatetimeIndex) -
         station_rows(phase_event(phase, rules.highest_phase), days - phase + 1)
         for phase in range(1, rules.highest_phase + 1)
     )
-
-
-def meanings(
-    rules: AlertRules | None, standard: Standard | None, units: Mapping[str, str]
-) -> dict[str, str]:
-    """What makes each event, with its levels in the data's `units` too."""
-
-    def words(measure: Measure, level: float, strict: bool, regulation: Regulation) -> str:
-        own = units[measure.pollutant]
-        factor, offset = unit_change(own, measure, regulation)
-        converted = f" ({float(f'{(level - offset) / factor:.3g}'):g} {own})"
-        return (
-            f"{label(measure.pollutant)} {measure.statistic} {'above' if strict else 'at least'} "
-            f"{level:g} {measure.units}{'' if (factor, offset) == (1, 0) else converted}"
-        )
-
-    found: dict[str, list[str]] = {}
-    if rules is not None:
-        for trigger in (trigger for trigger in rules.triggers if trigger.pollutant in units):
-            # A pollutant that starts at a higher phase makes the lower ones "or above" too.
-            lowest = min(t.first_phase for t in rules.triggers if t.pollutant == trigger.pollutant)
-            below = range(1, lowest) if trigger.first_phase == lowest else ()
-            for phase, level in (
-                dict.fromkeys(below, trigger.levels[0]) | trigger.by_phase
-            ).items():
-                text = words(trigger, level, trigger.strict, rules) + trigger.duration
-                found.setdefault(phase_event(phase, rules.highest_phase), []).append(text)
-    if standard is not None:
-        for limit in standard.limits:
-            text = words(limit, limit.level, limit.strict, standard)
-            found.setdefault(f"{limit.pollutant} exceedance", []).append(text)
-    return {event: ", or ".join(texts) for event, texts in found.items()}

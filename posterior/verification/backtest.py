@@ -19,7 +19,6 @@ from exceedance.posterior.verification.differences import score_differences
 from exceedance.posterior.verification.scores import brier_score, score_draws
 from exceedance.posterior.verification.warning_scores import LIKELY, Case
 
-BASELINES = ("persistence", "climatology")
 PERFECT = (
     "Measurements stood in for the guidance, as a perfect forecast. Real forecasts would do worse."
 )

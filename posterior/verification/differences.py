@@ -12,6 +12,7 @@ from exceedance.core.errors import (
     require_probability,
 )
 
+BASELINES = ("persistence", "climatology")
 _LEAST_BLOCKS = 5
 
 

@@ -16,7 +16,6 @@ from exceedance.posterior.verification import decisions, scores
 from exceedance.posterior.verification.differences import score_differences
 from exceedance.posterior.verification.quality import quality
 
-BASELINES = ("persistence", "climatology")
 SUMMER = (4, 5, 6, 7, 8, 9)
 # The scores whose higher values are the better.
 _GAINS = ("log_occurrence", "log_concentration", "roc_area", "quality")

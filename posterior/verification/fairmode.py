@@ -20,12 +20,12 @@ from exceedance.monitoring.averaging import (
     trailing_sums,
 )
 from exceedance.monitoring.network import station_values, step_of_network
+from exceedance.monitoring.quantities import SINGLE_HOURS
 from exceedance.monitoring.rounding import required_count
 from exceedance.monitoring.timeaxis import DAY, HOUR, times_of
 
 _UNITS, _CONDITIONS = "µg/m³", (293.0, 101.3)
 _WINDOW = 8
-_HOURLY = ("hourly mean", "instantaneous")
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class DaySeries:
         hourly = step_of_network(network) == HOUR
         if uncertainty is None or units.canonical(attrs["units"]) is None:
             return None
-        if attrs["statistic"] not in (_HOURLY if hourly else (uncertainty.statistic,)):
+        if attrs["statistic"] not in (SINGLE_HOURS if hourly else (uncertainty.statistic,)):
             return None
         factor, _ = units.conversion(name, attrs["units"], _UNITS, _CONDITIONS)
         values = np.vstack([station_values(network, name), [np.nan] * network.sizes["station"]])

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from exceedance.monitoring.averaging import DEFAULT_CAPTURE, highest_level
-from exceedance.monitoring.rounding import required_count
+from exceedance.monitoring.averaging import highest_level
+from exceedance.monitoring.rounding import DEFAULT_CAPTURE, required_count
 from exceedance.monitoring.timeaxis import DAY
 from exceedance.posterior.places import ANYWHERE
 from exceedance.posterior.verification.scores import reliability

@@ -12,7 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from exceedance.core.errors import ExceedanceError, require_choice
 from exceedance.monitoring.timeaxis import Period, within
-from exceedance.posterior.verification.evaluation import BASELINES, Evaluation
+from exceedance.posterior.verification.differences import BASELINES
+from exceedance.posterior.verification.evaluation import Evaluation
 from exceedance.posterior.verification.quality import GRADES, quality_grades
 from exceedance.posterior.verification.scores import roc_area, roc_curve
 from exceedance.reporting import style

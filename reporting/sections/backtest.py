@@ -6,6 +6,7 @@ import xarray as xr
 from exceedance.monitoring.quantities import label
 from exceedance.posterior.verification import backtest as backtest_scores
 from exceedance.posterior.verification.calibration import pit
+from exceedance.posterior.verification.differences import BASELINES
 from exceedance.posterior.verification.scores import reliability
 from exceedance.posterior.verification.warning_scores import BINS
 from exceedance.reporting.document import Block, Headlines, Pictures, Section, Table, Text, cell
@@ -86,7 +87,7 @@ def _headline(name: str, scores: pd.DataFrame) -> tuple[str, str, str]:
     model, persistence = scores.iloc[0], scores.loc["persistence"]
     details = [
         f"{_VERDICTS.get(scores['model is'][who], 'no clear difference from')} {who}".capitalize()
-        for who in backtest_scores.BASELINES
+        for who in BASELINES
     ]
     return (
         cell(model["coverage"], ".0%"),

@@ -20,8 +20,8 @@ from exceedance.posterior.verification.evaluation import Evaluation
 from exceedance.posterior.verification.scenarios import LEVELS, scenario_table
 from exceedance.reporting.document import Block, Headlines, Pictures, Section, Table, Text
 from exceedance.reporting.plots.next_day import plot_predictive
-from exceedance.reporting.sections.forecast import chance
 from exceedance.reporting.sections.next_day.scores import event_text
+from exceedance.reporting.wording import chance
 from exceedance.studies.next_day.choice import Choice
 
 Fits = Mapping[str, RegressionFit]

@@ -7,7 +7,8 @@ import pandas as pd
 
 from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
 from exceedance.posterior.verification.calibration import pit
-from exceedance.posterior.verification.evaluation import BASELINES, Evaluation
+from exceedance.posterior.verification.differences import BASELINES
+from exceedance.posterior.verification.evaluation import Evaluation
 from exceedance.posterior.verification.quality import (
     GRADES,
     PAPER_LIMIT,

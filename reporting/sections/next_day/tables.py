@@ -5,7 +5,8 @@ from itertools import combinations
 
 import pandas as pd
 
-from exceedance.posterior.verification.evaluation import BASELINES, Evaluation
+from exceedance.posterior.verification.differences import BASELINES
+from exceedance.posterior.verification.evaluation import Evaluation
 from exceedance.posterior.verification.quality import quality_table
 from exceedance.reporting.document import Table
 

@@ -19,7 +19,7 @@ from map_cases import box_km2, feature, ring, write_features
 from pyproj import CRS, Geod, Transformer
 
 import exceedance as ex
-from exceedance.reporting.sections.forecast import chance
+from exceedance.reporting.wording import chance
 from exceedance.studies import running
 from exceedance.studies.running import run_study
 
