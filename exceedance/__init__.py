@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from exceedance.inference.separate_fits import fit_each
     from exceedance.inference.space_time.holdout import holdout_scores
     from exceedance.inference.space_time.prospective import predict_prospectively
-    from exceedance.inference.validation.backtest import backtest
+    from exceedance.inference.validation.backtest.run import backtest
     from exceedance.inference.validation.compare import compare
     from exceedance.inference.validation.evaluate import evaluate
     from exceedance.models.base import Model
@@ -97,7 +97,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "inference.validation.backtest": ("backtest",),
+    "inference.validation.backtest.run": ("backtest",),
     "inference.validation.compare": ("compare",),
     "inference.validation.evaluate": ("evaluate",),
     "inference.fitting": ("fit", "from_pymc", "load"),

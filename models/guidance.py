@@ -8,7 +8,7 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError
 from exceedance.monitoring.gaps import measured_only
-from exceedance.monitoring.guidance import as_archive, known_guidance
+from exceedance.monitoring.guidance.archive import as_archive, known_guidance
 from exceedance.monitoring.network import NetworkLike, as_network, own_values, station_values
 from exceedance.monitoring.quantities import WEATHER_UNITS
 from exceedance.monitoring.timeaxis import HOUR, hours_between

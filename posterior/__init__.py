@@ -17,7 +17,7 @@ from exceedance.posterior.law.limits import (
     exceedance_proportions,
     exceedances,
 )
-from exceedance.posterior.law.risk import forecast_risk
+from exceedance.posterior.law.risk.forecast import forecast_risk
 from exceedance.posterior.maxima import regional_maxima
 from exceedance.posterior.summaries import summarise
 from exceedance.posterior.verification.calibration import pit

@@ -68,8 +68,8 @@ def forecast(
     from exceedance.inference.operation.issued import ForecastSettings, collecting_doubts
     from exceedance.monitoring.reading.reader import read_as_before
     from exceedance.monitoring.timeaxis import instant
+    from exceedance.studies.forecast.tomorrow import risk_results, tested_lines
     from exceedance.studies.inputs import checksum, checksums, own_files
-    from exceedance.studies.tomorrow import risk_results, tested_lines
 
     fitted, inputs = load(fit), {fit.name: checksum(fit)}
     study, of_network = daily.remembered(fitted, afresh), _is_of_network(fitted, threshold, archive)
@@ -177,7 +177,7 @@ def _kept(
 
 def _show(issued: "Issued", fared: list[str], as_json: bool) -> None:
     from exceedance.reporting.sections.forecast import as_text
-    from exceedance.studies.tomorrow import bulletin_of, document_of
+    from exceedance.studies.forecast.tomorrow import bulletin_of, document_of
 
     if as_json:
         print(json.dumps(document_of(issued, fared), indent=2))

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.monitoring.simulated_city import simulate_city
-from exceedance.studies.forecast import ForecastStudy
+from exceedance.studies.forecast.study import ForecastStudy
 from exceedance.studies.running import publish
 from exceedance.studies.space_time.study import SpaceTimeStudy
 from exceedance.studies.study import Results

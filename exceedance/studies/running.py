@@ -26,7 +26,7 @@ _KINDS = {
     "compliance": ("compliance", "ComplianceStudy"),
     "hmm": ("hmm", "HMMStudy"),
     "next-day": ("next_day.study", "NextDayStudy"),
-    "forecast": ("forecast", "ForecastStudy"),
+    "forecast": ("forecast.study", "ForecastStudy"),
     "map": ("maps.study", "MapStudy"),
     "trend": ("trend", "TrendStudy"),
 }

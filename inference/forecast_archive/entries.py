@@ -19,7 +19,7 @@ from exceedance.inference.operation.clock import standard_time
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, station_regions, station_values
 from exceedance.monitoring.timeaxis import DAY, HOUR, times_of
-from exceedance.posterior.law.risk import ForecastRisk
+from exceedance.posterior.law.risk.forecast import ForecastRisk
 from exceedance.posterior.verification.fairmode import DaySeries
 
 # A file has the lowest format that can hold it. Daily forecasts came with the second.

@@ -12,7 +12,7 @@ from exceedance.inference.forecast_archive.entries import Entry, entries, step_o
 from exceedance.inference.forecast_archive.verification import verify
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.timeaxis import DAY
-from exceedance.posterior.law.risk import ForecastRisk
+from exceedance.posterior.law.risk.forecast import ForecastRisk
 from exceedance.posterior.places import ANYWHERE
 from exceedance.posterior.verification.warning_scores import LIKELY, warning_scores
 

@@ -23,7 +23,7 @@ from exceedance.monitoring.standards import AlertRules, Standard
 from exceedance.monitoring.timeaxis import DAY, HOUR, standard_offset, times_of
 from exceedance.posterior.draw_arrays import is_hourly
 from exceedance.posterior.law.events import judge
-from exceedance.posterior.law.risk import overhang
+from exceedance.posterior.law.risk.forecast import overhang
 from exceedance.posterior.source import Source
 from exceedance.posterior.verification import fairmode
 from exceedance.posterior.verification.warning_scores import (

@@ -17,7 +17,7 @@ from exceedance.models.guidance import measured_weather
 from exceedance.monitoring.network import NetworkLike, last_measured, station_values
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.timeaxis import DAY, HOUR, instant, times_of
-from exceedance.posterior.law.risk import ForecastRisk, forecast_risk
+from exceedance.posterior.law.risk.forecast import ForecastRisk, forecast_risk
 
 # Judging the paths takes several copies of them.
 _MOST_VALUES = 100_000_000

@@ -13,7 +13,7 @@ from exceedance.core.errors import held_warnings, warn
 from exceedance.inference.record import ScreeningSettings
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.standards import AlertRules, Standard
-from exceedance.posterior.law.risk import ForecastRisk
+from exceedance.posterior.law.risk.forecast import ForecastRisk
 
 
 @dataclass(frozen=True, kw_only=True)

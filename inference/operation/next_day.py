@@ -12,13 +12,13 @@ from exceedance.inference.operation.issued import ForecastSettings, Issued, coll
 from exceedance.models.regression.design import column_of
 from exceedance.monitoring.daily.days import as_days
 from exceedance.monitoring.gaps import measured_only
-from exceedance.monitoring.guidance import as_archive, known_guidance
+from exceedance.monitoring.guidance.archive import as_archive, known_guidance
 from exceedance.monitoring.network import NetworkLike, as_network, last_measured, require_variables
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.standards import Standard
 from exceedance.monitoring.timeaxis import DAY, HOUR, hours_between, instant
-from exceedance.posterior.law.meanings import meanings
-from exceedance.posterior.law.risk import ForecastRisk, one_day_risk
+from exceedance.posterior.law.risk.forecast import ForecastRisk, one_day_risk
+from exceedance.posterior.law.risk.meanings import meanings
 from exceedance.posterior.source import unit_change
 
 

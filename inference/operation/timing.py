@@ -8,7 +8,7 @@ from exceedance.core.errors import ExceedanceError, require_count, warn
 from exceedance.inference.operation import clock
 from exceedance.inference.operation.issued import ForecastSettings
 from exceedance.monitoring.timeaxis import DAY, HOUR
-from exceedance.posterior.law.risk import overhang
+from exceedance.posterior.law.risk.forecast import overhang
 
 # Daily values that are this late still give a forecast of the real tomorrow, marked as stale.
 _LATEST = 7 * DAY

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from exceedance import ExceedanceError, ExceedanceWarning
-from exceedance.monitoring.guidance import as_archive, known_guidance
+from exceedance.monitoring.guidance.archive import as_archive, known_guidance
 from exceedance.monitoring.network import as_network
 
 HOURS = pd.date_range("2024-07-01", periods=6 * 24, freq="h", name="time")

@@ -35,7 +35,7 @@ def unsampled(model, data, period, guidance=None, **_):
 
 @pytest.fixture(scope="module", autouse=True)
 def no_sampling():
-    with mock.patch("exceedance.studies.forecast.fit", unsampled):
+    with mock.patch("exceedance.studies.forecast.study.fit", unsampled):
         yield
 
 
@@ -292,7 +292,7 @@ def test_stations_without_coordinates_forecast_and_are_not_left_out(tmp_path):
 )
 def test_a_study_that_cannot_work_is_refused_before_its_fit(tmp_path, capsys, old, new, cause):
     study = study_in(tmp_path, STUDY.replace(old, new), NETWORK.reset_coords(drop=True))
-    with mock.patch("exceedance.studies.forecast.fit", side_effect=AssertionError):
+    with mock.patch("exceedance.studies.forecast.study.fit", side_effect=AssertionError):
         outcome = run_command(capsys, "run", study, "--out", tmp_path / "out")
     assert outcome.status == 2
     assert cause in outcome.err

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import exceedance as ex
-from exceedance.monitoring.guidance import as_archive, known_guidance
+from exceedance.monitoring.guidance.archive import as_archive, known_guidance
 
 ROME = {"stamps": "start", "timezone": "Europe/Rome"}
 RUNS = [

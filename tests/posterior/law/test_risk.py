@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import exceedance as ex
-from exceedance.posterior.law.risk import forecast_risk
+from exceedance.posterior.law.risk.forecast import forecast_risk
 from exceedance.reporting.document import render
 from exceedance.reporting.plots.forecast import plot_fan
 from exceedance.reporting.sections.bulletin import Bulletin

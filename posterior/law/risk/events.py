@@ -11,7 +11,7 @@ from exceedance.posterior.law.alerts import phase_events, phases
 from exceedance.posterior.law.events import Event
 from exceedance.posterior.law.limits import exceedances
 from exceedance.posterior.law.probability_alerts import phase_event
-from exceedance.posterior.law.station_risk import phase_rows, station_rows
+from exceedance.posterior.law.risk.stations import phase_rows, station_rows
 from exceedance.posterior.places import STATION_CAPTURE, Places
 from exceedance.posterior.source import Source
 

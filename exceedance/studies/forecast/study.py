@@ -16,8 +16,8 @@ from exceedance.inference.operation.issue import issue_forecast
 from exceedance.inference.operation.issued import ForecastSettings, collecting_doubts
 from exceedance.inference.outlook import year_outlook
 from exceedance.inference.record import StudySettings
-from exceedance.inference.validation.backtest import backtest
-from exceedance.inference.validation.schedule import Schedule
+from exceedance.inference.validation.backtest.run import backtest
+from exceedance.inference.validation.backtest.schedule import Schedule
 from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.forecaster.model import NetworkForecaster
 from exceedance.models.guidance import measured_weather
@@ -28,18 +28,18 @@ from exceedance.posterior.draw_arrays import is_hourly
 from exceedance.posterior.law.alerts import usable_rules
 from exceedance.posterior.law.limits import applicable_limits
 from exceedance.posterior.law.probability_alerts import ProbabilityAlert
-from exceedance.posterior.law.risk import ForecastRisk
+from exceedance.posterior.law.risk.forecast import ForecastRisk
 from exceedance.posterior.source import Source
 from exceedance.reporting.document import Bullets, Section
 from exceedance.reporting.sections.backtest import backtest_section
 from exceedance.reporting.sections.bulletin import backtest_lines
 from exceedance.reporting.sections.left_out import left_out_section, left_out_tables
 from exceedance.reporting.sections.outlook import outlook_section
-from exceedance.studies.forecast_model import model_for, named_model
+from exceedance.studies.forecast.model import model_for, named_model
+from exceedance.studies.forecast.tomorrow import risk_results, tested_lines
 from exceedance.studies.guided import GuidedStudy
 from exceedance.studies.inputs import own_files
 from exceedance.studies.study import FitSettings, LawAnalysis, Results, StudyPeriod
-from exceedance.studies.tomorrow import risk_results, tested_lines
 
 # By default the last fifth of the days is backtested, if that is between these numbers of days.
 _TESTED_SHARE, _LEAST_TESTED, _MOST_TESTED = 0.2, 10, 365

@@ -12,13 +12,13 @@ from exceedance.core.errors import ExceedanceError, HeldWarning, require_choice,
 from exceedance.inference.fit import Fit
 from exceedance.inference.network_fit import NetworkFit
 from exceedance.inference.parallel import map_tasks
-from exceedance.inference.validation.backtest_result import Backtest
-from exceedance.inference.validation.law_scorer import LawScorer
-from exceedance.inference.validation.replay import Replay, replay_month
-from exceedance.inference.validation.schedule import Schedule
+from exceedance.inference.validation.backtest.law_scorer import LawScorer
+from exceedance.inference.validation.backtest.replay import Replay, replay_month
+from exceedance.inference.validation.backtest.result import Backtest
+from exceedance.inference.validation.backtest.schedule import Schedule
 from exceedance.models.draws import resolve_seed
 from exceedance.monitoring.gaps import measured_only
-from exceedance.monitoring.guidance import as_archive
+from exceedance.monitoring.guidance.archive import as_archive
 from exceedance.monitoring.network import NetworkLike, as_network, step_of_network
 from exceedance.monitoring.standards import RulesLike, StandardLike
 from exceedance.monitoring.timeaxis import DAY, Period, times_of, within

@@ -8,14 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, held_warnings
-from exceedance.inference.validation.schedule import Schedule
+from exceedance.inference.validation.backtest.schedule import Schedule
 from exceedance.monitoring.limit_rules import Measure
 from exceedance.monitoring.standards import AlertRules, RulesLike, Standard, StandardLike
 from exceedance.monitoring.timeaxis import DAY, HOUR, clock_times, times_of
 from exceedance.posterior.law.alerts import usable_rules
 from exceedance.posterior.law.events import Judged, judge
 from exceedance.posterior.law.probability_alerts import ProbabilityAlert
-from exceedance.posterior.law.risk import overhang
+from exceedance.posterior.law.risk.forecast import overhang
 from exceedance.posterior.source import Source
 from exceedance.posterior.verification.warning_scores import Case, Outcomes, cases_of
 

@@ -20,12 +20,12 @@ from exceedance.posterior.draw_arrays import is_hourly, sample_dims
 from exceedance.posterior.fans import Fan, fans_of
 from exceedance.posterior.law.alerts import usable_rules
 from exceedance.posterior.law.events import event_table
-from exceedance.posterior.law.first_day import from_midnight, window_reach, with_drawn_past
 from exceedance.posterior.law.limits import applicable_limits
-from exceedance.posterior.law.meanings import meanings
 from exceedance.posterior.law.probability_alerts import ProbabilityAlert
-from exceedance.posterior.law.risk_rows import limit_events_of, phase_events_of
-from exceedance.posterior.law.station_risk import STATION_COLUMNS
+from exceedance.posterior.law.risk.events import limit_events_of, phase_events_of
+from exceedance.posterior.law.risk.first_day import from_midnight, window_reach, with_drawn_past
+from exceedance.posterior.law.risk.meanings import meanings
+from exceedance.posterior.law.risk.stations import STATION_COLUMNS
 from exceedance.posterior.places import ANYWHERE
 from exceedance.posterior.source import Source
 

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import HeldWarning, held_warnings
-from exceedance.inference.validation.law_scorer import Evening, LawScorer
-from exceedance.inference.validation.rolling_baselines import climatology, persistence
-from exceedance.inference.validation.schedule import Schedule
+from exceedance.inference.validation.backtest.baselines import climatology, persistence
+from exceedance.inference.validation.backtest.law_scorer import Evening, LawScorer
+from exceedance.inference.validation.backtest.schedule import Schedule
 from exceedance.monitoring.network import station_values
 from exceedance.monitoring.timeaxis import times_of
 from exceedance.posterior.verification import fairmode

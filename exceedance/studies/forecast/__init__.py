@@ -1,0 +1,1 @@
+"""The forecast study: its model, tomorrow's risk and a backtest."""

@@ -1,0 +1,1 @@
+"""Replaying past evenings' forecasts, and scoring them beside baselines."""

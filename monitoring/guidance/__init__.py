@@ -1,0 +1,1 @@
+"""Archives of others' forecasts: their forms, and what was known when."""

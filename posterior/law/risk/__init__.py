@@ -1,0 +1,1 @@
+"""A forecast's probabilities of phases and exceedances."""
