@@ -9,7 +9,7 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError
 from exceedance.monitoring.guidance.forms import normalised
-from exceedance.monitoring.guidance.issues import ISSUED, KIND, in_order
+from exceedance.monitoring.issues import ISSUED, KIND, in_order
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.timeaxis import DAY, HOUR, standard_offset
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing
-from exceedance.monitoring.guidance.issues import (
+from exceedance.monitoring.issues import (
     ISSUED,
     KIND,
     Cells,

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError
-from exceedance.monitoring.guidance.issues import Cells, archive_of
+from exceedance.monitoring.issues import Cells, archive_of
 from exceedance.monitoring.quantities import ONLY_STATION
 from exceedance.monitoring.reading.assembly import variables_of
 from exceedance.monitoring.reading.clocks import standard_seconds

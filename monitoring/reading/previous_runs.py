@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, warn
-from exceedance.monitoring.guidance.issues import ISSUED, Cells, archive_of, station_coordinates
+from exceedance.monitoring.issues import ISSUED, Cells, archive_of, station_coordinates
 from exceedance.monitoring.quantities import UNKNOWN_UNITS, assumed_units
 from exceedance.monitoring.reading.vocabulary import describe, key
 

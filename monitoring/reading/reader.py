@@ -7,7 +7,7 @@ import xarray as xr
 
 from exceedance.core.arguments import either
 from exceedance.core.errors import ExceedanceError, listing, suggest
-from exceedance.monitoring.guidance.issues import for_the_city
+from exceedance.monitoring.issues import for_the_city
 from exceedance.monitoring.quantities import POLLUTANTS, WEATHER_UNITS
 from exceedance.monitoring.reading.archive_assembly import assemble_archive
 from exceedance.monitoring.reading.assembly import assemble
