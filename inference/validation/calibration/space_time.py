@@ -109,6 +109,8 @@ def _trial(case: str, seed: int) -> Trial:
     values = {p: np.where(hidden, np.nan, y) for p, y in whole.items()} | {"weather": weather}
     problem, trial = _problem(case, values), {}
     run: dict[str, Any] = {"draws": 100, "tune": 60, "chains": 4, "seed": int(rng.integers(2**31))}
+    if case == "truncated":  # Drawing the rejected values makes its chains slow.
+        run |= {"draws": 400, "tune": 400}
     if case == "nuts":
         run |= {"draws": 600, "tune": 500, "chains": 1, "target_accept": 0.9, "progress": False}
         posterior = sample_by_nuts(problem, **run)["posterior"]
