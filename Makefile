@@ -12,7 +12,7 @@ demo: $(VENV)/.has-core
 	$(BIN)/exceedance demo --out out/demo
 
 test: $(VENV)/.has-test
-	$(ONE_THREAD) $(BIN)/python -P -m pytest -n 2 --dist loadfile $(ARGS)
+	$(ONE_THREAD) $(BIN)/python -P -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 refresh-notebooks: STORE := --store
 notebooks refresh-notebooks: $(VENV)/.has-docs

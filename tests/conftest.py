@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -7,6 +8,32 @@ import pytest
 matplotlib.use("Agg")
 
 ROOT = Path(__file__).parents[1]
+# These compile for minutes. Started last, one would keep its worker busy while the other idles.
+COMPILING = (
+    "test_contract",
+    "test_docs",
+    "test_from_pymc",
+    "test_nuts",
+    "test_own_models",
+    "test_recovery",
+    "test_trend",
+)
+
+# Compiled graphs leave millions of objects, which the collector would keep visiting.
+gc.set_threshold(100_000, 50, 50)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.stem not in COMPILING)
+
+
+@pytest.fixture
+def interpreted():
+    """For a graph that is evaluated a few times: NumPy does that sooner than Numba compiles it."""
+    import pytensor
+
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        yield
 
 
 @pytest.fixture(scope="session")

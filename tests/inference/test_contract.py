@@ -177,6 +177,7 @@ def other_forms(name):
         ("HeteroscedasticRegression", 1e-4),
     ],
 )
+@pytest.mark.usefixtures("interpreted")
 def test_what_nuts_samples_has_the_graphs_density_and_gradient(name, tolerance):
     graphs, rng = other_forms(name), np.random.default_rng(1)
     point = {k: v + rng.normal(0, 0.2, v.shape) for k, v in graphs[0].initial_point(1).items()}

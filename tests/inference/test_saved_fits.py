@@ -16,6 +16,12 @@ STORED = [
     for version in range(1, FORMAT_VERSION + 1)
     for name in json.loads((SAVED / f"format-{version}" / "contents.json").read_text())
 ]
+# Their stored fits are saved again. test_contract.py saves a fresh fit of each of these models.
+SLOW_TO_COMPILE = {
+    "heteroscedastic": "format-1/heteroscedastic.nc",
+    "field": "format-2/field.nc",
+    "trend": "format-2/trend.nc",
+}
 
 
 def test_every_model_has_a_stored_fit_and_the_papers_have_every_setting_changed():
@@ -28,7 +34,8 @@ def test_every_model_has_a_stored_fit_and_the_papers_have_every_setting_changed(
 
 @pytest.mark.parametrize("name", ALL_CASES)
 def test_a_fit_survives_saving_and_loading(name, tmp_path):
-    fit, data = fitted(name), ALL_CASES[name][1]
+    fit = ex.load(SAVED / SLOW_TO_COMPILE[name]) if name in SLOW_TO_COMPILE else fitted(name)
+    data = ALL_CASES[name][1]
     fit.save(tmp_path / "fit.nc")
     loaded = ex.load(tmp_path / "fit.nc")
     assert (loaded.model, loaded.training, loaded.record) == (fit.model, fit.training, fit.record)

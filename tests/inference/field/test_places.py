@@ -94,6 +94,7 @@ def test_a_daily_covariate_is_a_places_own_where_given_and_else_interpolated():
     np.testing.assert_allclose(guessed["pm10"], own["pm10"], rtol=1e-4)
 
 
+@pytest.mark.usefixtures("interpreted")
 def test_two_stations_at_one_spot_are_two_instruments():
     twins = NETWORK.assign_coords(
         {n: ("station", NETWORK[n].values[[0, 0, 2, 3, 4, 5]]) for n in ("latitude", "longitude")}

@@ -170,6 +170,7 @@ class Cautious(ex.NetworkForecaster):
         return graph
 
 
+@pytest.mark.usefixtures("interpreted")
 def test_a_changed_graph_predicts_scores_and_is_saved(city, tmp_path):
     small, period = city.isel(station=[0, 1], time=slice(24 * 14)), "2023-01-13"
     usual = ex.fit(ex.NetworkForecaster("o3", ["humidity"]), small, seed=1)
