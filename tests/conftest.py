@@ -19,6 +19,8 @@ COMPILING = (
     "test_trend",
 )
 
+# Even an interpreted graph has the steps of a scan built by g++, which takes seconds for each.
+os.environ["PYTENSOR_FLAGS"] = f"cxx=,{os.environ.get('PYTENSOR_FLAGS', '')}"
 # Compiled graphs leave millions of objects, which the collector would keep visiting.
 gc.set_threshold(100_000, 50, 50)
 
