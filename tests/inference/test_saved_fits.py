@@ -19,6 +19,7 @@ STORED = [
 # Their stored fits are saved again. test_contract.py saves a fresh fit of each of these models.
 SLOW_TO_COMPILE = {
     "heteroscedastic": "format-1/heteroscedastic.nc",
+    "logistic": "format-1/logistic.nc",
     "field": "format-2/field.nc",
     "trend": "format-2/trend.nc",
 }
