@@ -20,7 +20,8 @@ ByScale = dict[tuple[str, str], xr.DataArray]
 class PhaseOverview:
     counts: ByScale
     probabilities: ByScale
-    maxima: dict[str, xr.DataArray]  # each trigger's daily regional maximum at decision hours
+    # The daily regional maxima at decision hours, by pollutant and statistic.
+    maxima: dict[tuple[str, str], xr.DataArray]
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,8 @@ def phase_overview(
             counts[level, per] = summaries.counts(events)
             probabilities[level, per] = summaries.probabilities(events)
     hours = None if rules.clock_time else rules.start_hours
-    maxima = {
-        t.pollutant: regional_maxima(
+    highest = [
+        regional_maxima(
             data,
             t.pollutant,
             observed=observed,
@@ -54,8 +55,8 @@ def phase_overview(
         )
         for t in rules.triggers
         if t.pollutant in data
-    }
-    maxima = {pollutant: _during(values, times, "day") for pollutant, values in maxima.items()}
+    ]
+    maxima = {(str(v.name), v.attrs["statistic"]): _during(v, times, "day") for v in highest}
     return _computed(PhaseOverview(counts, probabilities, maxima))
 
 

@@ -94,3 +94,10 @@ def test_it_draws_data_within_its_edges(arguments, name):
     drawn = figure.get_tightbbox(canvas.get_renderer())
     assert (drawn.min > -0.02).all()
     assert (drawn.max < figure.get_size_inches() + 0.02).all()
+
+
+def test_a_projection_shows_every_limit(arguments):
+    paths, town, _ = arguments["plot_projection"]
+    limits = {f"limit {level}": level for level in range(10, 70, 10)}
+    (legend,) = ex.reporting.plot_projection(paths, town, limits).legends
+    assert set(limits) <= {text.get_text() for text in legend.get_texts()}

@@ -21,10 +21,10 @@ def phase_tables(
         ),
     }
     maxima = [
-        _beside(values, {name: overview.maxima[pollutant] for name, overview in seen.items()})
+        _beside(values, {name: overview.maxima[key] for name, overview in seen.items()})
         .reset_index()
-        .assign(pollutant=pollutant, **{key: values.attrs[key] for key in ("statistic", "units")})
-        for pollutant, values in predicted.maxima.items()
+        .assign(pollutant=key[0], statistic=key[1], units=values.attrs["units"])
+        for key, values in predicted.maxima.items()
     ]
     return tables | {"regional_maxima": pd.concat(maxima, ignore_index=True)}
 

@@ -8,6 +8,7 @@ import pytest
 import exceedance as ex
 from exceedance.posterior import episodes, forecast_risk, phase_counts, phase_probabilities, phases
 from exceedance.posterior.law.overview import phase_overview
+from exceedance.reporting.sections.risk.tables import phase_tables
 
 pytestmark = pytest.mark.filterwarnings("ignore:The data have no")
 NAN = np.nan
@@ -160,7 +161,26 @@ def test_one_step_draws_of_a_day_continue_the_measured_days_in_a_report():
     rules = ex.AlertRules.load(EU)
     overview = phase_overview(draws.chunk(time=20), rules, seen, draws.indexes["time"])
     assert overview.probabilities["city", "day"].values.tolist() == [[0, 0, 1], [0, 1, 0]]
-    assert overview.maxima["pm10"].shape == (1, 1, 2, 1)
+    assert [values.shape for values in overview.maxima.values()] == [(1, 1, 2, 1)]
+
+
+def test_a_report_has_the_maxima_of_each_statistic_that_a_pollutant_is_judged_by():
+    seen = hourly("o3", np.tile([10] * 12 + [170] + [10] * 11, 3))
+    triggers = [
+        {"pollutant": "o3", "statistic": statistic, "levels": [150], "units": "µg/m³"}
+        for statistic in ("hourly mean", "running 8-hour mean")
+    ]
+    rules = ex.AlertRules.load(EU).model_dump() | {"triggers": triggers}
+    draws = plain.as_draws([seen.isel(time=slice(24, None))], "one-step")
+    predicted, observed = (
+        phase_overview(data, ex.AlertRules.model_validate(rules), seen, draws.indexes["time"])
+        for data in (draws, seen)
+    )
+    table = phase_tables(predicted, {"observed": observed})["regional_maxima"]
+    assert table.groupby("statistic")["observed"].agg(list).to_dict() == {
+        "daily maximum": [170, 170],
+        "daily maximum 8-hour mean": [30, 30],
+    }
 
 
 def test_daily_maxima_answer_an_hourly_threshold_but_no_run_of_hours():
