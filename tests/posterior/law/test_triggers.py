@@ -161,7 +161,7 @@ def test_one_step_draws_of_a_day_continue_the_measured_days_in_a_report():
     rules = ex.AlertRules.load(EU)
     overview = phase_overview(draws.chunk(time=20), rules, seen, draws.indexes["time"])
     assert overview.probabilities["city", "day"].values.tolist() == [[0, 0, 1], [0, 1, 0]]
-    assert [values.shape for values in overview.maxima.values()] == [(1, 1, 2, 1)]
+    assert {name: v.shape for (name, _), v in overview.maxima.items()} == {"pm10": (1, 1, 2, 1)}
 
 
 def test_a_report_has_the_maxima_of_each_statistic_that_a_pollutant_is_judged_by():
