@@ -35,7 +35,7 @@ class Family:
     subclasses that the accelerators do not stand for; without it, they are fitted like any graph.
     """
 
-    fit_type: type[Fit]
+    fit_type: Callable[..., Fit]
     methods: Mapping[str, Options]
     fit: Callable[[Request], Fit]
     from_draws: Callable[[Request, Any, Groups], Fit]

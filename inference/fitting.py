@@ -148,7 +148,10 @@ def load(path: str | Path, *, model: type[Model] | None = None) -> Any:
     Fit
     """
     idata, description = read_fit_file(Path(path))
-    restored = registry.restored(description["specification"], model, str(path))
+    specification = description["specification"]
+    if description["format"] < 3:
+        specification = registry.without_retired_priors(specification)
+    restored = registry.restored(specification, model, str(path))
     training = restored.training_type.from_mapping(description["training"], str(path))
     record = Record.from_mapping(description["record"], str(path))
     return family_of(restored).fit_type(restored, idata, training, record)._upgraded()

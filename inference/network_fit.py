@@ -8,6 +8,7 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError
 from exceedance.inference.fit import Fit
+from exceedance.inference.forecasting.request import ForecastRequest
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import as_network, station_values, step_of_network
 from exceedance.monitoring.timeaxis import DAY, HOUR, Period
@@ -57,9 +58,16 @@ class NetworkFit(Fit):
             raise ExceedanceError("This fit is of daily values, and these data are hourly.")
         return network.reindex(station=self.stations)
 
+    def _request(self, network: xr.Dataset, **arguments: Any) -> ForecastRequest:
+        """From conformed data and the arguments of `forecast`."""
+        zone = getattr(self.training, "timezone", None)
+        pollutants = list(self.model.pollutants)
+        return ForecastRequest.of(network, pollutants, self._step, timezone=zone, **arguments)
+
     def _forecast_at(self, moment: pd.Timestamp, data: xr.Dataset, **settings: Any) -> xr.Dataset:
         """`forecast` as it is issued at a moment, which for hourly paths is their start."""
-        return self.forecast(data, **settings)
+        issued = {"issued_by": moment} if self._learns_on else {}
+        return self.forecast(data, **issued, **settings)
 
     def _measured(
         self, data: Any, period: Period, times: pd.Index, filled: bool = False

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, require_count, warn
-from exceedance.inference.forecast_request import forecast_times
+from exceedance.inference.forecasting.request import forecast_times
 from exceedance.models.draws import resolve_seed, stream
 from exceedance.models.labels import labelled_draws
 from exceedance.models.outlook.levels import MOST_YEARS, YEAR, level_draws

@@ -76,3 +76,13 @@ def restored(stored: dict[str, Any], supplied: Any, source: str) -> Model:
     if own and model._accelerated != stored.get("accelerated"):
         raise ExceedanceError(f"{name}'s graph has changed since {source} was saved. Fit it again.")
     return model
+
+
+def without_retired_priors(stored: dict[str, Any]) -> dict[str, Any]:
+    """Before format 3, a forecaster's `priors.day` were of regressions that are no longer used."""
+    settings = stored.get("settings", stored)
+    priors = settings.get("priors")
+    if not (isinstance(priors, dict) and {"day", "day_nu"} <= priors.keys()):
+        return stored
+    settings = settings | {"priors": {name: v for name, v in priors.items() if name != "day"}}
+    return stored | {"settings": settings} if "settings" in stored else settings

@@ -11,7 +11,7 @@ from exceedance.core.errors import ExceedanceError
 from exceedance.core.files import replacing
 from exceedance.core.netcdf import netcdf_content
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _PARTS = ("specification", "training", "record")
 
 
@@ -62,6 +62,7 @@ def read_fit_file(path: Path) -> tuple[xr.DataTree, dict[str, Any]]:
     if not intact:
         raise ExceedanceError(f"{path} is damaged: its description has changed since it was saved.")
     tree.attrs = {}
+    description["format"] = int(found)
     for node in tree.subtree:
         for variable in node.variables.values():
             variable.encoding = {}

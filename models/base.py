@@ -233,8 +233,11 @@ class Model(Spec):
     @property
     def _accelerated(self) -> bool:
         """Whether the accelerators stand for this graph: no subclass has redefined any of it."""
+        return self._unchanged_except()
+
+    def _unchanged_except(self, *names: str) -> bool:
         base = self._accelerated_class
-        return base is not None and _unchanged(self, base)
+        return base is not None and _unchanged(self, base, names)
 
 
 def _as_given(data: Any) -> Any:
@@ -248,9 +251,9 @@ def accelerated[T: type[Model]](model: T) -> T:
     return model
 
 
-def _unchanged(spec: Spec, base: type) -> bool:
+def _unchanged(spec: Spec, base: type, exempt: tuple[str, ...] = ()) -> bool:
     """Further settings, defaults and methods change no graph; anything redefined may."""
-    fixed = set(dir(base)) - {*dir(BaseModel), *getattr(base, "_hooks", ())}
+    fixed = set(dir(base)) - {*dir(BaseModel), *getattr(base, "_hooks", ()), *exempt}
     own = [name for name in fixed if not name.startswith("__")]
     look = inspect.getattr_static
     if any(look(type(spec), name) is not look(base, name) for name in own):

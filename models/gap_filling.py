@@ -6,6 +6,7 @@ import pandas as pd
 # An anomaly that no station reports any longer falls to 1/e in so many steps.
 _MEMORY = 12
 _BACKFITS = 3
+_LONGEST_STEP = 6
 
 
 def mean_present(values: np.ndarray, axis: int) -> np.ndarray:
@@ -49,3 +50,20 @@ def with_expected_weather(
     last = np.maximum.accumulate(np.where(np.isnan(anomaly), 0, now))
     anomaly = np.nan_to_num(anomaly[last]) * fading(now - last)
     return np.where(np.isnan(values), cycle + anomaly[:, None], values)
+
+
+def interpolated(days: np.ndarray) -> np.ndarray:
+    """Values on (day, hour, ·), with gaps of up to five hours bridged within each day.
+
+    Guidance often comes for every third or sixth hour.
+    """
+    if not (gaps := np.isnan(days)).any():
+        return days
+    hour = np.arange(24)[:, None]
+    before = np.maximum.accumulate(np.where(gaps, -1, hour), axis=1)
+    after = np.minimum.accumulate(np.where(gaps, 24, hour)[:, ::-1], axis=1)[:, ::-1]
+    short = after - np.maximum(before, 0) <= _LONGEST_STEP
+    before, after = np.where(before < 0, after, before), np.where(after > 23, before, after)
+    first, second = (np.take_along_axis(days, np.clip(at, 0, 23), 1) for at in (before, after))
+    between = first + (second - first) * (hour - before) / np.maximum(after - before, 1)
+    return np.where(short, between, np.nan)

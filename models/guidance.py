@@ -31,6 +31,7 @@ def guidance_for(
     last: pd.Timestamp,
     issue_hour: int,
     now: pd.Timestamp | None = None,
+    days_before: int = 1,
 ) -> xr.Dataset:
     """What was known of the days from `first` to `last`, at the network's stations.
 
@@ -38,7 +39,7 @@ def guidance_for(
     """
     times = hours_between(first.normalize(), last.normalize() + 23 * HOUR)
     archive = as_archive(archive_of(guidance, network), network.attrs.get("timezone"))
-    known = known_guidance(archive, times, issue_hour, now)
+    known = known_guidance(archive, times, issue_hour, now, days_before)
     stations = network["station"].values
     at_stations = known["station"].isin(stations).any()
     placed = known.reindex(station=stations) if at_stations else known

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError, held_warnings, require_count
+from exceedance.core.errors import held_warnings, require_count
 from exceedance.inference import groups
 from exceedance.inference.field import forecasting, interpolation, known, left_out, one_step
 from exceedance.inference.field.updating import moved_posterior
 from exceedance.inference.fit import Groups
-from exceedance.inference.forecast_request import require_room
+from exceedance.inference.forecasting.request import require_room
 from exceedance.inference.guided_fit import GuidedFit
 from exceedance.inference.network_fit import NetworkFit
 from exceedance.models.draws import resolve_seed
@@ -24,7 +24,7 @@ from exceedance.models.field.parameters import FieldParameters
 from exceedance.models.field.training import FieldTraining
 from exceedance.models.labels import labelled_draws
 from exceedance.monitoring.network import NetworkLike
-from exceedance.monitoring.timeaxis import DAY, Period, instant
+from exceedance.monitoring.timeaxis import DAY, Period
 
 _MOST_PARAMETER_DRAWS = 200
 _UPDATED = (
@@ -126,7 +126,6 @@ class FieldFit(GuidedFit, NetworkFit):
         seed: int | None = None,
         at: Any = None,
         local: bool = True,
-        weather: NetworkLike | None = None,
         guidance: Any = None,
         issued_by: Any = None,
     ) -> xr.Dataset:
@@ -153,8 +152,6 @@ class FieldFit(GuidedFit, NetworkFit):
             The places, as for `interpolate`; by default the stations.
         local : bool
             Whether each place has its own offset and noise, as for `interpolate`.
-        weather : xarray.Dataset or pandas.DataFrame, optional
-            The coming days' covariates, which are taken as exact, with a warning.
         guidance : xarray.Dataset, pandas.DataFrame or "measured", optional
             The latest forecasts of the kind that the fit has learnt from, or their whole archive.
         issued_by : str or datetime, optional
@@ -164,18 +161,14 @@ class FieldFit(GuidedFit, NetworkFit):
         -------
         xarray.Dataset
         """
-        require_count("draws", draws)
-        if weather is not None and guidance is not None:
-            raise ExceedanceError("Give either guidance or weather. One may hold both.")
-        model, seed = self.model, resolve_seed(seed)
-        days, times = forecasting.coming_days(
-            self.daily_values(data), model.pollutant, start, steps, until
-        )
-        design, analogues = forecasting.forecast_design(
-            model, self.training, self._carried, days, times,
-            guidance if weather is None else weather,
-            times[0] if issued_by is None else instant(issued_by),
+        request = self._request(
+            self.daily_values(data), start=start, steps=steps, until=until, draws=draws, seed=seed,
+            guidance=guidance, issued_by=issued_by,
         )  # fmt: skip
+        seed = request.seed
+        design, analogues = forecasting.forecast_design(
+            self.model, self.training, self._carried, request
+        )
         if at is not None or not local:
             paths = interpolation.interpolated(
                 design, self._mapping(draws), at, draws, seed, local, analogues
@@ -183,7 +176,7 @@ class FieldFit(GuidedFit, NetworkFit):
         else:
             values = self._forecaster.paths(design, analogues, draws, seed)
             paths = _labelled(design, values, "paths", seed)
-        return paths.sel(time=slice(times[0], None))
+        return paths.sel(time=slice(request.times[0], None))
 
     def predict(
         self,
@@ -312,9 +305,6 @@ class FieldFit(GuidedFit, NetworkFit):
 
     def _conformed(self, network: xr.Dataset) -> xr.Dataset:
         return self.daily_values(network).drop_vars(self.training.guidance)
-
-    def _forecast_at(self, moment: pd.Timestamp, data: xr.Dataset, **settings: Any) -> xr.Dataset:
-        return self.forecast(data, issued_by=moment, **settings)
 
     def _guided(self, data: Any, guidance: Any) -> xr.Dataset:
         days = known.with_guidance(

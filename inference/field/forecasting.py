@@ -1,15 +1,13 @@
 """The days that a forecast of `SpaceTimeGP` rests on, and its paths at the stations."""
 
 from collections import deque
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError, warn
 from exceedance.inference.field import known
-from exceedance.inference.forecast_request import LONGEST_HORIZON, require_room, times_from
+from exceedance.inference.forecasting.request import ForecastRequest, require_room
 from exceedance.models.draws import stream
 from exceedance.models.field import kalman
 from exceedance.models.field.analogues import LEAD_IN, Analogues
@@ -18,49 +16,18 @@ from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.field.parameters import FieldParameters
 from exceedance.models.field.terms import network_means
 from exceedance.models.field.training import FieldTraining
-from exceedance.models.guidance import require_forecasts
-from exceedance.monitoring.timeaxis import DAY, instant, times_of
+from exceedance.monitoring.timeaxis import DAY, times_of
 
-_STALE_DAYS = 3
 _KEPT_STATES = 4
 
 
-def coming_days(
-    days: xr.Dataset, name: str, start: Any, steps: int | None, until: Any
-) -> tuple[xr.Dataset, pd.DatetimeIndex]:
-    """The days before the start, and those to forecast."""
-    start = None if start is None else instant(start)
-    days = days if start is None else days.sel(time=slice(None, start - DAY))
-    if not len(read := known.reported(days, name)):
-        before = "" if start is None else f" before {start:%Y-%m-%d}"
-        raise ExceedanceError(
-            f"The data have no daily value of {name}{before} to start from. A day of hourly data "
-            "needs 18 hours."
-        )
-    times = times_from(read[-1] + DAY if start is None else start, steps, until, DAY)
-    if (silence := times[0] - read[-1]) > LONGEST_HORIZON:
-        raise ExceedanceError(f"The data end on {read[-1]:%Y-%m-%d}, years before the start.")
-    if silence > _STALE_DAYS * DAY:
-        warn(
-            f"The last value of {name} is of {read[-1]:%Y-%m-%d}, {silence.days} days before the "
-            "start."
-        )
-    return days.sel(time=slice(None, times[0] - DAY)), times
-
-
 def forecast_design(
-    model: SpaceTimeGP,
-    training: FieldTraining,
-    kept: xr.Dataset,
-    days: xr.Dataset,
-    times: pd.DatetimeIndex,
-    guidance: Any,
-    now: pd.Timestamp,
+    model: SpaceTimeGP, training: FieldTraining, kept: xr.Dataset, request: ForecastRequest
 ) -> tuple[FieldDesign, Analogues]:
-    require_forecasts(guidance)
+    days, times, guidance, now = request.known, request.times, request.archive, request.issued_by
     start, (first, last) = times[0], times_of(kept)[[0, -1]]
     since = min(start, last + DAY)  # the fit carries the guidance of earlier days
-    if (read := known.reported(days, model.pollutant)[-1]) < first:
+    if (read := request.latest) < first:
         first = since = times_of(days)[0]
     # Days whose readings have yet to come are drawn too, since the next ones follow them.
     drawn = max(read + DAY, start - LEAD_IN * DAY)

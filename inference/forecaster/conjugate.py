@@ -1,4 +1,4 @@
-"""Independent posterior draws of `NetworkForecaster`, from the solutions of its regressions.
+"""Independent posterior draws of the hourly equations, from their solutions.
 
 Coefficients are drawn from their normal, and each draw's variances from their inverse gamma.
 """
@@ -11,11 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from exceedance.inference.conjugate import InverseGamma
 from exceedance.models.draws import stream
-from exceedance.models.forecaster.day_forecast import column_labels
-from exceedance.models.forecaster.day_regression import DaySolution
-from exceedance.models.forecaster.inputs import ForecasterTraining
-from exceedance.models.forecaster.learning import Learnt, Solutions
-from exceedance.models.forecaster.solver import Solution
+from exceedance.models.forecaster.hours.learning import HourlyEstimates
+from exceedance.models.forecaster.hours.solver import Solution
 
 type Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
 
@@ -36,35 +33,22 @@ def hourly_draws(solution: Solution, count: int, rng: np.random.Generator) -> Va
     }
 
 
-def day_draws(name: str, solution: DaySolution, count: int, rng: np.random.Generator) -> Variables:
-    mean, shape = solution.regression.theta, solution.freedom / 2
-    theta = mean + rng.standard_normal((count, len(mean))) @ solution.root
-    tau2 = InverseGamma(shape, np.full(count, shape * solution.regression.tau2)).draw(rng)
-    return {f"theta_{name}": ((f"term_{name}",), theta), f"tau2_{name}": ((), tau2)}
-
-
-def day_posterior(
-    training: ForecasterTraining, days: dict[str, DaySolution], shape: tuple[int, int], seed: int
-) -> xr.Dataset:
-    variables: Variables = {}
-    coords = {}
-    for name, solution in days.items():
-        variables |= day_draws(name, solution, shape[0] * shape[1], stream(seed, name))
-        coords[f"term_{name}"] = np.array(column_labels(training, solution.regression), object)
-    return _labelled(variables, coords, shape)
-
-
-def posterior(
-    learnt: Learnt, solutions: Solutions, shape: tuple[int, int], seed: int
+def hourly_posterior(
+    estimates: HourlyEstimates, solutions: list[Solution], shape: tuple[int, int], seed: int
 ) -> xr.Dataset:
     """`shape` is the number of chains, and that of draws in each."""
     variables: Variables = {}
     with threadpool_limits(1, "blas"):
-        for solution in solutions.hourly:
+        for solution in solutions:
             rng = stream(seed, solution.equation.layout.name)
             variables |= hourly_draws(solution, shape[0] * shape[1], rng)
-        days = day_posterior(learnt.training, solutions.days, shape, seed)
-    return _labelled(variables, dict(learnt.groups["constant_data"].coords), shape).assign(days)
+    return _labelled(variables, dict(estimates.groups["constant_data"].coords), shape)
+
+
+def in_chains(drawn: xr.Dataset, shape: tuple[int, int]) -> xr.Dataset:
+    """From draws along a first dimension."""
+    variables = {str(name): (values.dims[1:], values.values) for name, values in drawn.items()}
+    return _labelled(variables, dict(drawn.coords), shape)  # type: ignore[arg-type]
 
 
 def _labelled(variables: Variables, coords: dict[Any, Any], shape: tuple[int, int]) -> xr.Dataset:

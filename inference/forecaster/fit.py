@@ -11,43 +11,47 @@ from scipy.special import logsumexp
 
 from exceedance.core.errors import ExceedanceError, require_count, warn
 from exceedance.inference import groups
-from exceedance.inference.fit import Fit, Groups
-from exceedance.inference.forecaster import forecasting
-from exceedance.inference.forecaster.conjugate import posterior
-from exceedance.inference.forecaster.migration import migrated
+from exceedance.inference.fit import Groups
+from exceedance.inference.forecaster import forecasting, migration, updating
+from exceedance.inference.forecaster.day_draws import DayDraws, GraphDayDraws
 from exceedance.inference.guided_fit import GuidedFit
 from exceedance.inference.network_fit import NetworkFit
 from exceedance.models.draws import resolve_seed, spread_draws
 from exceedance.models.forecaster import inputs
-from exceedance.models.forecaster.days import SUMMARIES
-from exceedance.models.forecaster.design import ForecasterDesign, places_of
-from exceedance.models.forecaster.dynamics import BATCH, ParameterDraws
-from exceedance.models.forecaster.equations import name_part
-from exceedance.models.forecaster.inputs import ForecasterTraining
-from exceedance.models.forecaster.learning import GROUPS, Learnt, learn_hours
+from exceedance.models.forecaster.days.worth import guidance_worth
+from exceedance.models.forecaster.design import RECENT, Estimates, ForecasterDesign
+from exceedance.models.forecaster.hours.design import HourlyDesign
+from exceedance.models.forecaster.hours.dynamics import parameters_in
+from exceedance.models.forecaster.hours.equations import name_part
+from exceedance.models.forecaster.hours.parameters import Parameters
+from exceedance.models.forecaster.hours.predict import OneStep
+from exceedance.models.forecaster.inputs import ForecasterTraining, places_of
 from exceedance.models.forecaster.model import NetworkForecaster
-from exceedance.models.forecaster.predict import OneStep
-from exceedance.models.forecaster.series import MEMORY
-from exceedance.models.guidance import archive_of
 from exceedance.models.labels import labelled_draws
-from exceedance.monitoring.network import NetworkLike, last_measured
+from exceedance.monitoring.gaps import measured_only
+from exceedance.monitoring.network import NetworkLike, as_network
 from exceedance.monitoring.quantities import label
-from exceedance.monitoring.timeaxis import HOUR, Period, times_of, within
+from exceedance.monitoring.timeaxis import Period
 
-CONJUGATE = {"draws": 100, "chains": 2}
 _SUMMARISED = ("beta_city", "pooled_station")
 
 
-class LearntFit(Fit):
-    """A fit of the forecaster's graph, or of a changed one, with what it takes as known."""
+class GraphFit(GuidedFit):
+    """A fit of the forecaster's graphs, or of changed ones, with what they take as known."""
 
     @cached_property
-    def _learnt(self) -> Learnt:
-        kept = {name: self.idata[name].to_dataset() for name in GROUPS}
-        return Learnt(self.training, self.model.priors, kept)
+    def _learnt(self) -> Estimates:
+        kept = {name: group.to_dataset() for name, group in self.idata.children.items()}
+        return Estimates(self.model, self.training, kept)
+
+    def _upgraded(self) -> Self:
+        if migration.is_current(self.idata):
+            return self
+        training, record, changed = migration.migrated(self._learnt, self.record)
+        return replace(self, training=training, record=record)._with_groups(**changed)
 
 
-class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
+class ForecasterFit(GraphFit, NetworkFit):
     """A fitted `NetworkForecaster`."""
 
     model: NetworkForecaster
@@ -62,14 +66,18 @@ class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
 
     @property
     def guidance_worth(self) -> pd.DataFrame:
-        """The guided regression's share in each pollutant's level and peak; 0 if it is useless."""
-        worth = self._learnt.groups["constant_data"]["guidance_worth"].values.T
-        return pd.DataFrame(worth, self.model.pollutants, list(SUMMARIES))
+        """The share of the variance of tomorrow's errors that the guidance removes.
+
+        It is given for each pollutant's `level` and `peak`: the stations' mean of their daily
+        means, and of their highest hours. It is near 0 if the guidance is useless.
+        """
+        return guidance_worth(self._learnt.days, 24 - self.model.issue_hour)
 
     def summary(self) -> pd.DataFrame:
         """Each pollutant's coefficients, averaged over the day: the city's, and the stations' mean.
 
         They are in standard deviations of the hourly change, per standard deviation of the term.
+        A daily network has no hours, and gets the network's coefficients for the next day.
 
         Returns
         -------
@@ -77,6 +85,11 @@ class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
         """
         import arviz_stats
 
+        if self.training.daily:
+            first = self.posterior[["network_beta"]].isel(horizon=0, summary=0, drop=True)
+            linear = [term for term in first["network_term"].values if "basis" not in term]
+            first = first.sel(network_term=linear)
+            return arviz_stats.summary(first, kind="stats", ci_prob=0.95, round_to="none")
         names = [f"{stem}_{name_part(p)}" for p in self.model.pollutants for stem in _SUMMARISED]
         daily_means = {
             dim: [label for label in self.posterior[dim].values if "×" not in label]
@@ -95,12 +108,13 @@ class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
         until: Any = None,
         draws: int = 1000,
         seed: int | None = None,
-        weather: NetworkLike | None = None,
         guidance: Any = None,
+        issued_by: Any = None,
     ) -> xr.Dataset:
         """Joint paths on (chain, draw, time, station). Nothing from `start` on is read in `data`.
 
-        A station that has never measured a pollutant has NaN for it.
+        A station that has never measured a pollutant has NaN for it. Beyond four days the paths
+        are little more than the season's usual, and a warning says so.
 
         Parameters
         ----------
@@ -109,33 +123,35 @@ class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
         start : str or datetime, optional
             The first time; by default the one after the last reading of a pollutant.
         steps : int, optional
-            How many times; by default 48 hours' worth.
+            How many hours, or days of a daily network; by default 48 hours' worth.
         until : str or datetime, optional
             The last time, or the last whole day, in place of `steps`.
         draws : int
             How many, over all chains.
         seed : int, optional
             Makes the result repeatable.
-        weather : xarray.Dataset or pandas.DataFrame, optional
-            A forecast of any of the fit's weather variables, for any of the hours, by station or
-            for the whole network. It is taken as exact, with a warning.
         guidance : xarray.Dataset or pandas.DataFrame, optional
             The latest forecasts of the kind that the fit has learnt from, or their whole archive.
-            Nothing issued after `start` is read. Days without it are forecast without it, with a
-            warning.
+            Values unlike those are set aside. Days without it are forecast without it. Both give
+            a warning.
+        issued_by : str or datetime, optional
+            No guidance issued later is read; by default `start`.
 
         Returns
         -------
         xarray.Dataset
         """
-        require_count("draws", draws)
-        network, seed = inputs.conform(self.training, data), resolve_seed(seed)
-        network, times = forecasting.known_and_coming(network, self.model, start, steps, until)
-        origin = forecasting.origin_of(
-            self._learnt, self._draws, self.model, network, times, weather, guidance
+        measured = measured_only(as_network(data))
+        request = self._request(
+            inputs.conform(self.training, measured), start=start, steps=steps, until=until,
+            draws=draws, seed=seed, guidance=guidance, issued_by=issued_by,
+        )  # fmt: skip
+        hours = None if self.training.daily else self._hourly_draws
+        origin = forecasting.origin_of(self._learnt, self._day_draws, hours, request, measured)
+        attrs = {"kind": "paths", "seed": request.seed}
+        return self._labelled(
+            origin.paths(draws, request.seed), request.known, request.times, attrs
         )
-        paths = forecasting.paths(origin, draws, seed)
-        return self._labelled(paths, network, times, {"kind": "paths", "seed": seed})
 
     def predict(
         self,
@@ -146,10 +162,10 @@ class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
         seed: int | None = None,
         guidance: Any = None,
     ) -> xr.Dataset:
-        """Lazy one-step draws on (chain, draw, time, station), `draws` in all.
+        """One-step draws on (chain, draw, time, station), `draws` in all. Those of hours are lazy.
 
         Each time conditions on the observations before it, so the period may include the one
-        hour after the data end. Draws are wider after a gap.
+        step after the data end. Draws are wider after a gap.
 
         Parameters
         ----------
@@ -169,17 +185,18 @@ class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
         xarray.Dataset
         """
         require_count("draws", draws)
-        network, seed = inputs.conform(self.training, data), resolve_seed(seed)
-        times = times_of(network)
-        if period is not None:
-            times = times.insert(len(times), times[-1] + HOUR)
-        design = self._design(network, times[within(times, period)], archive_of(guidance, data))
-        return self._predicted(design, self._draws, draws, seed)
+        data, seed = self._guided(data, guidance), resolve_seed(seed)
+        design = ForecasterDesign.of_new_data(self._learnt, data, period, ahead=True)
+        if not self.training.daily:
+            return self._predicted(design.hours, self._hourly_draws, draws, seed)
+        values = forecasting.one_day_ahead(design, self._day_draws, draws, seed)
+        attrs = {"kind": "one-step", "seed": seed}
+        return self._labelled(values, design.sources[-1], design.times, attrs)
 
     def update(self, data: NetworkLike, *, guidance: Any = None) -> Self:
-        """A new fit that has also learnt from the hours of `data` after this fit's last.
+        """A new fit that has also learnt from `data`, which may hold the new times alone.
 
-        `data` may hold the new hours alone. Changes to hours that it has seen are not relearnt.
+        A reading that is late, or differs from the one that the fit has seen, replaces it.
 
         Parameters
         ----------
@@ -192,33 +209,27 @@ class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
         -------
         ForecasterFit
         """
-        network = inputs.conform(self.training, data)
-        latest = last_measured(network, self.model.pollutants)
-        first = pd.Timestamp(self.training.last) + HOUR
-        if latest is None or latest < first:
-            return type(self)(self.model, self.idata, self.training, self.record)
-        new = pd.date_range(max(first, times_of(network)[0]), latest, freq="h")
-        sources = self._design(network, new, archive_of(guidance, data)).sources
-        lately = pd.date_range(min(new[0], latest - MEMORY * HOUR), latest, freq="h", unit="ns")
-        training = self.training.widened(inputs.readings(self.training, sources, lately))
-        training = training.replace(last=str(latest))
-        learnt, solutions = learn_hours(training, self.model.priors, sources, first, self._learnt)
-        record = self.record
-        if record.method != "conjugate":  # a sampler's draws cannot be carried forward
-            record = record.replace(method="conjugate", options=CONJUGATE, convergence=None)
-        shape = record.options["chains"], record.options["draws"]
-        drawn = {"posterior": posterior(learnt, solutions, shape, record.seed)}
-        return type(self)(
-            self.model, xr.DataTree.from_dict(drawn | learnt.groups), training, record
-        )
+        found = updating.updated(self._learnt, self.record, self._guided(data, guidance))
+        if found is None:
+            return replace(self)
+        training, record, stored = found
+        return type(self)(self.model, xr.DataTree.from_dict(stored), training, record)
+
+    @property
+    def _step(self) -> pd.Timedelta:
+        return self.training.step
 
     @property
     def _recent(self) -> xr.Dataset:
-        return self.idata["recent_data"].to_dataset()
+        return self.idata[RECENT].to_dataset()
 
     @property
     def _variables(self) -> list[str]:
         return list(self.training.variables)
+
+    def _measured(self, data: Any, *arguments: Any, **options: Any) -> dict[str, np.ndarray]:
+        data = inputs.conform(self.training, data) if self.training.daily else data
+        return super()._measured(data, *arguments, **options)
 
     def _conformed(self, network: xr.Dataset) -> xr.Dataset:
         if present := [name for name in self.model.pollutants if name in network]:
@@ -230,46 +241,42 @@ class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
                 warn(f"The files have no {label(name)} at all.")
         return inputs.conform(self.training, network)
 
-    def _design(
-        self, network: xr.Dataset, times: pd.DatetimeIndex, guidance: Any = None
-    ) -> ForecasterDesign:
-        """With the fit's own last weeks, which supply the history that `network` lacks."""
-        learnt, hour = self._learnt, self.model.issue_hour
-        guided = forecasting.guidance_sources(self.training, network, guidance, times, hour)
-        sources = [self._recent, *guided, network]
-        forecasting.warn_of_missing_guidance(self.training, sources, times)
-        return ForecasterDesign(self.training, learnt.priors, sources, times, [], learnt)
+    def _design_in(self, data: NetworkLike, period: Period) -> HourlyDesign:
+        return ForecasterDesign.of_new_data(self._learnt, data, period).hours
 
-    def _design_in(self, data: NetworkLike, period: Period) -> ForecasterDesign:
-        network = inputs.conform(self.training, data)
-        return self._design(network, times_of(network)[within(times_of(network), period)])
-
-    def _parameters(self, drawn: xr.Dataset) -> ParameterDraws:
-        return ParameterDraws.of(drawn, self._learnt.equations, self._learnt.dynamics.days)
+    def _parameters(self, drawn: xr.Dataset) -> Parameters:
+        return parameters_in(drawn, self._learnt.hours.equations)
 
     @cached_property
-    def _draws(self) -> ParameterDraws:
-        return self._parameters(spread_draws(self.posterior, BATCH))
+    def _hourly_draws(self) -> Parameters:
+        names = [name for name in self.posterior if str(name).startswith(("beta_", "sigma2_"))]
+        return self._parameters(spread_draws(self.posterior[names], forecasting.BATCH))
+
+    @cached_property
+    def _day_draws(self) -> DayDraws:
+        if self.model._accelerated:
+            return DayDraws.of(self._learnt.days, self.posterior, forecasting.BATCH)
+        return GraphDayDraws.of_graph(self._learnt, self.posterior, forecasting.BATCH)
 
     def _predicted(
-        self, design: ForecasterDesign, parameters: ParameterDraws, draws: int, seed: int
+        self, design: HourlyDesign, parameters: Parameters, draws: int, seed: int
     ) -> xr.Dataset:
-        step = OneStep(self._learnt.dynamics, parameters, design.conditions, seed)
+        step = OneStep(self._learnt.hours.dynamics, parameters, design.state, seed)
         attrs = {"kind": "one-step", "seed": seed}
         return self._labelled(
             step.lazy_draws(design.hours, draws), design.network, design.times, attrs
         )
 
-    def _hourly_terms(self, design: ForecasterDesign) -> np.ndarray:
+    def _hourly_terms(self, design: HourlyDesign) -> np.ndarray:
         """On (hour, pollutant, draw), in units of concentration; 0 where nothing was measured."""
         if np.isnan(design.roots).all():
             first, last = design.times[[0, -1]]
             raise ExceedanceError(f"No pollutant was measured from {first} to {last}.")
-        step = OneStep(self._learnt.dynamics, self._parameters(self.posterior), design.conditions)
+        step = OneStep(self._learnt.hours.dynamics, self._parameters(self.posterior), design.state)
         jacobians = np.nansum(design.log_jacobians(), axis=-1).T
         return step.log_densities(design.hours, design.roots) + jacobians[..., None]
 
-    def _by_day(self, design: ForecasterDesign, terms: np.ndarray, drawn: xr.Dataset) -> Groups:
+    def _by_day(self, design: HourlyDesign, terms: np.ndarray, drawn: xr.Dataset) -> Groups:
         """From terms on (hour, draw)."""
         measured = ~np.isnan(design.roots).all(axis=1)
         hourly = np.c_[terms, np.nansum(design.measured, axis=(0, 2))][measured]
@@ -308,15 +315,7 @@ class ForecasterFit(LearntFit, GuidedFit, NetworkFit):
 
     def _with_prior(self, data: Any, period: Period) -> Self:
         """The priors do not depend on the data, so the graph of one hour serves."""
-        network = inputs.hourly_network(data).isel(time=[-1])
-        return super()._with_prior(network, None)
-
-    def _upgraded(self) -> Self:
-        if "days" in self.idata:
-            return self
-        stored = {name: group.to_dataset() for name, group in self.idata.children.items()}
-        training, changed = migrated(self.training, self.model.priors, stored, self.record.seed)
-        return replace(self, training=training)._with_groups(**changed)
+        return super()._with_prior(as_network(data).isel(time=[-1]), None)
 
     def _labelled(
         self, values: Any, network: xr.Dataset, times: pd.DatetimeIndex, attrs: dict[str, Any]

@@ -1,6 +1,7 @@
-"""Fitting `NetworkForecaster`: from sums of squares, or by NUTS on its graph."""
+"""Fitting `NetworkForecaster`: without a sampler, or by NUTS on its graphs."""
 
-import pandas as pd
+from typing import Any
+
 import xarray as xr
 
 from exceedance.core.errors import require_choice
@@ -8,53 +9,63 @@ from exceedance.inference import generic
 from exceedance.inference.diagnostics import check_convergence
 from exceedance.inference.family import Family, Request
 from exceedance.inference.fit import Fit, Groups
-from exceedance.inference.forecaster.conjugate import posterior
-from exceedance.inference.forecaster.fit import CONJUGATE, ForecasterFit, LearntFit
+from exceedance.inference.forecaster import fast_fit
+from exceedance.inference.forecaster.fit import ForecasterFit, GraphFit
+from exceedance.inference.graph import quiet_pymc
 from exceedance.inference.options import Options, method_options
 from exceedance.inference.progress import progress_bar
-from exceedance.models.forecaster.design import ForecasterDesign
-from exceedance.models.forecaster.learning import PASSES, learn_hours
+from exceedance.models.forecaster.design import ForecasterDesign, horizons_of
+from exceedance.models.forecaster.hours.learning import PASSES
 
-_METHODS = {"conjugate": CONJUGATE} | generic.METHODS
+_METHODS = {"conjugate": fast_fit.OPTIONS} | generic.METHODS
 
 
 def fit_forecaster(request: Request) -> Fit:
-    """The `chains` × `draws` posterior draws of the usual method are independent."""
     require_choice("method for NetworkForecaster", request.method, ("auto", *_METHODS))
     if request.method == "nuts":
         return _by_nuts(request)
     options = method_options("conjugate", _METHODS, request.options)
     design = request.model.prepare(request.data, request.period)
-    training, first = design.training, pd.Timestamp(design.training.first)
-    with progress_bar("Fitting", PASSES, request.progress) as advance:
-        learnt, solutions = learn_hours(
-            training, design.priors, design.sources, first, None, advance
-        )
-    drawn = posterior(learnt, solutions, (options["chains"], options["draws"]), request.seed)
-    idata = xr.DataTree.from_dict({"posterior": drawn} | learnt.groups)
-    return ForecasterFit(
-        request.model, idata, training, request.record("conjugate", options, design.notes)
-    )
+    shape = options["chains"], options["draws"]
+    steps = len(horizons_of(request.model, design.training).hours)
+    steps += 0 if design.training.daily else PASSES
+    with progress_bar("Fitting", steps, request.progress) as advance:
+        hours = fast_fit.fitted_hours(design, shape, request.seed, advance)
+        days = fast_fit.fitted_days(design, shape, request.seed, advance)
+    idata = xr.DataTree.from_dict(fast_fit.both(hours, days))
+    record = request.record("conjugate", options, design.notes)
+    return ForecasterFit(request.model, idata, design.training, record)
 
 
 def _by_nuts(request: Request) -> Fit:
-    options = method_options("nuts", _METHODS, request.options)
-    design = request.model.prepare(request.data, request.period)
-    groups = generic.sample_graph(request, generic.training_graph(request, design), options)
-    return _sampled(request, design, groups, "nuts", options)
+    """A subclass that changes the days alone keeps the fast fit of the hours."""
+    model, options = request.model, method_options("nuts", _METHODS, request.options)
+    design = model.prepare(request.data, request.period)
+    if model._accelerated or not model._keeps_hours:
+        graph = generic.training_graph(request, design)
+        return _sampled(request, design, generic.sample_graph(request, graph, options), options)
+    hours = fast_fit.fitted_hours(design, (options["chains"], options["draws"]), request.seed)
+    with quiet_pymc():
+        graph = model._require_graph(model.graph(design.table, design.training))
+    days = generic.sample_graph(request, graph, options)
+    return _sampled(request, design, fast_fit.both(hours, days), options)
 
 
 def _from_draws(request: Request, design: ForecasterDesign, groups: Groups) -> Fit:
-    return _sampled(request, design, groups, request.method, request.options)
+    return _sampled(request, design, groups, request.options, request.method)
 
 
 def _sampled(
-    request: Request, design: ForecasterDesign, groups: Groups, method: str, options: Options
+    request: Request,
+    design: ForecasterDesign,
+    groups: Groups,
+    options: Options,
+    method: str = "nuts",
 ) -> Fit:
-    """What the graph took as known is kept beside the draws."""
-    groups = groups | design.learnt.groups
-    if not request.model._accelerated:
-        return generic.finished(request, design, groups, method, options, LearntFit)
+    """What the graphs took as known is kept beside the draws."""
+    groups = groups | design.estimates.groups
+    if not request.model._keeps_hours:
+        return generic.finished(request, design, groups, method, options, GraphFit)
     idata = xr.DataTree.from_dict(groups)
     convergence = check_convergence(idata, map(str, groups["posterior"]))
     record = request.record(method, options, design.notes, convergence=convergence)
@@ -63,5 +74,9 @@ def _sampled(
     return fit
 
 
-_CHANGED = Family(LearntFit, generic.METHODS, _by_nuts, _from_draws)
+def _changed_fit(model: Any, *parts: Any) -> Fit:
+    return (ForecasterFit if model._keeps_hours else GraphFit)(model, *parts)
+
+
+_CHANGED = Family(_changed_fit, generic.METHODS, _by_nuts, _from_draws)
 FAMILY = Family(ForecasterFit, _METHODS, fit_forecaster, _from_draws, _CHANGED)

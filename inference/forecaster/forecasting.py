@@ -1,5 +1,7 @@
-"""From a user's data, weather and guidance to the origin of `NetworkForecaster`'s paths."""
+"""The paths of `NetworkForecaster`: the days are drawn, and hourly paths are rescaled to them."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask
@@ -7,132 +9,166 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
-from exceedance.core.errors import ExceedanceError, listing, warn
-from exceedance.inference.forecast_request import LONGEST_HORIZON, times_from
+from exceedance.core.errors import warn
+from exceedance.inference.forecaster.coming_guidance import ComingGuidance
+from exceedance.inference.forecaster.day_draws import DayDraws
+from exceedance.inference.forecasting.request import ForecastRequest
+from exceedance.models.draws import hour_numbers, stream
 from exceedance.models.forecaster import inputs
-from exceedance.models.forecaster.dynamics import BATCH, ParameterDraws
+from exceedance.models.forecaster.days.draws import ComingDay
+from exceedance.models.forecaster.days.horizons import DAYS_AHEAD
+from exceedance.models.forecaster.days.origin import coming_days
+from exceedance.models.forecaster.days.series import DailySeries
+from exceedance.models.forecaster.design import RECENT, Estimates, ForecasterDesign, days_between
+from exceedance.models.forecaster.history import REACH
+from exceedance.models.forecaster.hours.parameters import Parameters
+from exceedance.models.forecaster.hours.paths import HourlyPaths
+from exceedance.models.forecaster.hours.series import NetworkSeries
 from exceedance.models.forecaster.inputs import ForecasterTraining
-from exceedance.models.forecaster.learning import Learnt
-from exceedance.models.forecaster.model import NetworkForecaster
-from exceedance.models.forecaster.paths import ForecastOrigin
-from exceedance.models.forecaster.series import MEMORY, NetworkSeries, whole_days
-from exceedance.models.forecaster.terms import USUAL, USUAL_DAYS
-from exceedance.models.forecaster.weather import weather_signals
-from exceedance.models.guidance import GUIDANCE, UNUSED, guidance_for, require_forecasts
-from exceedance.monitoring.network import NetworkLike, last_measured
-from exceedance.monitoring.timeaxis import DAY, HOUR, hours_between, instant
+from exceedance.models.forecaster.rescaling import rescaled
+from exceedance.models.transforms import concentrations
+from exceedance.monitoring.timeaxis import DAY, HOUR
 
+# Paths are made in batches, one for each of this many posterior draws.
+BATCH = 200
 # Paths of more values than this are lazy.
 _EAGER_VALUES = 2**25
-_STALE_HOURS = 48
-# After so many silent hours, paths start at the last reading and not from stand-ins.
-_SIMULATED_SILENCE = 12
+# After a longer silence, paths start at the last reading and not from imputed values.
+_SIMULATED_SILENCE = 12 * HOUR
 
 
-def known_and_coming(
-    network: xr.Dataset, model: NetworkForecaster, start: Any, steps: int | None, until: Any
-) -> tuple[xr.Dataset, pd.DatetimeIndex]:
-    """The network with no reading from the start on, and the times to forecast."""
-    start = None if start is None else instant(start)
-    known = network if start is None else network.sel(time=slice(None, start - HOUR))
-    if (latest := last_measured(known, model.pollutants)) is None:
-        before = "" if start is None else f" before {start}"
-        raise ExceedanceError(f"The data have no reading of a pollutant{before} to start from.")
-    times = times_from(latest + HOUR if start is None else start, steps, until)
-    if (silence := (times[0] - latest) // HOUR - 1) > LONGEST_HORIZON // HOUR:
-        raise ExceedanceError(f"The data end at {latest}, years before the start, {times[0]}.")
-    if silence > _STALE_HOURS:
-        warn(f"The last reading of a pollutant is at {latest}, {silence} hours before the start.")
-    return network.sel(time=slice(None, times[0] - HOUR)), times
+@dataclass(frozen=True)
+class Origin:
+    """What all paths from one start share."""
+
+    training: ForecasterTraining
+    key: int  # of the random numbers
+    days: DayDraws
+    coming: list[ComingDay | None]
+    hours: HourlyPaths | None
+    asked: slice  # of the steps from the origin on
+
+    def paths(self, draws: int, seed: int) -> Any:
+        """On (pollutant, draw, time, station): in memory, or lazy if they are large."""
+        training, numbers = self.training, range(-(-draws // BATCH))
+        steps = self.asked.stop - self.asked.start
+        shape = len(training.pollutants), BATCH, steps, len(training.stations)
+        if len(numbers) * np.prod(shape) <= _EAGER_VALUES:
+            return np.concatenate([self.batch(seed, n) for n in numbers], axis=1)[:, :draws]
+        batch = dask.delayed(self.batch, traverse=False)
+        batches = [da.from_delayed(batch(seed, n), shape, np.float32) for n in numbers]
+        return da.concatenate(batches, axis=1)[:, :draws]
+
+    def batch(self, seed: int, number: int) -> np.ndarray:
+        """BATCH paths."""
+        coming = [day for day in self.coming if day]
+        departures = self.days.departures(coming, seed, self.key, number)
+        drawn = (day.roots(self.days.days, *v) for day, v in zip(coming, departures, strict=True))
+        if self.hours is None:
+            roots = np.concatenate([stations for stations, _ in drawn], axis=2)
+        else:
+            paths = self._rescaled(self.hours, drawn, stream(seed, "hours", self.key, number))
+            roots = np.concatenate(list(paths)).transpose(1, 3, 0, 2)
+        pairs = zip(roots[:, :, self.asked], self.training.powers, strict=True)
+        return np.stack([concentrations(*pair) for pair in pairs], dtype=np.float32)
+
+    def _rescaled(
+        self, hours: HourlyPaths, drawn: Iterator[tuple[np.ndarray, np.ndarray]], rng: Any
+    ) -> Iterator[np.ndarray]:
+        """Each day's roots on (hour, pollutant, station, draw)."""
+        before = None
+        for day, paths in zip(self.coming, hours.days(rng), strict=True):
+            moved = paths.copy()
+            for p, (summaries, blocks) in enumerate(zip(*next(drawn), strict=True) if day else ()):
+                known = ~np.isnan(summaries[0, 0])
+                moved[:, p, known] = (
+                    rescaled(
+                        paths[:, p, known],
+                        np.moveaxis(summaries[..., known], 0, -1),
+                        blocks.T,
+                        None if before is None else (before[0][p, known], before[1][p, known]),
+                        hours.shares[p, known],
+                        self.training.powers[p],
+                    )
+                    if known.any()
+                    else 0
+                )
+            before = (paths[-1], moved[-1]) if day else None
+            yield np.where(hours.monitored[..., None], moved, np.nan)
 
 
 def origin_of(
-    learnt: Learnt,
-    draws: ParameterDraws,
-    model: NetworkForecaster,
+    estimates: Estimates,
+    days: DayDraws,
+    hours: Parameters | None,
+    request: ForecastRequest,
     network: xr.Dataset,
-    times: pd.DatetimeIndex,
-    weather: NetworkLike | None,
-    guidance: Any,
-) -> ForecastOrigin:
-    training, given = learnt.training, None
-    require_forecasts(guidance)
-    if weather is not None and guidance is not None:
-        raise ExceedanceError("Give either guidance or weather, which assumes a perfect forecast.")
-    history = [learnt.groups["recent_data"].sel(time=slice(None, times[0] - HOUR)), network]
-    if weather is not None:
-        if training.perfect:
-            guidance = weather
-        else:
-            given = weather_signals(training, weather, history, times)
-        warn(
-            "weather= assumes a perfect forecast, so the paths are too narrow for a real one. To "
-            "learn what yours is worth, fit and forecast with guidance=."
-        )
-    latest, origin = last_measured(network, model.pollutants), times[0]
-    if origin - latest > _SIMULATED_SILENCE * HOUR:
-        origin = latest + HOUR
-    ends = pd.DatetimeIndex([origin, times[-1]])
-    guided = guidance_sources(training, network, guidance, ends, model.issue_hour, times[0])
-    sources = [*(source.sel(time=slice(None, origin - HOUR)) for source in history), *guided]
-    # A last few hours of today hardly feel its guidance, which the latest run may not hold.
-    warn_of_missing_guidance(training, sources, times[min(len(times) // 2, 8) :])
-    _warn_beyond_bounds(training, sources, origin)
-    series = NetworkSeries.of(training, sources, origin, times[-1])
-    first = (times[0] - origin.normalize()) // HOUR
-    asked = range(first, first + len(times))
-    return ForecastOrigin.of(learnt.dynamics, draws, series, origin.hour, asked, given)
-
-
-def guidance_sources(
-    training: ForecasterTraining,
-    network: xr.Dataset,
-    guidance: Any,
-    times: pd.DatetimeIndex,
-    issue_hour: int,
-    now: pd.Timestamp | None = None,
-) -> list[xr.Dataset]:
-    """The guidance of the times and of the weeks before them, as a source of readings."""
-    if guidance is None:
-        return []
-    if not training.guidance:
-        warn(UNUSED)
-        return []
-    source = guidance_for(guidance, network, times[0] - MEMORY * HOUR, times[-1], issue_hour, now)
-    return [inputs.in_fit_units(training, source, list(training.inputs))]
-
-
-def warn_of_missing_guidance(
-    training: ForecasterTraining, sources: list[xr.Dataset], times: pd.DatetimeIndex
-) -> None:
-    if not training.guidance:
-        return
-    hours = hours_between(
-        times[0].normalize() - USUAL_DAYS * DAY, times[-1].normalize() + 23 * HOUR
+) -> Origin:
+    """`network` is as the user gave it, with any weather that guidance can be compared with."""
+    training, times, step = estimates.training, request.times, estimates.training.step
+    origin = times[0]
+    if origin - request.latest > max(_SIMULATED_SILENCE, step):
+        origin = request.latest + step
+    history = [
+        each.sel(time=slice(None, origin - step))
+        for each in (estimates.groups[RECENT], request.known)
+    ]
+    _warn_beyond_bounds(training, history, origin)
+    _warn_beyond_skill(origin, times)
+    span = days_between(origin - REACH, times[-1])
+    guidance = ComingGuidance.of(
+        estimates, request.archive, span, origin, request.issued_by, network
     )
-    found, lacking = inputs.readings(training, sources, hours), {}
-    for variable in dict.fromkeys(signal.variable for signal in training.guidance.values()):
-        name, values = variable.removeprefix(GUIDANCE), whole_days(found[variable])
-        if name in training.pollutants:
-            name += " (or all of it in the two weeks before)"
-            values = values - USUAL.mean(values)
-        if (missing := np.isnan(values).all(axis=1)[24 * USUAL_DAYS :: 24]).any():
-            lacking[name] = missing
-    if lacking:
-        days = hours[24 * USUAL_DAYS :: 24][np.any(list(lacking.values()), axis=0)].strftime(
-            "%Y-%m-%d"
+    # A last few hours of today hardly feel its guidance, which the latest run may not hold.
+    guidance.warn_of_gaps(estimates, times[0 if training.daily else min(len(times) // 2, 8) :])
+    series = DailySeries.of(training, history, span[span <= origin])
+    count = len(span) - len(series.days) + 1
+    coming = coming_days(estimates.days, series, origin.hour, count, guidance.runs, guidance.errors)
+    paths = None
+    if hours is not None:
+        sources = history if guidance.hourly is None else [*history, guidance.hourly]
+        hourly = NetworkSeries.of(training, sources, origin, times[-1])
+        paths = HourlyPaths.of(estimates.hours.dynamics, hours, hourly, origin.hour)
+    first = (times[0] - origin) // step
+    key = int(hour_numbers(pd.DatetimeIndex([origin]))[0])
+    return Origin(training, key, days, coming, paths, slice(first, first + len(times)))
+
+
+@threadpool_limits.wrap(limits=1, user_api="blas")
+def one_day_ahead(design: ForecasterDesign, days: DayDraws, draws: int, seed: int) -> np.ndarray:
+    """A daily network's one-step draws, on (pollutant, draw, time, station)."""
+    series, found = design.series, []
+    keys = hour_numbers(design.times).tolist()
+    for row, key in zip(series.days.get_indexer(design.times), keys, strict=True):
+        rows = slice(max(row - REACH // DAY, 0), row + 1)
+        known = replace(
+            series, days=series.days[rows], roots=series.roots[rows], signals=series.signals[rows]
         )
+        runs = None if design.runs is None else design.runs.reindex(day=known.days.values)
+        coming = coming_days(days.days, known, 0, 1, runs)
+        found.append(
+            Origin(design.training, key, days, coming, None, slice(0, 1)).paths(draws, seed)
+        )
+    return np.concatenate(found, axis=2)
+
+
+def _warn_beyond_skill(origin: pd.Timestamp, times: pd.DatetimeIndex) -> None:
+    # The first hours of a day only finish the running means of the day before.
+    beyond = origin.normalize() + (DAYS_AHEAD + 1) * DAY
+    if times[-1] >= beyond + (8 * HOUR if times.freq == "h" else 0 * HOUR):
         warn(
-            f"The guidance of {listing(lacking)} is missing or incomplete on {listing(days, 4)}. "
-            "The model does without it there, with less skill and wider intervals."
+            f"From {max(beyond, times[0]):%Y-%m-%d} on, more than {DAYS_AHEAD} days after the "
+            "data's last, the forecast is little more than the season's usual."
         )
 
 
 def _warn_beyond_bounds(
     training: ForecasterTraining, sources: list[xr.Dataset], origin: pd.Timestamp
 ) -> None:
-    found = inputs.readings(training, sources, hours_between(origin - DAY, origin - HOUR))
+    times = pd.date_range(origin - DAY, origin, freq=training.step, inclusive="left", unit="ns")
+    found = inputs.readings(training, sources, times)
     for name, signal in training.signals.items():
         values = found[signal.variable]
         excess = np.abs(
@@ -143,14 +179,3 @@ def _warn_beyond_bounds(
                 f"{name} reached {values.flat[np.nanargmax(excess)]:g} in the last day, far beyond "
                 "all that the fit has seen. It counts as less extreme. Check the instrument."
             )
-
-
-def paths(origin: ForecastOrigin, draws: int, seed: int) -> Any:
-    """On (pollutant, draw, time, station): in memory, or lazy if they are large."""
-    training, numbers = origin.background.dynamics.training, range(-(-draws // BATCH))
-    shape = len(training.pollutants), BATCH, len(origin.asked), len(training.stations)
-    if len(numbers) * np.prod(shape) <= _EAGER_VALUES:
-        return np.concatenate([origin.batch(seed, n) for n in numbers], axis=1)[:, :draws]
-    batch = dask.delayed(origin.batch, traverse=False)
-    batches = [da.from_delayed(batch(seed, n), shape, np.float32) for n in numbers]
-    return da.concatenate(batches, axis=1)[:, :draws]

@@ -1,61 +1,51 @@
-"""A forecaster of fit format 1 in today's form.
+"""A forecaster of fit format 1 or 2 in today's form.
 
-Its hourly equations are today's. In place of a table of days it holds their sums of squares, so
-the table is made of stand-ins, without dates, that have those very sums.
+Its hourly equations are today's. It has no regressions of the stations' days, so those are learnt
+from the eight weeks of readings that it carries. Every stored array stays.
 """
 
-import numpy as np
 import pandas as pd
+import xarray as xr
 
 from exceedance.inference.fit import Groups
-from exceedance.inference.forecaster.conjugate import day_posterior
-from exceedance.models.draws import spread_draws, stream
-from exceedance.models.forecaster.day_forecast import learn_days
-from exceedance.models.forecaster.days import past_terms, table_of
-from exceedance.models.forecaster.dynamics import parameters_in
+from exceedance.inference.forecaster import fast_fit
+from exceedance.inference.record import Record
+from exceedance.models.forecaster.days.runs import runs_of
+from exceedance.models.forecaster.design import (
+    DAYS,
+    RECENT,
+    Estimates,
+    ForecasterDesign,
+    days_between,
+    horizons_of,
+)
+from exceedance.models.forecaster.guidance import with_limits
 from exceedance.models.forecaster.inputs import ForecasterTraining
-from exceedance.models.forecaster.learning import MISFIT_DAYS, misfits
-from exceedance.models.forecaster.priors import ForecasterPriors
-from exceedance.models.forecaster.statistics import climatology, equations, is_seasonal, unpacked
+from exceedance.monitoring.timeaxis import HOUR, hours_between, times_of
 
 
-def stand_in_rows(gram: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Rows X for which [1 X]ᵀ[1 X] is `gram`."""
-    if not (count := round(gram[0, 0])):
-        return np.empty((0, len(gram) - 1))
-    means = gram[0, 1:] / count
-    values, vectors = np.linalg.eigh(gram[1:, 1:] - count * np.outer(means, means))
-    kept = min(count - 1, len(means))
-    # The symmetric root is the same on every machine, whatever signs the vectors have.
-    vectors = vectors[:, len(means) - kept :]
-    root = vectors * np.sqrt(np.maximum(values[len(means) - kept :], 0)) @ vectors.T
-    noise = rng.standard_normal((count, len(means))) @ vectors
-    left, _, right = np.linalg.svd(noise - noise.mean(axis=0), full_matrices=False)
-    return means + left @ right @ vectors.T @ root
+def is_current(idata: xr.DataTree) -> bool:
+    return DAYS in idata.children
 
 
-def migrated(
-    training: ForecasterTraining, priors: ForecasterPriors, groups: Groups, seed: int
-) -> tuple[ForecasterTraining, Groups]:
-    """The training, and the groups that change."""
-    sums, posterior = groups["sufficient_statistics"], groups["posterior"]
-    # Format 1 has [1, terms, level, peak] for each hour of origin and each day ahead.
-    grams = unpacked(sums["gram_days"].values[0, 0])
-    parts = [stand_in_rows(gram, stream(seed, "stand-ins", k)) for k, gram in enumerate(grams)]
-    rows = np.full((max(map(len, parts)), len(parts), len(past_terms(training)) + 2), np.nan)
-    for k, part in enumerate(parts):
-        rows[: len(part), k] = part
-    undated = pd.DatetimeIndex([pd.NaT] * len(rows)).as_unit("ns")
-    table = table_of(rows[..., :-2], rows[..., -2:], undated)
-    estimates, solutions = learn_days(training, priors, table, is_seasonal(sums))
+def migrated(old: Estimates, record: Record) -> tuple[ForecasterTraining, Record, Groups]:
+    """The training, the record, and the groups that are new or have gained variables."""
+    model, recent, posterior = old.model, old.groups[RECENT], old.groups["posterior"]
+    training = old.training.widened({str(name): v.values for name, v in recent.items()})
+    first, runs = times_of(recent.dropna("time", how="all", subset=model.pollutants))[0], None
+    if training.guidance:
+        days = days_between(first, training.last)
+        source = recent.reindex(time=hours_between(days[0], days[-1] + 23 * HOUR))
+        training = with_limits(training, source)
+        notices = sorted(set(horizons_of(model, training).notices.tolist()))
+        runs = runs_of(training, dict.fromkeys(notices, source), days)
+    design = ForecasterDesign.of_history(model, training, [recent], runs, first, [])
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
-    recent = {str(name): values.values for name, values in groups["recent_data"].items()}
-    training, hourly = training.widened(recent), equations(training, priors, sums)
-    sources = groups["constant_data"], spread_draws(posterior, MISFIT_DAYS)
-    mean, drawn = (parameters_in(source, hourly) for source in sources)
-    estimates["misfits"] = misfits(training, climatology(sums), groups["recent_data"], mean, drawn)
-    return training, {
-        "posterior": posterior.assign(day_posterior(training, solutions, shape, seed)),
-        "constant_data": groups["constant_data"].assign(estimates),
-        "days": table,
-    }
+    groups = fast_fit.fitted_days(design, shape, record.seed)
+    groups |= {RECENT: recent, "posterior": posterior.assign(groups["posterior"])}
+    since = max(first, pd.Timestamp(training.first))
+    note = (
+        f"This fit is of an earlier release, and has learnt each station's days only from "
+        f"{since:%Y-%m-%d} on. A refit to all its data would make the daily forecasts sharper."
+    )
+    return design.training, record.replace(notes=[*record.notes, note]), groups

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, require_choice, warn
-from exceedance.inference import forecast_request as request
 from exceedance.inference import groups
 from exceedance.inference.fit import Groups
+from exceedance.inference.forecasting.request import require_room
 from exceedance.inference.network_fit import NetworkFit
 from exceedance.models.draws import resolve_seed, spread_draws
 from exceedance.models.labels import labelled_draws
@@ -107,13 +107,12 @@ class SpaceTimeFit(NetworkFit):
         until: Any = None,
         draws: int = 1000,
         seed: int | None = None,
-        weather: NetworkLike | None = None,
     ) -> xr.Dataset:
         """Joint paths on (chain, draw, time, station). Nothing from `start` on is read.
 
-        Gaps in the history are drawn along with the paths. Covariates come from `weather`, the
-        user's forecast; without it each path replays one of the last 14 days. A station is NaN
-        if neither the fit nor the recent history has seen the pollutant there.
+        Gaps in the history are drawn along with the paths. For the covariates, each path
+        replays one of the last 14 days. A station is NaN if neither the fit nor the recent history
+        has seen the pollutant there.
 
         Beyond a few hours this model's maxima run far too high. Use `NetworkForecaster`.
 
@@ -131,19 +130,20 @@ class SpaceTimeFit(NetworkFit):
             How many, over all chains.
         seed : int, optional
             Makes the result repeatable.
-        weather : xarray.Dataset or pandas.DataFrame, optional
-            A forecast of the covariates, by station or for the whole network.
 
         Returns
         -------
         xarray.Dataset
         """
-        model, training, seed = self.model, self.training, resolve_seed(seed)
-        network, step = conform(model, training, as_network(data)), training.step
-        ahead = request.forecast_times(network[list(model.pollutants)], start, steps, until, step)
+        model, training, step = self.model, self.training, self.training.step
+        network = conform(model, training, as_network(data))
+        request = self._request(
+            network, start=start, steps=steps, until=until, draws=draws, seed=seed
+        )
+        ahead, seed = request.times, request.seed
         past = pd.date_range(end=ahead[0] - step, periods=history_steps(model, training), freq=step)
         picked = spread_draws(self.posterior, draws)
-        request.require_room((len(past) + len(ahead)) * len(self.stations) * draws)
+        require_room((len(past) + len(ahead)) * len(self.stations) * draws)
         history = network.reindex(time=past)
         reported = {p: ~np.isnan(station_values(history, p)).all(axis=0) for p in model.pollutants}
         if not any(each.any() for each in reported.values()):
@@ -163,26 +163,12 @@ class SpaceTimeFit(NetworkFit):
             history,
             ahead,
             {p: self._parameters(picked, p, ahead) for p in model.pollutants},
-            weather=self._weather(weather, ahead),
             days_known=known // DAY,
             seed=seed,
         )
         for p, values in paths.items():
             values[..., ~reported[p] & (self.rows.loc[p, "used"].to_numpy() == 0)] = np.nan
         return labelled_draws(paths, self._described, ahead, network, kind="paths", seed=seed)
-
-    def _weather(self, weather: NetworkLike | None, ahead: pd.DatetimeIndex) -> dict[str, Any]:
-        covariates = self.training.covariates
-        units = {n: s.units for n, s in covariates.items() if n not in self.model.pollutants}
-        given = request.weather_forecast(weather, units, self.stations, ahead)
-        needed = slice(max(len(ahead) - self.model.covariate_lag, 0))
-        lacking = [n for n in units if n not in given or np.isnan(given[n][needed]).any()]
-        if given and lacking:
-            warn(
-                f"The weather forecast lacks {listing(lacking)} at some times or stations. "
-                "Recent days' weather stands in there."
-            )
-        return given
 
     def with_log_likelihood(
         self, data: NetworkLike, period: Period = None, *, by: str = "day", filled: bool = False

@@ -9,7 +9,7 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, require_choice, require_probability, warn
 from exceedance.inference.fit import Fit
-from exceedance.inference.forecast_request import last_reading, require_room, times_from
+from exceedance.inference.forecasting.request import last_reading, require_room, times_from
 from exceedance.inference.graph import INTERPRETED
 from exceedance.inference.trend import history
 from exceedance.inference.trend.history import intervals

@@ -1,174 +1,220 @@
-"""A network prepared for `NetworkForecaster`: the hours to describe, and all that they need."""
+"""A network prepared for `NetworkForecaster`, and what both stages learn from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Self
+from functools import cached_property
+from typing import Protocol, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.models.forecaster import inputs
-from exceedance.models.forecaster.conditions import Conditions
-from exceedance.models.forecaster.equations import EquationTerms
-from exceedance.models.forecaster.guidance import choose_guidance
+from exceedance.core.errors import ExceedanceError, warn
+from exceedance.models.forecaster import history, inputs
+from exceedance.models.forecaster.days.cases import cases_of
+from exceedance.models.forecaster.days.estimates import DayEstimates
+from exceedance.models.forecaster.days.horizons import Horizons
+from exceedance.models.forecaster.days.learning import learn_days
+from exceedance.models.forecaster.days.series import DailySeries
+from exceedance.models.forecaster.days.terms import Terms
+from exceedance.models.forecaster.guidance import Guidance, choose_guidance, without_archive
+from exceedance.models.forecaster.hours import learning
+from exceedance.models.forecaster.hours.design import HourlyDesign
+from exceedance.models.forecaster.hours.learning import HourlyEstimates, learn_hours
+from exceedance.models.forecaster.hours.series import with_spread_powers
 from exceedance.models.forecaster.inputs import ForecasterTraining, SignalSettings
-from exceedance.models.forecaster.learning import Learnt, learn_hours
 from exceedance.models.forecaster.priors import ForecasterPriors
-from exceedance.models.forecaster.rows import EquationRows
-from exceedance.models.forecaster.series import NetworkSeries, with_spread_powers
-from exceedance.models.labels import Labels, Outcome
-from exceedance.models.transforms import concentrations, zero_floor
+from exceedance.models.guidance import UNUSED
 from exceedance.monitoring.network import NetworkLike
-from exceedance.monitoring.timeaxis import Period, hours_between, times_of, within
+from exceedance.monitoring.timeaxis import DAY, Period, times_of, within
 
-COVARIATES = "covariates"
+HISTORY, RUNS, RECENT, DAYS = "history", "guidance", "recent_data", "day_estimates"
+# A day is a case once so many days before it have given a usual value.
+_WARM_UP = 2 * DAY
+_LEAST_DAYS = 20
+
+
+class Settings(SignalSettings, Protocol):
+    priors: ForecasterPriors
+    issue_hour: int
+
+
+def horizons_of(model: Settings, training: ForecasterTraining) -> Horizons:
+    return Horizons.of(model.issue_hour, training.daily)
+
+
+def days_between(first: pd.Timestamp | str, last: pd.Timestamp | str) -> pd.DatetimeIndex:
+    return pd.date_range(pd.Timestamp(first).normalize(), last, unit="ns")
+
+
+def guidance_of(
+    model: Settings,
+    training: ForecasterTraining,
+    archive: xr.Dataset | None,
+    days: pd.DatetimeIndex,
+    now: pd.Timestamp | None = None,
+) -> Guidance | None:
+    if archive is not None and not training.guidance:
+        warn(UNUSED)
+    if archive is None or not training.guidance:
+        return None
+    return Guidance(training, archive, days, 24 - model.issue_hour, now)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """What the graphs take as known, from the groups of a fit."""
+
+    model: Settings
+    training: ForecasterTraining
+    groups: dict[str, xr.Dataset]
+
+    @cached_property
+    def hours(self) -> HourlyEstimates:
+        own = {name: self.groups[name] for name in learning.GROUPS}
+        return HourlyEstimates(self.training, self.model.priors, own)
+
+    @cached_property
+    def days(self) -> DayEstimates:
+        horizons = horizons_of(self.model, self.training)
+        return DayEstimates(Terms(self.training), horizons, self.model.priors, self.groups[DAYS])
 
 
 @dataclass(frozen=True)
 class ForecasterDesign:
-    """`network` is the last of the `sources`. Without `given`, all is learnt from the `times`."""
+    """The `times` to describe. Without estimates that are `given`, all is learnt from them.
 
+    The `sources` also hold the weeks before, and the user's network is the last of them.
+    """
+
+    model: Settings
     training: ForecasterTraining
-    priors: ForecasterPriors
     sources: list[xr.Dataset]
+    runs: xr.Dataset | None
     times: pd.DatetimeIndex
     notes: list[str]
-    given: Learnt | None = None
+    given: Estimates | None = None
 
     @classmethod
-    def to_learn_from(
-        cls, model: SignalSettings, priors: ForecasterPriors, data: NetworkLike, period: Period
-    ) -> Self:
-        network = inputs.hourly_network(data)
+    def to_learn_from(cls, model: Settings, data: NetworkLike, period: Period) -> Self:
+        measured, archive = without_archive(data)
+        network = inputs.network_for(model, measured)
         training, notes = inputs.choose_signals(model, network, period)
-        training, more = choose_guidance(model, network, with_spread_powers(training, network))
-        times = hours_between(pd.Timestamp(training.first), pd.Timestamp(training.last))
-        return cls(training, priors, [network], times, [*notes, *more])
+        if training.daily:
+            _require_days(training, network)
+        else:
+            training = with_spread_powers(training, network)
+        first = max(times_of(network)[0], pd.Timestamp(training.first) - history.REACH)
+        sources, runs = [network], None
+        if archive is not None:
+            own = days_between(training.first, training.last)
+            offered = Guidance(training, archive, own, 24 - model.issue_hour)
+            training, more = choose_guidance(model, measured, offered)
+            guidance = Guidance(training, archive, days_between(first, own[-1]), offered.notice)
+            runs, notes = guidance.runs(horizons_of(model, training).notices), [*notes, *more]
+            sources += [] if training.daily else [guidance.hourly]
+        return cls.of_history(model, training, sources, runs, first, notes)
+
+    @classmethod
+    def of_history(
+        cls,
+        model: Settings,
+        training: ForecasterTraining,
+        sources: list[xr.Dataset],
+        runs: xr.Dataset | None,
+        first: pd.Timestamp,
+        notes: list[str],
+    ) -> Self:
+        """Of the training's period, with the readings from `first` on."""
+        kept = history.history_of(training, sources, first)
+        training = history.with_seasons(training, kept, runs)
+        times = times_of(kept.sel(time=slice(training.first, None)))
+        return cls(
+            model, training, [history.recent_data(training, sources), kept], runs, times, notes
+        )
 
     @classmethod
     def of_new_data(
-        cls,
-        known: ForecasterTraining | Learnt,
-        priors: ForecasterPriors,
-        data: NetworkLike,
-        period: Period,
+        cls, given: Estimates, data: NetworkLike, period: Period, ahead: bool = False
     ) -> Self:
-        training = known.training if isinstance(known, Learnt) else known
-        network = inputs.conform(training, data)
-        times = times_of(network)[within(times_of(network), period)]
-        if isinstance(known, Learnt):
-            return cls(training, priors, [known.groups["recent_data"], network], times, [], known)
-        training = training.replace(first=str(times[0]), last=str(times[-1]))
-        return cls(training, priors, [network], times, [])
+        """With the fit's own last weeks. If `ahead`, the period may hold the step after the data."""
+        model, training = given.model, given.training
+        measured, archive = without_archive(data)
+        network = inputs.conform(training, measured)
+        times = times_of(network)
+        if ahead and period is not None:
+            times = times.insert(len(times), times[-1] + training.step)
+        times = times[within(times, period)]
+        sources, runs = [given.groups[RECENT], network], given.groups.get(RUNS)
+        days = days_between(times[0] - history.REACH, times[-1])
+        if guidance := guidance_of(model, training, archive, days):
+            assert runs is not None
+            runs = guidance.runs(runs["notice"].values).combine_first(runs)
+            sources[1:1] = [] if training.daily else [guidance.hourly]
+        return cls(model, training, sources, runs, times, [], given)
+
+    @cached_property
+    def series(self) -> DailySeries:
+        first = max(min(times_of(each)[0] for each in self.sources), self.times[0] - history.REACH)
+        if self.given is None:
+            first = times_of(self.sources[-1])[0]
+        return DailySeries.of(self.training, self.sources, days_between(first, self.times[-1]))
 
     @property
-    def network(self) -> xr.Dataset:
-        return self.sources[-1]
+    def days(self) -> pd.DatetimeIndex:
+        """Those that are cases."""
+        last = self.times[-1]
+        return days_between(min(max(self.times[0], self.series.days[0] + _WARM_UP), last), last)
 
-    @cached_property
-    def learnt(self) -> Learnt:
-        return self.given or learn_hours(self.training, self.priors, self.sources, self.times[0])[0]
-
-    @cached_property
-    def conditions(self) -> Conditions:
-        series = NetworkSeries.of(self.training, self.sources, self.times[0], self.times[-1])
-        return Conditions.throughout(self.learnt.dynamics, series)
-
-    @property
-    def hours(self) -> np.ndarray:
-        """The positions of the `times` in the conditions."""
-        return self.times[0].hour + np.arange(len(self.times))
-
-    @cached_property
-    def rows(self) -> EquationRows:
-        return self.conditions.rows[self.hours]
-
-    def terms(self, layout: EquationTerms) -> tuple[np.ndarray, np.ndarray]:
-        """An equation's terms without this hour's changes, and which term is which signal's."""
-        signals, terms = len(self.training.signals), self.rows.terms(layout)
-        is_change = np.zeros((terms.shape[-1], signals))
-        changes = np.arange(self.rows.shared.shape[1])[-signals:]
-        is_change[: len(layout.shared)] = layout.shared[:, None] == changes
-        return terms * ~is_change.any(axis=1), is_change
-
-    @cached_property
-    def summing(self) -> np.ndarray:
-        """From the series to what is observed: the readings' roots, then the covariates."""
-        series = np.eye(self.rows.last.shape[1])
-        covariates = len(self.training.signals) - len(self.training.pollutants)
-        return np.r_[self.learnt.dynamics.roots(series), series[:covariates]]
+    def learn_days(
+        self, draws: int, seed: int, advance: Callable[[], None] = lambda: None
+    ) -> tuple[dict[str, xr.Dataset], xr.Dataset]:
+        """The fit's groups besides those of the hourly equations, and the days' posterior."""
+        terms, horizons = Terms(self.training), horizons_of(self.model, self.training)
+        days, posterior = learn_days(
+            terms, horizons, self.model.priors, self.series, self.runs, self.days, draws, seed,
+            advance,
+        )  # fmt: skip
+        return self.carried | {DAYS: days.stored}, posterior
 
     @property
-    def blocks(self) -> dict[str, tuple[slice, str]]:
-        """Each observed variable's place among the rows of `summing`, and its dimension."""
-        size, names = len(self.training.stations), self.training.pollutants
-        found = {name: (slice(k * size, (k + 1) * size), "station") for k, name in enumerate(names)}
-        rest = slice(len(names) * size, len(self.summing))
-        return found | ({COVARIATES: (rest, "covariate")} if rest.stop > rest.start else {})
+    def carried(self) -> dict[str, xr.Dataset]:
+        recent, kept = self.sources
+        return {RECENT: recent, HISTORY: kept} | ({} if self.runs is None else {RUNS: self.runs})
 
     @cached_property
-    def measured(self) -> list[np.ndarray]:
-        """Each pollutant's readings on (time, station), where the model has a distribution."""
-        found = inputs.readings(self.training, [self.network], self.times)
-        names = self.training.pollutants
-        monitored = np.split(self.conditions.monitored[self.hours], len(names), axis=1)
-        return [np.where(m, found[name], np.nan) for name, m in zip(names, monitored, strict=True)]
+    def estimates(self) -> Estimates:
+        if self.given is not None:
+            return self.given
+        groups, _ = self.learn_days(2, 0)
+        if not self.training.daily:
+            hours, _ = learn_hours(self.training, self.model.priors, self.sources, self.times[0])
+            groups |= hours.groups
+        return Estimates(self.model, self.training, groups)
 
     @cached_property
-    def roots(self) -> np.ndarray:
-        """`measured` on the model's scale, on (time, deviation)."""
-        pairs = zip(self.measured, self.training.powers, strict=True)
-        return np.hstack([np.maximum(values, 0) ** power for values, power in pairs])
+    def table(self) -> xr.Dataset:
+        """What the days' graph takes."""
+        days = self.estimates.days
+        cases = cases_of(days.terms, days.horizons, self.series, self.runs, self.days)
+        return days.table(cases, self.days)
 
-    def log_jacobians(self) -> list[np.ndarray]:
-        """Of each pollutant's root. At a zero it is taken at half the least positive value."""
-        found = []
-        for values, power in zip(self.measured, self.training.powers, strict=True):
-            positive = np.where(values <= 0, zero_floor(values), values)
-            found.append(np.log(power) + (power - 1) * np.log(positive))
-        return found
-
-    def observations(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The values of `summing` with stand-ins, which are measured, and which have no model."""
-        rows, size = self.rows, self.roots.shape[1]
-        values = (rows.last + rows.change) @ self.summing.T
-        known = np.c_[~np.isnan(self.roots), rows.known[:, : len(self.summing) - size]]
-        values[:, :size] = np.where(known[:, :size], self.roots, values[:, :size])
-        absent = np.zeros_like(known)
-        absent[:, :size] = ~self.conditions.monitored[self.hours]
-        return values, known, absent
-
-    def labels(self) -> Labels:
-        training, outcomes = self.training, {}
-        monitored = np.split(
-            self.conditions.monitored[self.hours], len(training.pollutants), axis=1
-        )
-        parts = training.pollutants, self.measured, monitored, self.log_jacobians()
-        for name, measured, modelled, jacobian in zip(*parts, strict=True):
-            signal = training.signals[name]
-            outcomes[name] = Outcome(
-                name,
-                signal.attrs,
-                measured,
-                np.arange(measured.size).reshape(measured.shape),
-                partial(_concentrations, signal.power, modelled),
-                jacobian,
+    @cached_property
+    def hours(self) -> HourlyDesign:
+        if self.training.daily:
+            raise ExceedanceError(
+                "The regressions of a daily network's days give paths, and no density of each "
+                "reading. Check and compare such forecasters with ex.backtest."
             )
-        return Labels(self.times, places_of(training, self.sources), outcomes, inputs=(COVARIATES,))
+        return HourlyDesign(self.estimates.hours, self.sources, self.times)
 
 
-def _concentrations(power: float, modelled: np.ndarray, roots: np.ndarray) -> np.ndarray:
-    return np.where(modelled, concentrations(roots, power), np.nan)
-
-
-def places_of(training: ForecasterTraining, sources: list[xr.Dataset]) -> xr.Dataset:
-    """The stations' coordinates and the time zone, from the last source that has them."""
-    coords: dict[str, xr.Variable] = {}
-    for source in sources:
-        for key, coord in source.coords.items():
-            if coord.dims == ("station",) and not (key in coords and coord.isnull().any()):
-                coords[str(key)] = coord.variable
-    return xr.Dataset(
-        {}, coords, {"timezone": sources[-1].attrs.get("timezone", training.timezone)}
-    )
+def _require_days(training: ForecasterTraining, network: xr.Dataset) -> None:
+    window = network.sel(time=slice(training.first, training.last))
+    for name in training.pollutants:
+        known = ~np.isnan(window[name].values.reshape(window.sizes["time"], -1))
+        if (count := known.any(axis=1).sum()) < _LEAST_DAYS:
+            raise ExceedanceError(
+                f"{name} has values on only {count} days of the period; at least {_LEAST_DAYS} are "
+                "needed. Give a longer period: a few months, or better a year."
+            )

@@ -11,7 +11,9 @@ from exceedance.core.errors import ExceedanceError, listing, warn
 from exceedance.core.spec import Spec
 from exceedance.models import new_data
 from exceedance.models.guidance import GUIDANCE
+from exceedance.models.guidance_limits import Limits
 from exceedance.models.transforms import POWERS, root
+from exceedance.monitoring.daily.statistic import daily_values
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import (
     NetworkLike,
@@ -20,12 +22,13 @@ from exceedance.monitoring.network import (
     own_values,
     require_variables,
     station_values,
-    step_of_network,
 )
 from exceedance.monitoring.quantities import POLLUTANTS, WEATHER_UNITS
-from exceedance.monitoring.timeaxis import HOUR, Period, times_of, within
+from exceedance.monitoring.timeaxis import DAY, HOUR, Period, times_of, within
 
 LEAST_CAPTURE = 0.5
+# Season terms would extrapolate wildly from less than this many days of the year.
+SEASON_DAYS = 300
 _WIND = {"wind from east": np.sin, "wind from north": np.cos}
 _CANDIDATES = (*WEATHER_UNITS, *POLLUTANTS)
 # A signal's bounds lie this many times further from its median than all but 1% of its values.
@@ -50,7 +53,8 @@ class Signal(Spec):
     mean: float = 0.0
     # On the model's scale. As a lag, a reading beyond them counts as if it were at them.
     bounds: tuple[float, float] | None = None
-    spread_power: float = 0.7  # of a pollutant's recent roughness, in the sd of its errors
+    spread_power: float = 0.7  # of a pollutant's recent volatility, in the sd of its errors
+    limits: Limits | None = None  # of guidance: what is set aside
 
     @property
     def attrs(self) -> dict[str, str]:
@@ -79,6 +83,17 @@ class ForecasterTraining(Spec):
     timezone: str | None = None
     guidance: dict[str, Signal] = Field(default_factory=dict)
     perfect: bool = False  # whether the guidance was the weather as measured
+    # Whether the days' regressions have seen the whole year, and whether with guidance.
+    seasonal: bool = False
+    seasonal_guidance: bool = False
+
+    @property
+    def daily(self) -> bool:
+        return self.signals[self.pollutants[0]].statistic.startswith("daily")
+
+    @property
+    def step(self) -> pd.Timedelta:
+        return DAY if self.daily else HOUR
 
     @property
     def variables(self) -> dict[str, Signal]:
@@ -86,8 +101,9 @@ class ForecasterTraining(Spec):
 
     @property
     def inputs(self) -> dict[str, Signal]:
-        """The measured variables, and those of the guidance."""
-        return self.variables | {signal.variable: signal for signal in self.guidance.values()}
+        """The measured variables, and the guidance that the hourly equations read."""
+        guided = [] if self.daily else [self.guidance[name] for name in self.guided_pollutants]
+        return self.variables | {signal.variable: signal for signal in guided}
 
     @property
     def guided_pollutants(self) -> list[str]:
@@ -100,29 +116,51 @@ class ForecasterTraining(Spec):
 
     def widened(self, found: dict[str, np.ndarray]) -> Self:
         """With bounds that also suit these `readings`, which may be of another season."""
-        signals, guidance = (
-            {n: s.widened(transformed(found[s.variable], n, s)) for n, s in each.items()}
-            for each in (self.signals, self.guidance)
-        )
-        return self.replace(signals=signals, guidance=guidance)
+        signals = {
+            name: signal.widened(transformed(found[signal.variable], name, signal))
+            for name, signal in self.signals.items()
+        }
+        return self.replace(signals=signals)
 
 
-def hourly_network(data: NetworkLike) -> xr.Dataset:
-    """The measured values of an hourly network."""
+def network_for(model: SignalSettings, data: NetworkLike) -> xr.Dataset:
+    """The measured values, by the day if the pollutants are."""
     network = measured_only(as_network(data))
-    if step_of_network(network) != HOUR:
+    require_variables(network, model.pollutants, "pollutant")
+    daily = [name for name in model.pollutants if _is_daily(network[name])]
+    if not daily:
+        return network
+    if hourly := [name for name in model.pollutants if name not in daily]:
         raise ExceedanceError(
-            "NetworkForecaster needs hourly data, and these are daily. Use SpaceTimeGP, or for one "
-            "station a regression."
+            f"The values of {listing(daily)} are daily, and those of {listing(hourly)} hourly. "
+            "Fit a model to each."
         )
-    return network
+    names = [*model.pollutants, *(_CANDIDATES if model.covariates is None else model.covariates)]
+    return _by_day(network, {name: None for name in names if name in network})
+
+
+def _is_daily(values: xr.DataArray) -> bool:
+    return values.attrs["statistic"].startswith("daily")
+
+
+def _by_day(network: xr.Dataset, statistics: dict[str, str | None]) -> xr.Dataset:
+    require_variables(network, statistics)
+    days = {}
+    for name, statistic in statistics.items():
+        if name == "wind_direction" and not _is_daily(values := network[name]):
+            parts = (values.copy(data=part(np.radians(values.values))) for part in _WIND.values())
+            east, north = map(daily_values, parts)
+            days[name] = east.copy(data=np.degrees(np.arctan2(east.values, north.values)) % 360)
+        else:
+            days[name] = daily_values(network[name], statistic)
+    places = {name: c for name, c in network.coords.items() if c.dims == ("station",)}
+    return xr.Dataset(days, places, network.attrs)
 
 
 def choose_signals(
     model: SignalSettings, network: xr.Dataset, period: Period
 ) -> tuple[ForecasterTraining, list[str]]:
     """Check that the model suits the network, and choose its signals. Also what was left out."""
-    require_variables(network, model.pollutants, "pollutant")
     window = network.isel(time=within(times_of(network), period))
     for name in model.pollutants:
         if "station" not in network[name].dims and network.sizes["station"] > 1:
@@ -178,8 +216,8 @@ def fault_of(window: xr.Dataset, name: str, capture: float) -> str | None:
     """Why a variable cannot be a signal."""
     if window[name].dtype.kind not in "fiub":
         return "holds text or dates, not numbers"
-    if (statistic := window[name].attrs["statistic"]).startswith("daily"):
-        return f"is a {statistic}, which is not known until its day is over"
+    if _is_daily(window[name]) and not all(map(_is_daily, window.values())):
+        return f"is a {window[name].attrs['statistic']}, which is not known until its day is over"
     values = own_values(window, name)
     known = ~np.isnan(values)
     if not known.any():
@@ -187,7 +225,7 @@ def fault_of(window: xr.Dataset, name: str, capture: float) -> str | None:
     if values[known].min() == values[known].max():
         return "is constant in the period"
     share = known.any(axis=1).mean()
-    return f"covers only {share:.0%} of the period's hours" if share < capture else None
+    return f"covers only {share:.0%} of the period" if share < capture else None
 
 
 def transformed(values: np.ndarray, name: str, signal: Signal) -> np.ndarray:
@@ -199,8 +237,14 @@ def transformed(values: np.ndarray, name: str, signal: Signal) -> np.ndarray:
 
 def conform(training: ForecasterTraining, data: NetworkLike) -> xr.Dataset:
     """New data on the fit's stations and in its units, without the variables that it ignores."""
-    network = hourly_network(data)
+    network = measured_only(as_network(data))
     require_variables(network, training.pollutants, "pollutant")
+    if training.daily:
+        wanted = {
+            name: None if name not in training.pollutants else signal.statistic
+            for name, signal in training.variables.items()
+        }
+        network = _by_day(network, {name: wanted[name] for name in wanted if name in network})
     if absent := [name for name in training.variables if name not in network]:
         warn(
             f"The data have no {listing(absent)}, which the fit uses. They are treated as gaps, "
@@ -209,18 +253,20 @@ def conform(training: ForecasterTraining, data: NetworkLike) -> xr.Dataset:
     for name in training.pollutants:
         statistic = network[name].attrs["statistic"]
         new_data.require_fitted_statistic(name, statistic, training.signals[name].statistic)
-    network = in_fit_units(training, network, list(training.inputs))
+    network = in_fit_units(training, network, training.variables)
     return new_data.on_fitted_stations(network, training.stations)
 
 
-def in_fit_units(training: ForecasterTraining, network: xr.Dataset, names: list[str]) -> xr.Dataset:
-    """Those of `names` that the network holds."""
-    require_variables(network, names := [name for name in names if name in network])
+def in_fit_units(
+    training: ForecasterTraining, network: xr.Dataset, signals: dict[str, Signal]
+) -> xr.Dataset:
+    """Those of the variables in `signals` that the network holds."""
+    require_variables(network, names := [name for name in signals if name in network])
     new_data.require_fitted_zone(network, training.timezone)
     network = network.drop_vars([name for name in network.data_vars if name not in names])
     for name in names:
-        attrs, then = network[name].attrs, training.inputs[name].units
-        if attrs["statistic"].startswith("daily"):
+        attrs, then = network[name].attrs, signals[name].units
+        if _is_daily(network[name]) and not training.daily:
             raise ExceedanceError(f"{name} is a {attrs['statistic']}. Give it by the hour.")
         if name in training.pollutants:  # Draws would not be in the units of the user's data.
             new_data.require_fitted_units(name, attrs["units"], then)
@@ -241,7 +287,7 @@ def readings(
         own = times_of(source)
         part = source.isel(time=slice(*own.slice_locs(times[0], times[-1])))
         rows = times.get_indexer(times_of(part))
-        for name in found.keys() & part.data_vars.keys():
+        for name in found.keys() & part.data_vars.keys() if len(rows) else ():
             values = station_values(part, name)
             if name not in training.variables:
                 values = np.where(np.isnan(values), found[name][rows], values)
@@ -253,3 +299,15 @@ def bounded(values: np.ndarray, name: str, signal: Signal) -> np.ndarray:
     """Readings as the terms take them: on the model's scale, and within the signal's bounds."""
     values = transformed(values, name, signal)
     return values if signal.bounds is None else np.clip(values, *signal.bounds)
+
+
+def places_of(training: ForecasterTraining, sources: list[xr.Dataset]) -> xr.Dataset:
+    """The stations' coordinates and the time zone, from the last source that has them."""
+    coords: dict[str, xr.Variable] = {}
+    for source in sources:
+        for key, coord in source.coords.items():
+            if coord.dims == ("station",) and not (key in coords and coord.isnull().any()):
+                coords[str(key)] = coord.variable
+    return xr.Dataset(
+        {}, coords, {"timezone": sources[-1].attrs.get("timezone", training.timezone)}
+    )

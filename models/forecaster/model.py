@@ -1,24 +1,21 @@
-"""The recommended model for the coming hours and days."""
+"""The recommended model for the coming hours and days, and the graph of its days."""
 
-from functools import partial
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
-import numpy as np
 import xarray as xr
 from pydantic import Field, field_validator, model_validator
 
 from exceedance.models.base import Model, Scope, accelerated
-from exceedance.models.forecaster.day_forecast import column_labels
-from exceedance.models.forecaster.day_regression import VARIANCE_DAYS
-from exceedance.models.forecaster.design import ForecasterDesign
-from exceedance.models.forecaster.equations import Equation
-from exceedance.models.forecaster.guidance import with_guidance
-from exceedance.models.forecaster.inputs import ForecasterTraining, hourly_network
-from exceedance.models.forecaster.learning import Learnt
-from exceedance.models.forecaster.level import feedback, level_mean, level_precision, level_stretch
-from exceedance.models.forecaster.predict import student_t
+from exceedance.models.forecaster.days.estimates import EACH
+from exceedance.models.forecaster.days.scaling import FARTHEST
+from exceedance.models.forecaster.days.solver import LOG_SCALE_SD, SCALE_WEIGHT
+from exceedance.models.forecaster.design import Estimates, ForecasterDesign
+from exceedance.models.forecaster.guidance import with_archive
+from exceedance.models.forecaster.hours.design import HourlyDesign
+from exceedance.models.forecaster.hours.graph import hourly_graph
+from exceedance.models.forecaster.inputs import ForecasterTraining
 from exceedance.models.forecaster.priors import ForecasterPriors
-from exceedance.models.forecaster.solver import solve
 from exceedance.models.labels import Labels
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.timeaxis import Period
@@ -26,34 +23,31 @@ from exceedance.monitoring.timeaxis import Period
 
 @accelerated
 class NetworkForecaster(Model):
-    """A forecaster of hourly concentrations at every station, from the raw network.
+    """A forecaster of every station of an hourly or daily network, in two stages.
 
-    A root of each reading is a city-wide signal plus the station's deviation from it:
+    **The days.** A root y of each station's daily mean, and of its highest hour, is regressed
+    directly on what is known at the start, for each pollutant and each horizon up to four days. It
+    is the station's usual value u, plus the network's departure n, plus the station's own d:
 
-        y[p, s, t] = x[p, t] + d[p, s, t]                                                      (1)
+        y[t, s] = u[t, s] + n[t] + d[t, s]                                                     (1)
+        n[t]    ~ StudentT(ν, β · x[t],  exp(a + δ · z[t]))                                    (2)
+        d[t, s] ~ StudentT(ν, φ · w[t, s] + γ[s] · q[t],  exp(a[s] + δ' · z[t, s]))            (3)
 
-    The signals, of the pollutants and of the weather and precursors, move together. With h the
-    hour of day, z the calendar, the guidance and every signal's past, and w the deviation's own:
+    x holds the calendar, the network's past, the guidance, and basis functions of those. w is the
+    station's own past and guidance, and q a few of the network's terms. w, q and z[t, s] also hold
+    n[t]. Each group of coefficients has a normal prior whose variance τ² is learnt. Equation 2 also
+    describes the network's shape through the day. A Gaussian copula, estimated from the residuals,
+    joins the errors of all stations, days and pollutants.
 
-        Δx[k, t] = β[k](h) · (z[t], Δx[j < k, t]) + σ[k, h] r[k, t] e[k, t]                    (2)
-        Δd[p, s, t] = γ[p, s](h) · (z[t], Δx[p, t], w[p, s, t]) + σ[p, s, h] r[p, s, t] e[p, s, t]
-
-    β(h) and γ(h) are Fourier series with normal priors, and γ is pooled over stations. The known
-    factor r follows how rough the series has been lately. An hour's errors e are multivariate
-    Student-t, and those of a day share a latent term u. It is such that the day's level (the mean
-    of x) and its peak (the highest y) each have the mean and the variance
-
-        m = b + θ · f(the days before, the day's guidance)    and    τ²,                       (3)
-
-    where b is their mean over the last four weeks. u is integrated out, so each hour has a density
-    given the hours before it. docs/forecaster.md lists the terms and the priors.
+    **The hours.** Hourly equations, which `hours` adds to the graph, give the next hours and each
+    day's course. Their paths are rescaled to the days' draws. docs/forecaster.md has the details.
 
     Parameters
     ----------
     pollutants : list of str
         What to forecast.
     covariates : list of str, optional
-        Other hourly variables that help. By default, all the weather and pollutants that the
+        Other variables whose past helps. By default, all the weather and pollutants that the
         package knows by name and that cover half of the period; `[]` for none.
     powers : dict
         The power that a variable is raised to, where the default does not suit: ½ for gases,
@@ -61,12 +55,12 @@ class NetworkForecaster(Model):
     priors : ForecasterPriors or dict
         Changes to the priors.
     issue_hour : int
-        Of an archive of guidance with issue times, the fit learns from what was issued by this
-        hour on the day before.
+        When the day's forecast is usually made. Of an archive of guidance with issue times, the
+        fit learns from what was issued by then.
 
     References
     ----------
-    It extends the hourly autoregression of White, Gelfand, Rodrigues and Tzintzun, which is
+    The hourly equations extend the autoregression of White, Gelfand, Rodrigues and Tzintzun, which is
     `SpaceTimeAR`.
 
     Examples
@@ -100,32 +94,105 @@ class NetworkForecaster(Model):
             raise ValueError(f"powers names {stray[0]}, which is not a pollutant or a covariate.")
         return self
 
-    def graph(self, data: ForecasterDesign, learnt: ForecasterTraining) -> Any:
+    def graph(self, data: xr.Dataset, learnt: ForecasterTraining) -> Any:
+        """The days' regressions. A subclass may change them, and still forecasts.
+
+        Parameters
+        ----------
+        data : xarray.Dataset
+            The terms and the departures, standardised, on (pollutant, horizon, day, ...). In a
+            forecast the departures are NaN, and a `day` may come several times.
+        learnt : ForecasterTraining
+            What the fit recalls of its data.
+
+        Returns
+        -------
+        pymc.Model
+            It observes n as `network`, and d as `stations`.
+        """
         import pymc as pm
         import pytensor.tensor as pt
 
-        rows, signals = data.rows, len(learnt.signals)
-        coords = {"time": rows.times, "station": learnt.stations, "hour": np.arange(24)}
-        with pm.Model(coords=coords) as graph:
-            # Equations 2, for the signals and then the deviations, without the terms in Δx.
-            parts = zip(
-                *(_hourly_equation(each, data) for each in data.learnt.equations), strict=True
-            )
-            push, now, sd = (pt.concatenate(part, axis=1) for part in parts)
-            sd = sd[rows.hours] * data.conditions.spread[data.hours]
-            shift, correlation = _errors_given_the_day(data)
+        def terms(name: str) -> Any:
+            return pm.Data(name, data[name].values, dims=data[name].dims)
 
-            # Those terms pass each signal's push on to the later series. Equation 1 adds them up.
-            passed_on = now @ pt.linalg.inv(np.eye(signals) - now[:, :signals])
-            impact = np.eye(len(rows.last.T)) + passed_on @ np.eye(signals, len(rows.last.T))
-            loadings = (data.summing @ impact)[rows.hours]
-            mean = rows.last @ data.summing.T + (loadings * (push + sd * shift)[:, None]).sum(-1)
-            loadings = loadings * sd[:, None]
-            _observe(data, mean, loadings @ correlation @ loadings.mT, self.priors.nu)
+        def coefficients(part: str, summary: str, *units: str) -> Any:
+            shape, centres = SCALE_WEIGHT / 2, data[f"{part}_centres"].values
+            dims = *EACH, summary, f"{part}_group"
+            tau2 = pm.InverseGamma(f"{part}_tau2", shape, shape * centres**2, dims=dims)
+            sd = pt.sqrt(tau2[..., data[f"{part}_groups"].values])
+            dims = *EACH, summary, *units, f"{part}_term"
+            return pm.Normal(f"{part}_beta", 0, sd[..., None, :] if units else sd, dims=dims)
+
+        def spread(part: str, summary: str, *units: str) -> tuple[Any, Any]:
+            dims = *EACH, summary, f"{part}_spread_term"
+            return (
+                pm.Normal(f"{part}_log_sigma", 0, LOG_SCALE_SD, dims=(*EACH, summary, *units)),
+                pm.Normal(f"{part}_delta", 0, self.priors.day_spread, dims=dims),
+            )
+
+        with pm.Model(coords={name: data[name].values for name in data.coords}) as graph:
+            # Equation 2, on (pollutant, horizon, day, summary).
+            mean = terms("network_terms") @ coefficients("network", "summary").mT
+            a, delta = spread("network", "summary")
+            log_scale = a[:, :, None] + terms("network_spread_terms") @ delta.mT
+            network = self.observe(data, "network", mean, pt.exp(log_scale))
+
+            # Equation 3, on (pollutant, horizon, day, summary, station). The last of each set of
+            # coefficients is that of n.
+            n = pt.clip(network[..., : data.sizes["station_summary"], None], -FARTHEST, FARTHEST)
+            w, q, z = map(terms, ("pooled_terms", "local_terms", "station_spread_terms"))
+            phi = coefficients("pooled", "station_summary")[:, :, None]
+            gamma = coefficients("local", "station_summary", "station")[:, :, None]
+            offset = z[:, :, :, None, :, 0]
+            mean = phi[..., :-1] @ w.mT + phi[..., -1:] * offset * n
+            mean += (gamma[..., :-1] * q[:, :, :, None, None]).sum(-1) + gamma[..., -1] * n
+            a, delta = (v[:, :, None] for v in spread("station", "station_summary", "station"))
+            log_scale = a + delta[..., :-1] @ z.mT + delta[..., -1:] * n
+            self.observe(data, "stations", mean, pt.exp(log_scale))
         return graph
 
+    def observe(self, data: xr.Dataset, name: str, mean: Any, scale: Any) -> Any:
+        """Add the observed variable `name` of the days' graph, and return it.
+
+        A gap has no weight. Forecasts of several days ahead overlap, so each has less than one.
+
+        Parameters
+        ----------
+        data : xarray.Dataset
+            As for `graph`.
+        name : str
+            "network" or "stations".
+        mean, scale : tensor
+            On the dimensions of `data[name]`.
+
+        Returns
+        -------
+        tensor
+        """
+        import pymc as pm
+
+        values = data[name].fillna(0)
+        nu = self.priors.day_nu
+        variable = pm.StudentT(
+            name, nu, mu=mean, sigma=scale, observed=values.values, dims=values.dims
+        )
+        weight = (data[name].notnull() * data["weight"]).values
+        pm.Potential(f"weight of {name}", ((weight - 1) * pm.logp(variable, values.values)).sum())
+        return variable
+
+    def hours(self, data: HourlyDesign) -> None:
+        """Add the hourly equations to the open PyMC model. They share no parameter with the days.
+
+        Parameters
+        ----------
+        data : HourlyDesign
+            The hours to describe, with their terms.
+        """
+        hourly_graph(data)
+
     def build(self, data: NetworkLike, period: Period = None, *, guidance: Any = None) -> Any:
-        """The PyMC model, with its scaling and its known factors learnt from these data.
+        """The PyMC model of both stages, with its scaling and its known factors learnt from these data.
 
         Parameters
         ----------
@@ -139,8 +206,8 @@ class NetworkForecaster(Model):
         Returns
         -------
         pymc.Model
-            It observes each pollutant's roots under the pollutant's name, and the covariates'
-            signals as `covariates`.
+            The days' `graph`. For an hourly network it also observes each pollutant's roots under
+            the pollutant's name, and the covariates' signals as `covariates`.
         """
         return super().build(self._guided(data, guidance), period)
 
@@ -151,140 +218,30 @@ class NetworkForecaster(Model):
         self,
         data: NetworkLike,
         period: Period = None,
-        training: ForecasterTraining | Learnt | None = None,
+        training: ForecasterTraining | Estimates | None = None,
     ) -> ForecasterDesign:
-        if training is None:
-            return ForecasterDesign.to_learn_from(self, self.priors, data, period)
-        return ForecasterDesign.of_new_data(training, self.priors, data, period)
+        if isinstance(training, Estimates):
+            return ForecasterDesign.of_new_data(training, data, period)
+        return ForecasterDesign.to_learn_from(self, data, period)
 
     def _guided(self, data: Any, guidance: Any) -> Any:
-        if guidance is None:
-            return data
-        return with_guidance(hourly_network(data), guidance, self.issue_hour)
+        return data if guidance is None else with_archive(data, guidance)
+
+    def _built(self, prepared: ForecasterDesign) -> Any:
+        graph = self._require_graph(self.graph(prepared.table, prepared.training))
+        if not prepared.training.daily:
+            with graph:
+                self.hours(prepared.hours)
+        return self._labelled(graph, prepared)
 
     def _labels(self, prepared: ForecasterDesign, graph: Any) -> Labels:
-        return prepared.labels()
+        labels = prepared.hours.labels()
+        return replace(labels, inputs=(*labels.inputs, "network", "stations"))
+
+    @property
+    def _keeps_hours(self) -> bool:
+        """Whether a subclass has changed nothing but the days."""
+        return self._unchanged_except("graph", "observe")
 
     def _scope(self, training: ForecasterTraining) -> Scope:
         return Scope.of_network(self.pollutants, (training.first, training.last))
-
-
-def _hourly_equation(equation: Equation, data: ForecasterDesign) -> tuple[Any, Any, Any]:
-    """What the past adds on (time, unit), and by hour of day the slopes of Δx, and σ."""
-    import pymc as pm
-
-    from exceedance.models.forecaster.whitening import Whitening
-
-    layout, priors, sd = equation.layout, equation.priors, equation.columns[2]
-    name, units = layout.name, ("station",) if equation.pooled else ()
-    pm.modelcontext(None).add_coord(term := f"term_{name}", equation.labels)
-    fast = solve(equation).coefficients
-    if equation.pooled:
-        scale = Whitening(fast.pooled * sd, fast.pooled_root * sd)
-        pooled = pm.Normal(f"pooled_{name}", 0, sd, dims=term, transform=scale)
-        scale = Whitening(fast.alone * sd, fast.root * sd, fast.pull * sd / sd[:, None])
-        mean, sd = pooled, priors.station_share * sd
-    else:
-        mean, scale = 0, Whitening(fast.mean[0], fast.root[0] * sd)
-    beta = pm.Normal(f"beta_{name}", mean, sd, dims=(*units, term), transform=scale)
-    shape = priors.variance_rows / 2
-    sigma2 = pm.InverseGamma(
-        f"sigma2_{name}", shape, shape * equation.variance_scale, dims=(*units, "hour")
-    )
-    slopes, sigma = equation.on_own_scale(*(v if units else v[None] for v in (beta, sigma2)))
-    past, is_change = data.terms(layout)
-    push = (slopes[:, data.rows.hours] * past).sum(axis=-1)
-    return push.T, (slopes @ is_change).transpose(1, 0, 2), sigma.T
-
-
-def _errors_given_the_day(data: ForecasterDesign) -> tuple[Any, Any]:
-    """Equation 3, and the mean and covariance of e that follow from it, as level.py derives."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    from exceedance.models.forecaster.whitening import Whitening
-
-    dynamics, conditions, theta, tau2 = data.learnt.dynamics, data.conditions, {}, {}
-    for name, regression in dynamics.days.regressions.items():
-        pm.modelcontext(None).add_coord(f"term_{name}", column_labels(data.training, regression))
-        theta[name] = pm.Normal(
-            f"theta_{name}",
-            0,
-            regression.prior_sd,
-            dims=f"term_{name}",
-            transform=Whitening(regression.theta, np.diag(regression.prior_sd)),
-        )
-        tau2[name] = pm.InverseGamma(f"tau2_{name}", VARIANCE_DAYS / 2, VARIANCE_DAYS / 2)
-    basis, root, remaining, scatter = (
-        np.stack([getattr(level, name) for level in conditions.levels])
-        for name in ("basis", "root", "remaining", "scatter")
-    )
-    total, (day, hour) = remaining[:, 0], np.divmod(data.hours, 24)
-    level = level_mean(conditions.days, conditions.expected, total, (theta, tau2), pt)
-    stretch = level_stretch(conditions.days, total, scatter, (theta, tau2), pt)
-    precision = level_precision(total, stretch)
-    toward, against = feedback(precision[day], total[day], remaining[day, hour], pt)
-    pull = (toward * level[day, None] - against * conditions.so_far[data.hours, None]).sum(-1)
-    shared = dynamics.mixing @ (basis @ root)[day, hour]
-    correlation = dynamics.mixing @ dynamics.mixing.T
-    return (pull[:, None] * shared).sum(-1), correlation - shared @ against @ shared.mT
-
-
-def _observe(data: ForecasterDesign, mean: Any, covariance: Any, nu: float) -> None:
-    """An hour's values are one Student-t vector. Each variable is observed given the earlier."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    values, known, absent = data.observations()
-    covariance = covariance + absent[..., None] * np.eye(absent.shape[1])
-    earlier = pt.zeros_like(mean)
-    for name, (block, dim) in data.blocks.items():
-        if dim != "station":
-            pm.modelcontext(None).add_coord(
-                dim, list(data.training.signals)[: len(values.T[block])]
-            )
-        upto = slice(block.stop)
-        variable = pm.CustomDist(
-            name,
-            mean[:, block],
-            (earlier - mean)[:, upto],
-            covariance[:, upto, upto],
-            dist=partial(_draw, block.start, nu),
-            logp=partial(_log_density, block.start, nu, known[:, upto]),
-            signature="(n),(m),(m,m)->(n)",
-            observed=values[:, block],
-            dims=("time", dim),
-        )
-        earlier = earlier[:, block].set(variable)
-
-
-def _draw(first: int, nu: float, mean: Any, errors: Any, covariance: Any, size: Any) -> Any:
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    factor, squares = pt.linalg.cholesky(covariance), pt.zeros_like(mean[:, 0])
-    if first:
-        given = pt.linalg.solve_triangular(
-            factor[:, :first, :first], errors[:, :first], lower=True, b_ndim=1
-        )
-        mean = mean + (factor[:, first:, :first] * given[:, None]).sum(-1)
-        squares = (given**2).sum(-1)
-    scale = pt.sqrt((nu - 2 + squares) / pm.ChiSquared.dist(nu + first, size=mean.shape[:1]))
-    noise = pm.Normal.dist(size=mean.shape) * scale[:, None]
-    return mean + (factor[:, first:, first:] * noise[:, None]).sum(-1)
-
-
-def _log_density(
-    first: int, nu: float, known: np.ndarray, value: Any, mean: Any, errors: Any, covariance: Any
-) -> Any:
-    """Of the values that were measured, given the earlier variables' that were."""
-    import pytensor.tensor as pt
-
-    errors = pt.concatenate([errors[:, :first], value - mean], axis=1) * known
-    both = known[:, :, None] & known[:, None]
-    factor = pt.linalg.cholesky(pt.where(both, covariance, np.eye(known.shape[1])))
-    squares = pt.linalg.solve_triangular(factor, errors, lower=True, b_ndim=1) ** 2
-    joint, before = (
-        student_t(squares[:, :size].sum(-1), known[:, :size].sum(-1), nu) for size in (None, first)
-    )
-    return joint - before - pt.log(pt.diagonal(factor, axis1=1, axis2=2)[:, first:]).sum(-1)

@@ -42,18 +42,17 @@ DEFAULTS: dict[str, dict[str, Any]] = {
         "guidance": Shrinkage(0.05, 0.03, 1),
     },
     "day": {
-        "intercept": 3.0,
-        "season": 0.2,
-        "weekday": 0.1,
-        "recent peaks": 0.3,
-        "usual peak": 0.3,
-        "last hour's peak": 0.1,
-        "level": 0.1,
-        "last hour": 0.1,
-        "last day": 0.05,
-        "earlier": 0.02,
-        "guidance": 0.2,
-        "curves": 1.0,
+        "intercept": 0.05,
+        "season": 0.05,
+        "weekday": 0.05,
+        "level": 0.05,
+        "last days": 0.05,
+        "last hour": 0.05,
+        "past": 0.05,
+        "guidance": 0.05,
+        "interactions": 0.05,
+        "curves": 0.05,
+        "network": 0.05,
     },
 }
 
@@ -67,8 +66,8 @@ class ForecasterPriors(Spec):
         For a group of terms in the hourly equations, (mean, wave, cycles): the standard deviation
         of a coefficient's daily mean, that of its first daily wave, and the number of waves.
     day : dict
-        For a group of terms in the regressions of the day's level and peak, a coefficient's
-        standard deviation. With guidance, the data rescale these.
+        For a group of terms in the days' regressions, where the prior of its coefficients'
+        standard deviation is centred. That deviation is learnt, and the prior is worth two terms.
     station_share : float
         A station's coefficient departs from the network's by this share of the latter's prior sd.
     variance_rows : float
@@ -76,6 +75,8 @@ class ForecasterPriors(Spec):
     nu, day_nu : float
         The degrees of freedom of the hourly errors, and of the days'. Fewer mean heavier
         tails.
+    day_spread : float
+        The prior standard deviation of a coefficient of the logarithm of the days' spread.
 
     Examples
     --------
@@ -92,6 +93,7 @@ class ForecasterPriors(Spec):
     variance_rows: Annotated[float, Field(ge=1)] = 10
     nu: Annotated[float, Field(ge=3)] = 16
     day_nu: Annotated[float, Field(ge=3)] = 8
+    day_spread: PositiveFloat = 0.15
 
     @field_validator("city", "station", "day")
     @classmethod

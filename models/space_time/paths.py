@@ -37,10 +37,9 @@ def history_steps(model: SpaceTimeAR, training: SpaceTimeTraining) -> int:
 
 @dataclass(frozen=True)
 class _Weather:
-    """One covariate: as known, and else as on the earlier day that each draw replays."""
+    """One covariate: as measured, and then as on the earlier day that each draw replays."""
 
     past: np.ndarray  # (time, station), without gaps
-    given: np.ndarray | None  # the user's forecast, with NaN where it is silent
     back: np.ndarray  # (draw,): how many steps before the start the replay begins
 
     def at(self, time: int) -> np.ndarray:
@@ -50,10 +49,7 @@ class _Weather:
             return self.past[time, :, None]
         difference = self.past[-1] - self.past[known - 1 - self.back]
         replayed = self.past[known - self.back + ahead % self.back]
-        replayed = (replayed + difference * fading(np.array(ahead + 1))).T
-        if self.given is None:
-            return replayed
-        return np.where(np.isnan(self.given[ahead, :, None]), replayed, self.given[ahead, :, None])
+        return (replayed + difference * fading(np.array(ahead + 1))).T
 
 
 class _Pollutant:
@@ -135,7 +131,6 @@ def simulate_paths(
     ahead: pd.DatetimeIndex,
     parameters: Mapping[str, tuple[np.ndarray, np.ndarray]],
     *,
-    weather: Mapping[str, np.ndarray],
     days_known: int,
     seed: int,
 ) -> dict[str, np.ndarray]:
@@ -153,7 +148,6 @@ def simulate_paths(
     covariates = {
         name: _Weather(
             with_expected_weather(station_values(history, name), past, scaling.mean),
-            weather.get(name),
             (days + 1) * 24 // training.step_hours,
         )
         for name, scaling in training.covariates.items()

@@ -72,7 +72,11 @@ def _in_zone(archive: xr.Dataset, timezone: str) -> xr.Dataset:
 
 
 def known_guidance(
-    archive: xr.Dataset, times: pd.DatetimeIndex, issue_hour: int, now: pd.Timestamp | None = None
+    archive: xr.Dataset,
+    times: pd.DatetimeIndex,
+    issue_hour: int,
+    now: pd.Timestamp | None = None,
+    days_before: int = 1,
 ) -> xr.Dataset:
     """The newest forecast of each hour that had been issued in time, as an hourly network.
 
@@ -87,6 +91,8 @@ def known_guidance(
     now : pandas.Timestamp, optional
         A forecast's start. Nothing issued later is read. Days after its day get the newest issue;
         the others get it only where none was in time.
+    days_before : int
+        How many days before its own the day of `issue_hour` is.
 
     Returns
     -------
@@ -101,7 +107,8 @@ def known_guidance(
     window = held[rows]
     rank = np.arange(len(window))
     if ISSUED in archive.coords:
-        rank = _preference(window, archive[ISSUED].values[rows], issue_hour, now)
+        notice = days_before * DAY - issue_hour * HOUR
+        rank = _preference(window, archive[ISSUED].values[rows], notice, now)
     starts = np.flatnonzero(~window.duplicated())
     hour_slots, day_slots = (window[starts].get_indexer(wanted) for wanted in (times, days))
     off_midnight = window != window.normalize()
@@ -117,11 +124,11 @@ def known_guidance(
 
 
 def _preference(
-    times: pd.DatetimeIndex, issued: np.ndarray, issue_hour: int, now: pd.Timestamp | None
+    times: pd.DatetimeIndex, issued: np.ndarray, notice: pd.Timedelta, now: pd.Timestamp | None
 ) -> np.ndarray:
     """Each row's position, raised by their number if it was in time; -1 if it is not to be read."""
     days, position = times.normalize(), np.arange(len(times))
-    in_time = issued <= days - DAY + issue_hour * HOUR
+    in_time = issued <= days - notice
     if now is None:
         return np.where(in_time, position, -1)
     now = pd.Timestamp(now)

@@ -10,10 +10,10 @@ import numpy as np
 from exceedance.inference.forecaster.conjugate import hourly_draws
 from exceedance.inference.validation.calibration.ranks import Case, Trial
 from exceedance.models.draws import stream
-from exceedance.models.forecaster.equations import Equation, layouts
+from exceedance.models.forecaster.hours.equations import Equation, layouts
+from exceedance.models.forecaster.hours.solver import solve
 from exceedance.models.forecaster.inputs import ForecasterTraining, Signal
 from exceedance.models.forecaster.priors import ForecasterPriors
-from exceedance.models.forecaster.solver import solve
 
 _DAYS, _DRAWS = 60, 100
 _PRIORS = ForecasterPriors()

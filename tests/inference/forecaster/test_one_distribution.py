@@ -8,7 +8,7 @@ from forecaster_cases import CITY, forecast, usual_fit
 from scipy import stats
 
 import exceedance as ex
-from exceedance.models.forecaster.predict import OneStep
+from exceedance.models.forecaster.hours.predict import OneStep
 
 POWERS = np.repeat([1 / 2, 1 / 3], 4)
 

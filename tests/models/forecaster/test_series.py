@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from exceedance.models.forecaster.series import whole_days
+from exceedance.models.forecaster.hours.series import whole_days
 
 
 @pytest.mark.parametrize("seed", range(20))

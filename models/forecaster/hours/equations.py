@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from exceedance.models.forecaster.inputs import ForecasterTraining
-from exceedance.models.forecaster.priors import ForecasterPriors
-from exceedance.models.forecaster.terms import (
+from exceedance.models.forecaster.hours.terms import (
     CALENDAR,
     GUIDANCE_TERMS,
     SEASON,
@@ -19,9 +17,8 @@ from exceedance.models.forecaster.terms import (
     WEEKDAYS,
     around_the_clock,
 )
-
-# Season terms would extrapolate wildly from less than this many days of the year.
-SEASON_DAYS = 300
+from exceedance.models.forecaster.inputs import ForecasterTraining
+from exceedance.models.forecaster.priors import ForecasterPriors
 
 RECENT = ("anomaly", "change", "usual change", "usual")
 CROSS_TERMS = (

@@ -1,23 +1,17 @@
-"""A fitted `NetworkForecaster` as arrays: what is taken as known, and draws of its parameters."""
+"""The fitted hourly equations as arrays, with what their graph takes as known."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 import xarray as xr
 from scipy import linalg
 
-from exceedance.models.forecaster.day_forecast import DayForecaster
-from exceedance.models.forecaster.equations import Equation
+from exceedance.models.forecaster.hours.equations import Equation
+from exceedance.models.forecaster.hours.parameters import Parameters
+from exceedance.models.forecaster.hours.rows import Climatology
 from exceedance.models.forecaster.inputs import ForecasterTraining
-from exceedance.models.forecaster.parameters import Parameters
-from exceedance.models.forecaster.rows import Climatology
-from exceedance.models.forecaster.walk import Response
 from exceedance.models.transforms import concentrations
-
-# Paths are made in batches, one for each of this many posterior draws.
-BATCH = 200
 
 
 def parameters_in(source: xr.Dataset, equations: list[Equation]) -> Parameters:
@@ -39,24 +33,12 @@ class Dynamics:
     mean: Parameters
     station_correlation: np.ndarray
     climatology: Climatology
-    days: DayForecaster
-    misfits: np.ndarray  # (hour, series, day): what the coefficients' uncertainty adds to errors
 
     @cached_property
     def mixing(self) -> np.ndarray:
         """The lower Cholesky factor of the correlation of all series' errors."""
         stations = np.linalg.cholesky(self.station_correlation)
         return linalg.block_diag(np.eye(len(self.training.signals)), stations)
-
-    @cached_property
-    def single(self) -> Parameters:
-        """`mean` in the precision of the paths."""
-        arrays = {name: v for name, v in vars(self.mean).items() if v.dtype.kind == "f"}
-        return replace(self.mean, **{name: v.astype(np.float32) for name, v in arrays.items()})
-
-    @cached_property
-    def response(self) -> Response:
-        return Response.of(self.mean)
 
     @cached_property
     def owner(self) -> np.ndarray:
@@ -81,23 +63,3 @@ class Dynamics:
         normal = rng.standard_normal((*lead, len(self.mixing), draws), dtype=np.float32)
         scale = np.sqrt((self.nu - 2) / rng.chisquare(self.nu, (*lead, 1, draws)))
         return normal * scale.astype(np.float32)
-
-
-@dataclass(frozen=True)
-class ParameterDraws:
-    hourly: Parameters
-    theta: dict[str, np.ndarray]  # by regression, on (draw, column)
-    tau2: dict[str, np.ndarray]
-
-    @classmethod
-    def of(cls, posterior: xr.Dataset, equations: list[Equation], days: DayForecaster) -> Self:
-        count = posterior.sizes["chain"] * posterior.sizes["draw"]
-        return cls(
-            parameters_in(posterior, equations),
-            {n: posterior[f"theta_{n}"].values.reshape(count, -1) for n in days.regressions},
-            {n: posterior[f"tau2_{n}"].values.ravel() for n in days.regressions},
-        )
-
-    @property
-    def count(self) -> int:
-        return self.hourly.sd.shape[-1]

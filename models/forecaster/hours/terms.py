@@ -1,4 +1,4 @@
-"""The terms of `NetworkForecaster`: means over past hours, their contrasts, and the calendar."""
+"""The terms of the hourly equations: means over past hours, their contrasts, and the calendar."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -102,12 +102,16 @@ def around_the_clock(values: np.ndarray) -> np.ndarray:
     return filled
 
 
+def season(times: pd.DatetimeIndex) -> np.ndarray:
+    """The harmonics of SEASON on (time, term)."""
+    angle = 2 * np.pi * (times.day_of_year.values + times.hour.values / 24) / 365.25
+    return np.column_stack([wave(cycles * angle) for cycles in (1, 2) for wave in (np.sin, np.cos)])
+
+
 def calendar(times: pd.DatetimeIndex) -> np.ndarray:
     """The terms of CALENDAR on (time, term)."""
-    angle = 2 * np.pi * (times.day_of_year.values + times.hour.values / 24) / 365.25
-    season = [wave(cycles * angle) for cycles in (1, 2) for wave in (np.sin, np.cos)]
     weekdays = [times.day_of_week.values == day for day in WEEKDAYS.values()]
-    return np.column_stack([np.ones(len(times)), *season, *weekdays])
+    return np.column_stack([np.ones(len(times)), season(times), *weekdays])
 
 
 def _daily_waves() -> tuple[np.ndarray, np.ndarray, list[str]]:

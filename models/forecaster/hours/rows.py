@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from exceedance.models.forecaster.equations import STATION_TERMS, EquationTerms
+from exceedance.models.forecaster.hours.equations import STATION_TERMS, EquationTerms
+from exceedance.models.forecaster.hours.series import MEMORY, NetworkSeries
+from exceedance.models.forecaster.hours.terms import TERMS, calendar, guidance_terms, terms_of
 from exceedance.models.forecaster.inputs import ForecasterTraining
-from exceedance.models.forecaster.series import MEMORY, NetworkSeries
-from exceedance.models.forecaster.terms import TERMS, calendar, guidance_terms, terms_of
 from exceedance.models.gap_filling import mean_present
 
 

@@ -1,4 +1,4 @@
-"""From hours to all that `NetworkForecaster` learns before it draws. A fit is a first update.
+"""From hours to the estimates of the hourly equations. A fit is a first update.
 
 Student-t errors are normal errors with a weight for each hour. The weights and the estimates are
 found in turn, so that an hour with a gross error ends with almost no weight.
@@ -15,32 +15,26 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from exceedance.models.draws import stream
-from exceedance.models.forecaster import statistics
-from exceedance.models.forecaster.day_forecast import DayForecaster, learn_days
-from exceedance.models.forecaster.day_regression import DaySolution
-from exceedance.models.forecaster.days import day_table
-from exceedance.models.forecaster.dynamics import Dynamics, parameters_in
-from exceedance.models.forecaster.equations import Equation
-from exceedance.models.forecaster.inputs import ForecasterTraining, readings
-from exceedance.models.forecaster.parameters import Parameters
+from exceedance.models.forecaster.hours import statistics
+from exceedance.models.forecaster.hours.dynamics import Dynamics, parameters_in
+from exceedance.models.forecaster.hours.equations import Equation
+from exceedance.models.forecaster.hours.parameters import Parameters
+from exceedance.models.forecaster.hours.rows import EquationRows
+from exceedance.models.forecaster.hours.series import NetworkSeries
+from exceedance.models.forecaster.hours.solver import Solution, solve
+from exceedance.models.forecaster.inputs import ForecasterTraining
 from exceedance.models.forecaster.priors import ForecasterPriors
-from exceedance.models.forecaster.rows import Climatology, EquationRows
-from exceedance.models.forecaster.series import MEMORY, NetworkSeries
-from exceedance.models.forecaster.solver import Solution, solve
-from exceedance.monitoring.timeaxis import DAY
 
-GROUPS = ("sufficient_statistics", "constant_data", "days", "recent_data")
+GROUPS = ("sufficient_statistics", "constant_data")
 PASSES = 4
 # New hours that are less than this share of all barely move the estimates, and need one pass.
 _FEW = 0.1
-MISFIT_DAYS = 32
 
 type Stretch = tuple[pd.Timestamp, pd.Timestamp]
 
 
 @dataclass(frozen=True)
-class Learnt:
+class HourlyEstimates:
     """The training, with the GROUPS of a fit."""
 
     training: ForecasterTraining
@@ -62,15 +56,7 @@ class Learnt:
             parameters_in(estimates, self.equations),
             statistics.error_correlation(estimates),
             statistics.climatology(self.groups["sufficient_statistics"]),
-            DayForecaster.of(self.training, estimates, self.groups["days"]),
-            estimates["misfits"].values.astype(float),
         )
-
-
-@dataclass(frozen=True)
-class Solutions:
-    hourly: list[Solution]
-    days: dict[str, DaySolution]
 
 
 # On matrices this small, BLAS's threads cost more than they save.
@@ -80,9 +66,9 @@ def learn_hours(
     priors: ForecasterPriors,
     sources: list[xr.Dataset],
     first: pd.Timestamp,
-    earlier: Learnt | None = None,
+    earlier: HourlyEstimates | None = None,
     advance: Callable[[], None] = lambda: None,
-) -> tuple[Learnt, Solutions]:
+) -> tuple[HourlyEstimates, list[Solution]]:
     """Learn from the hours from `first` to the training's last, and from those of `earlier`."""
     last = pd.Timestamp(training.last)
     stretches, before = statistics.stretches(first, last), earlier.groups if earlier else {}
@@ -122,20 +108,9 @@ def learn_hours(
         mean = parameters_in(estimates, equations)
         advance()
 
-    tables = [before["days"]] if before else []
-    for series, hours in map(series_of, stretches):
-        tables.append(day_table(series, training, climatology.values(series), hours))
-    table = xr.concat(tables, "day")
-    days, regressions = learn_days(training, priors, table, statistics.is_seasonal(sums))
-    estimates = estimates.assign(total(products, "constant_data")).assign(days)
-    rng = stream(0, "misfits")
-    draws = [(s.coefficients.draw(MISFIT_DAYS, rng)[0], s.variance[None]) for s in solutions]
-    recent, drawn = _recent_data(training, sources), Parameters.of(equations, draws)
-    assert mean is not None
-    estimates["misfits"] = misfits(training, climatology, recent, mean, drawn)
-    groups = sums, estimates, table, recent
-    learnt = Learnt(training, priors, dict(zip(GROUPS, groups, strict=True)))
-    return learnt, Solutions(solutions, regressions)
+    estimates = estimates.assign(total(products, "constant_data"))
+    groups = dict(zip(GROUPS, (sums, estimates), strict=True))
+    return HourlyEstimates(training, priors, groups), solutions
 
 
 def _weights(
@@ -151,27 +126,6 @@ def _weights(
     return weights, errors * np.sqrt(weights)[:, None]
 
 
-def misfits(
-    training: ForecasterTraining,
-    climatology: Climatology,
-    recent: xr.Dataset,
-    mean: Parameters,
-    drawn: Parameters,
-) -> xr.Variable:
-    """How far each of MISFIT_DAYS draws of the coefficients is from their mean, on a recent day.
-
-    It makes paths rougher than the errors alone would, and so raises their days.
-    """
-    last, signals = pd.Timestamp(training.last) - DAY, len(training.signals)
-    series = NetworkSeries.of(training, [recent], last - (MISFIT_DAYS - 1) * DAY, last)
-    rows, found = EquationRows.of(series, training, climatology), []
-    for hour in range(24):
-        at = rows[hour::24]
-        given = at.shared[:, :-signals].T, at.own.transpose(1, 2, 0), at.change.T
-        found.append(mean.errors(hour, *given) - drawn.errors(hour, *given))
-    return xr.Variable(("hour", "series", "misfit"), np.array(found, np.float32))
-
-
 def _estimates(training: ForecasterTraining, solutions: list[Solution]) -> xr.Dataset:
     coords: dict[str, Any] = {"station": np.array(training.stations, object), "hour": np.arange(24)}
     means = {}
@@ -182,16 +136,3 @@ def _estimates(training: ForecasterTraining, solutions: list[Solution]) -> xr.Da
         means[f"beta_{name}"] = (*units, f"term_{name}"), solution.coefficients.mean[pick]
         means[f"sigma2_{name}"] = (*units, "hour"), solution.variance[pick]
     return xr.Dataset(means, coords)
-
-
-def _recent_data(training: ForecasterTraining, sources: list[xr.Dataset]) -> xr.Dataset:
-    """The last hours as measured, for the lags of the hours that follow."""
-    times = pd.date_range(end=training.last, periods=MEMORY, freq="h", name="time", unit="ns")
-    found = readings(training, sources, times)
-    coords: dict[Any, Any] = {"time": times, "station": np.array(training.stations, object)}
-    for name in ("region", "latitude", "longitude"):
-        if name in sources[0].coords and sources[0][name].dims == ("station",):
-            values = sources[0][name].to_pandas()
-            text = name == "region"
-            coords[name] = "station", (values.fillna("").map(str) if text else values).to_numpy()
-    return xr.Dataset({name: (("time", "station"), v) for name, v in found.items()}, coords)

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from exceedance.models.forecaster.hours.terms import LAST, REACH, USUAL, USUAL_DAYS, Lags
 from exceedance.models.forecaster.inputs import ForecasterTraining, bounded, readings
-from exceedance.models.forecaster.terms import LAST, REACH, USUAL, USUAL_DAYS, Lags
-from exceedance.models.gap_filling import mean_present
+from exceedance.models.gap_filling import interpolated, mean_present
 from exceedance.monitoring.timeaxis import HOUR
 
 # A term reaches over stand-ins, which reach over usual values, which reach over station offsets.
@@ -22,8 +22,6 @@ MEMORY = REACH + _STAND_IN_HOURS + 2 * 24 * USUAL_DAYS
 CITY_PERSISTENCE, STATION_PERSISTENCE = 0.9, 0.8
 _OWN_SPREAD = 0.5
 _LEAST_SPREAD = 0.01
-# Guidance often comes for every third or sixth hour.
-_GUIDANCE_STEP = 6
 _YEAR = 366 * 24 * HOUR
 # A month or two of data can favour r ≡ 1 a little by chance.
 _WORSE = 1.2
@@ -95,15 +93,8 @@ class HourlySeries:
 
 def whole_days(values: np.ndarray) -> np.ndarray:
     """Guidance on (time, series), interpolated within each day. A day with a long gap is NaN."""
-    days = values.reshape(-1, 24, values.shape[1])
-    hour, gaps = np.arange(24)[:, None], np.isnan(days)
-    before = np.maximum.accumulate(np.where(gaps, -1, hour), axis=1)
-    after = np.minimum.accumulate(np.where(gaps, 24, hour)[:, ::-1], axis=1)[:, ::-1]
-    whole = (after - np.maximum(before, 0) <= _GUIDANCE_STEP).all(axis=1, keepdims=True)
-    before, after = np.where(before < 0, after, before), np.where(after > 23, before, after)
-    first, second = (np.take_along_axis(days, np.clip(at, 0, 23), 1) for at in (before, after))
-    between = first + (second - first) * (hour - before) / np.maximum(after - before, 1)
-    return np.where(whole, between, np.nan).reshape(values.shape)
+    days = interpolated(values.reshape(-1, 24, values.shape[1]))
+    return np.where(np.isnan(days).any(axis=1, keepdims=True), np.nan, days).reshape(values.shape)
 
 
 @dataclass(frozen=True)
@@ -138,6 +129,7 @@ class NetworkSeries:
         guidance = {
             name: whole_days(bounded(found[signal.variable], name, signal))
             for name, signal in training.guidance.items()
+            if name in training.pollutants
         }
         parts = zip(*map(city_signal, values), strict=True)
         signals, reporting, operating = map(np.column_stack, parts)
@@ -147,11 +139,6 @@ class NetworkSeries:
         stations = HourlySeries(deviations, STATION_PERSISTENCE)
         powers = np.array([signal.spread_power for signal in training.signals.values()])
         return cls(times, city, stations, reporting, operating, owner, guidance, powers)
-
-    @cached_property
-    def roots(self) -> np.ndarray:
-        """The pollutants' readings on the model's scale, on (time, deviation)."""
-        return self.city.measured[:, self.owner] + self.stations.measured
 
     @cached_property
     def spreads(self) -> np.ndarray:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from exceedance.models.forecaster.equations import Equation
-from exceedance.models.forecaster.terms import WAVES
+from exceedance.models.forecaster.hours.equations import Equation
+from exceedance.models.forecaster.hours.terms import WAVES
 
 _PASSES = 2
 

@@ -5,12 +5,12 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError
-from exceedance.models.forecaster.equations import SEASON_DAYS, Equation, layouts
-from exceedance.models.forecaster.inputs import ForecasterTraining
+from exceedance.models.forecaster.hours.equations import Equation, layouts
+from exceedance.models.forecaster.hours.rows import Climatology, EquationRows
+from exceedance.models.forecaster.hours.series import NetworkSeries
+from exceedance.models.forecaster.hours.terms import around_the_clock
+from exceedance.models.forecaster.inputs import SEASON_DAYS, ForecasterTraining
 from exceedance.models.forecaster.priors import ForecasterPriors
-from exceedance.models.forecaster.rows import Climatology, EquationRows
-from exceedance.models.forecaster.series import NetworkSeries
-from exceedance.models.forecaster.terms import around_the_clock
 from exceedance.monitoring.timeaxis import HOUR
 
 _HOURS_AT_ONCE = 24 * 366

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from exceedance.models.forecaster.equations import Equation
-from exceedance.models.forecaster.rows import EquationRows
+from exceedance.models.forecaster.hours.equations import Equation
+from exceedance.models.forecaster.hours.rows import EquationRows
 
 
 def _applied(coefficients: np.ndarray, terms: np.ndarray) -> np.ndarray:
@@ -51,6 +51,10 @@ class Parameters:
             own.reshape(24, -1, 1, *own.shape[-2:]),
             np.concatenate([sd for _, sd in raw], axis=1).T.astype(dtype, order="C"),
         )
+
+    @property
+    def count(self) -> int:
+        return self.sd.shape[-1]
 
     def change(self, hour: int, terms: np.ndarray, own: np.ndarray, errors: Any) -> np.ndarray:
         """Δx and Δd on (series, draw).

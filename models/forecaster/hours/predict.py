@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import gammaln
 
 from exceedance.models.draws import hour_numbers, stream
-from exceedance.models.forecaster.conditions import Conditions
-from exceedance.models.forecaster.dynamics import Dynamics, ParameterDraws
-from exceedance.models.forecaster.level import HourErrors
+from exceedance.models.forecaster.hours.dynamics import Dynamics
+from exceedance.models.forecaster.hours.parameters import Parameters
+from exceedance.models.forecaster.hours.state import HourlyState
 
 _CHUNK_VALUES = 2**19
 _BATCHES_PER_CHUNK = 10
@@ -18,24 +18,19 @@ _BATCHES_PER_CHUNK = 10
 
 @dataclass(frozen=True)
 class OneStep:
-    """The distribution of any hour of `conditions`, given the hours before it."""
+    """The distribution of any hour of `state`, given the hours before it."""
 
     dynamics: Dynamics
-    draws: ParameterDraws
-    conditions: Conditions
+    draws: Parameters
+    state: HourlyState
     seed: int = 0
-
-    def _hour_errors(self, time: int) -> tuple[HourErrors, np.ndarray]:
-        day, hour = divmod(time, 24)
-        mean, precision = self.conditions.moments(day, self.draws)
-        return HourErrors.of(self.conditions.levels[day], hour, precision), mean
 
     def _roots(self, time: int, errors: np.ndarray) -> np.ndarray:
         """On (deviation, draw). It is linear in the standardised errors, on (series, draw)."""
-        rows, hourly, signals = self.conditions.rows, self.draws.hourly, self.dynamics.owner[-1] + 1
+        rows, hourly, signals = self.state.rows, self.draws, self.dynamics.owner[-1] + 1
         terms, own, last, spread = (
             values[time, ..., None].astype(errors.dtype)
-            for values in (rows.shared[:, :-signals], rows.own, rows.last, self.conditions.spread)
+            for values in (rows.shared[:, :-signals], rows.own, rows.last, self.state.spread)
         )
         terms, errors = terms.repeat(errors.shape[-1], -1), hourly.sd[time % 24] * spread * errors
         return self.dynamics.roots(last + hourly.change(time % 24, terms, own, errors))
@@ -43,16 +38,15 @@ class OneStep:
     def __call__(self, draws: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Concentrations on (pollutant, draw, time, station)."""
         dynamics, batches = self.dynamics, np.unique(draws // self.draws.count).tolist()
-        keys, mixing = hour_numbers(self.conditions.rows.times[times]), dynamics.mixing.astype("f4")
+        keys, mixing = hour_numbers(self.state.rows.times[times]), dynamics.mixing.astype("f4")
         roots = np.empty((len(times), len(dynamics.owner), len(draws)), np.float32)
         for time, key, out in zip(times.tolist(), keys.tolist(), roots, strict=True):
-            (distribution, mean), parts = self._hour_errors(time), []
+            parts = []
             for batch in batches:
                 noise = dynamics.noise(stream(self.seed, "one-step", key, batch), self.draws.count)
-                errors = mixing @ distribution.errors(noise, mean, self.conditions.so_far[time])
-                parts.append(self._roots(time, errors))
+                parts.append(self._roots(time, mixing @ noise))
             out[:] = np.hstack(parts)[:, : len(draws)]
-            out[~self.conditions.monitored[time]] = np.nan
+            out[~self.state.monitored[time]] = np.nan
         return dynamics.concentrations(roots)
 
     def lazy_draws(self, times: np.ndarray, draws: int) -> da.Array:
@@ -71,23 +65,14 @@ class OneStep:
 
     def moments(self, time: int) -> tuple[np.ndarray, np.ndarray]:
         """The roots' mean on (draw, deviation) and their covariance, for each posterior draw."""
-        dynamics, (distribution, level) = self.dynamics, self._hour_errors(time)
-        size, signals = len(dynamics.mixing), len(dynamics.training.signals)
+        size, signals = len(self.dynamics.mixing), len(self.dynamics.training.signals)
         calm = np.zeros((size, self.draws.count))
-        mean = self._roots(
-            time, dynamics.mixing @ distribution.errors(calm, level, self.conditions.so_far[time])
-        )
+        mean = self._roots(time, calm)
         # A station's own error moves no other station, so all are moved at once.
-        errors = np.c_[
-            np.eye(size, signals), np.arange(size) >= signals, dynamics.mixing @ distribution.basis
-        ]
-        still = self._roots(time, calm)
-        moved = np.stack([(self._roots(time, calm + e[:, None]) - still).T for e in errors.T], -1)
-        city, own, along = np.split(moved, [signals, signals + 1], axis=-1)
-        stretch = distribution.stretch
-        stretch = stretch + stretch.mT + stretch @ stretch.mT
-        stations = own * own.mT * dynamics.station_correlation
-        return mean.T, city @ city.mT + stations + along @ stretch @ along.mT
+        errors = np.c_[np.eye(size, signals), np.arange(size) >= signals]
+        moved = np.stack([(self._roots(time, calm + e[:, None]) - mean).T for e in errors.T], -1)
+        city, own = np.split(moved, [signals], axis=-1)
+        return mean.T, city @ city.mT + own * own.mT * self.dynamics.station_correlation
 
     def log_densities(self, times: np.ndarray, roots: np.ndarray) -> np.ndarray:
         """Of `roots` on (time, deviation), with gaps. The result is on (time, pollutant, draw).

@@ -1,0 +1,121 @@
+"""The guidance of one forecast: what was given, what the fit carries, and how wrong it has been."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from exceedance.core.errors import held_warnings, listing, warn
+from exceedance.models.forecaster.days.runs import NETWORK_TERMS, PARTS, GuidanceTerms
+from exceedance.models.forecaster.days.series import WINDOW_DAYS
+from exceedance.models.forecaster.design import RUNS, Estimates, guidance_of
+from exceedance.models.forecaster.guidance import Guidance, as_measured, matches_measurements
+from exceedance.models.guidance import GUIDANCE
+from exceedance.monitoring.quantities import POLLUTANTS, WEATHER_UNITS
+from exceedance.monitoring.timeaxis import DAY, HOUR
+
+# With fewer days to compare, the size of a weather forecast's errors is mostly a guess.
+_COMPARED_DAYS = 7
+
+type Errors = Callable[[int, int], np.ndarray]
+
+
+@dataclass(frozen=True)
+class ComingGuidance:
+    runs: xr.Dataset | None = None
+    hourly: xr.Dataset | None = None  # for the hourly equations
+    errors: Errors | None = None  # as `coming_days` takes them
+
+    @classmethod
+    def of(
+        cls,
+        estimates: Estimates,
+        archive: xr.Dataset | None,
+        days: pd.DatetimeIndex,
+        origin: pd.Timestamp,
+        now: pd.Timestamp,
+        network: xr.Dataset,
+    ) -> Self:
+        """For `days`, which hold the weeks before the `origin`. `network` is as the user gave it."""
+        training = estimates.training
+        given = guidance_of(estimates.model, training, archive, days, now)
+        if not training.guidance:
+            return cls()
+        # Measured weather is known of the days that are over. A forecast is known a day before.
+        last = origin.normalize() - (DAY if training.perfect else 0 * DAY)
+        carried = estimates.groups[RUNS].isel(notice=[0]).sel(day=slice(None, last))
+        earlier, notices = carried.reindex(day=days.values), carried["notice"].values
+        if given is None:
+            return cls(earlier)
+        runs, network = given.runs(notices), network.sel(time=slice(None, origin - HOUR))
+        quantities = [s.variable.removeprefix(GUIDANCE) for s in training.guidance.values()]
+        doubted = [
+            training.perfect
+            and name in WEATHER_UNITS
+            and not matches_measurements(given.hourly, network, name)
+            for name in quantities
+        ]
+        errors = None
+        if any(doubted):
+            if weather := as_measured(training, network.sel(time=slice(days[0], last + 23 * HOUR))):
+                with held_warnings():  # a faulty reading is no fault of the guidance
+                    measured = Guidance(training, weather, days, given.notice).runs(notices)
+                earlier = measured.fillna(earlier)
+            errors = _errors_of(given, runs, earlier, np.array(doubted))
+        return cls(runs.fillna(earlier), given.hourly, errors)
+
+    def warn_of_gaps(self, estimates: Estimates, times: pd.DatetimeIndex) -> None:
+        """Name the variables that are missing at some of the times."""
+        if self.runs is None:
+            return
+        training, days, lacking = estimates.training, self.runs.indexes["day"], {}
+        parts = self.runs["network"].values[0]
+        asked = np.zeros((len(days), len(PARTS)), bool)
+        asked[
+            days.get_indexer(times.normalize()), slice(None) if training.daily else times.hour // 3
+        ] = True
+        for k, signal in enumerate(training.guidance.values()):
+            name, missing = signal.variable.removeprefix(GUIDANCE), np.isnan(parts[:, k])
+            if name in (*POLLUTANTS, *training.pollutants):
+                name += " (or all of it in the weeks before)"
+                missing = missing | missing[: WINDOW_DAYS + 1].all(axis=0)
+            if (found := (missing & asked).any(axis=1)).any():
+                lacking[name] = found
+        if lacking:
+            dates = days[np.any(list(lacking.values()), axis=0)].strftime("%Y-%m-%d")
+            warn(
+                f"The guidance of {listing(lacking)} is missing or incomplete on "
+                f"{listing(dates, 4)}. The model does without it there, with less skill and wider "
+                "intervals."
+            )
+
+
+def _errors_of(
+    given: Guidance, runs: xr.Dataset, measured: xr.Dataset, doubted: np.ndarray
+) -> Errors:
+    """A real forecast's, for a fit that has learnt from the weather as measured."""
+    training, nearest = given.training, int(runs["notice"][0])
+    compared = (runs["network"] - measured["network"]).notnull().any(["notice", "part"])
+    if (fewest := int(compared.sum("day").values[doubted].min())) < _COMPARED_DAYS:
+        warn(
+            "This fit has learnt from measured weather, and only "
+            f"{fewest} earlier day(s) of the guidance can be compared with the measurements. Its "
+            "errors are taken to be large. Give the last weeks' guidance and weather too."
+        )
+
+    @cache
+    def runs_with(notice: int) -> xr.Dataset:
+        with held_warnings():  # of the faults of other runs
+            return runs if notice == nearest else given.runs(np.array([nearest, notice]))
+
+    @cache
+    def errors(notice: int, last: int) -> np.ndarray:
+        forecast = GuidanceTerms.of(training, runs_with(notice), notice, last).network
+        happened = GuidanceTerms.of(training, measured, nearest, last).network
+        return np.where(doubted.repeat(len(NETWORK_TERMS)), forecast - happened, 0)
+
+    return errors

@@ -1,0 +1,100 @@
+"""Letting a forecaster learn from new readings, and from corrected and late ones."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from exceedance.inference.fit import Groups
+from exceedance.inference.forecaster import fast_fit
+from exceedance.inference.record import Record
+from exceedance.models.forecaster import inputs
+from exceedance.models.forecaster.design import (
+    DAYS,
+    HISTORY,
+    RECENT,
+    RUNS,
+    Estimates,
+    ForecasterDesign,
+    days_between,
+    guidance_of,
+)
+from exceedance.models.forecaster.guidance import as_measured, with_limits, without_archive
+from exceedance.models.forecaster.history import REACH
+from exceedance.models.forecaster.hours.learning import GROUPS
+from exceedance.models.forecaster.inputs import ForecasterTraining
+from exceedance.monitoring.network import NetworkLike, last_measured, station_values
+from exceedance.monitoring.timeaxis import times_of
+
+_HOURLY = ("beta_", "sigma2_", "pooled_station_")
+
+
+def updated(
+    old: Estimates, record: Record, data: NetworkLike
+) -> tuple[ForecasterTraining, Record, Groups] | None:
+    """None if the data hold nothing that the fit has not seen."""
+    model, history = old.model, old.groups[HISTORY]
+    measured, archive = without_archive(data)
+    network = inputs.conform(old.training, measured)
+    begin, end = times_of(history)[[0, -1]]
+    last = max(last_measured(network, model.pollutants) or end, end)
+    network, corrected = _merged(network.sel(time=slice(begin, last)), history)
+    if last == end and not corrected:
+        return None
+
+    training = old.training.replace(last=str(last))
+    sources, runs = [old.groups[RECENT], history, network], old.groups.get(RUNS)
+    days = days_between(max(times_of(network)[0] - REACH, begin), last)
+    # A fit that has learnt from measured weather goes on doing so.
+    for given in (archive, as_measured(training, measured.sel(time=slice(None, last)))):
+        if guidance := guidance_of(model, training, given, days):
+            assert runs is not None
+            new = guidance.runs(runs["notice"].values)
+            runs = new.sel(day=slice(times_of(network)[0].normalize(), None)).combine_first(runs)
+            training = with_limits(training, guidance.hourly)
+            sources += [] if training.daily else [guidance.hourly]
+    # Only a fit that carries all its hours can learn them afresh.
+    afresh = corrected and begin <= pd.Timestamp(training.first)
+    if afresh:
+        signals = {name: each.replace(bounds=None) for name, each in training.signals.items()}
+        training = training.replace(signals=signals)
+    lately = training.first if afresh else max(min(end, last - REACH), begin)
+    times = pd.date_range(lately, last, freq=training.step, unit="ns")
+    training = training.widened(inputs.readings(training, sources, times))
+    design = ForecasterDesign.of_history(model, training, sources, runs, begin, [])
+    return _relearnt(old, record, design, afresh)
+
+
+def _merged(network: xr.Dataset, history: xr.Dataset) -> tuple[xr.Dataset, bool]:
+    """The network with the fit's readings in its gaps, and whether it changes any of those."""
+    seen, merged, corrected = history.reindex(time=times_of(network)), network.copy(), False
+    past = times_of(network) <= times_of(history)[-1]
+    for name in map(str, network):
+        new, old = station_values(network, name), station_values(seen, name)
+        corrected |= bool((~np.isnan(new) & ~np.isclose(new, old, rtol=1e-5, atol=0))[past].any())
+        merged[name] = network[name].fillna(seen[name].variable.astype(float))
+    return merged, corrected
+
+
+def _relearnt(
+    old: Estimates, record: Record, design: ForecasterDesign, afresh: bool
+) -> tuple[ForecasterTraining, Record, Groups]:
+    posterior, training = old.groups["posterior"], design.training
+    if old.model._accelerated:  # type: ignore[attr-defined]
+        if record.method != "conjugate":  # a sampler's draws cannot be carried forward
+            record = record.replace(method="conjugate", options=fast_fit.OPTIONS, convergence=None)
+        shape = record.options["chains"], record.options["draws"]
+        days = fast_fit.fitted_days(design, shape, record.seed)
+    else:
+        # Only a sampler knows a changed graph, so the days keep their posterior and their terms.
+        shape = posterior.sizes["chain"], posterior.sizes["draw"]
+        kept = posterior[[name for name in posterior if not str(name).startswith(_HOURLY)]]
+        days = design.carried | {DAYS: old.groups[DAYS], "posterior": kept}
+        terms = {name: getattr(old.training, name) for name in ("seasonal", "seasonal_guidance")}
+        training = training.replace(**terms)
+    if training.daily or afresh or training.last != old.training.last:
+        earlier = None if training.daily or afresh else old.hours
+        hours = fast_fit.fitted_hours(design, shape, record.seed, earlier=earlier)
+    else:
+        hourly = posterior[[name for name in posterior if str(name).startswith(_HOURLY)]]
+        hours = {name: old.groups[name] for name in GROUPS} | {"posterior": hourly}
+    return training, record, fast_fit.both(hours, days)

@@ -1,0 +1,1 @@
+"""What every fit that forecasts a network shares."""

@@ -1,0 +1,1 @@
+"""The first stage: regressions of each coming day at each station."""

@@ -1,0 +1,163 @@
+"""The fast fit of the days' regressions."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+from threadpoolctl import threadpool_limits
+
+from exceedance.models.draws import stream
+from exceedance.models.forecaster.days import estimates
+from exceedance.models.forecaster.days.cases import Cases, cases_of
+from exceedance.models.forecaster.days.estimates import DayEstimates, standardised
+from exceedance.models.forecaster.days.horizons import Horizons, weight
+from exceedance.models.forecaster.days.scaling import FARTHEST, Design, Scaling
+from exceedance.models.forecaster.days.series import DailySeries
+from exceedance.models.forecaster.days.solver import Coefficients, Solution, solve
+from exceedance.models.forecaster.days.terms import Terms, group_numbers
+from exceedance.models.forecaster.hours.terms import season
+from exceedance.models.forecaster.priors import ForecasterPriors
+from exceedance.models.gap_filling import mean_present
+
+# The errors' correlations are those of at most so many of the last days.
+_CORRELATED_DAYS = 3 * 365
+_STORED = Scaling.DIMS | {
+    "network_sd": ("summary",),
+    "station_sd": ("station_summary",),
+    "level": ("summary",),
+    "offsets": ("station_summary", "station"),
+    "network_scores": ("day", "summary"),
+    "station_scores": ("day", "station_summary", "station"),
+}
+
+type Arrays = dict[str, np.ndarray]
+
+
+@threadpool_limits.wrap(limits=1, user_api="blas")
+def learn_days(
+    terms: Terms,
+    horizons: Horizons,
+    priors: ForecasterPriors,
+    series: DailySeries,
+    runs: xr.Dataset | None,
+    days: pd.DatetimeIndex,
+    draws: int,
+    seed: int,
+    advance: Callable[[], None] = lambda: None,
+) -> tuple[DayEstimates, xr.Dataset]:
+    """The estimates, and the posterior with its draws along `sample`."""
+    found = []
+    with ThreadPoolExecutor(2) as pool:
+        for k, cases in enumerate(cases_of(terms, horizons, series, runs, days)):
+            learner = _Learner(terms, priors, cases, int(horizons.hours[k]), draws, seed)
+            found.append([pool.submit(learner, p) for p in range(len(series.powers))])
+            for earlier in found[-2] if k else ():  # so that few horizons' cases are in memory
+                earlier.result()
+            advance()
+    arrays = [[each.result() for each in row] for row in found]
+    coords = estimates.coordinates(terms, horizons)
+    dims = {name: ("sample", *own) for name, (own, _) in estimates.PARAMETERS.items()}
+    posterior = xr.Dataset(estimates.stacked(arrays, dims), coords).transpose("sample", ...)
+    stored = xr.Dataset(estimates.stacked(arrays, _STORED)).assign(posterior.mean("sample"))
+    stored["season"] = (
+        ("pollutant", "station_summary", "station", "harmonic"),
+        _seasons(terms, series),
+    )
+    return DayEstimates(terms, horizons, priors, stored), posterior
+
+
+@dataclass(frozen=True)
+class _Learner:
+    terms: Terms
+    priors: ForecasterPriors
+    cases: Cases
+    hours: int
+    draws: int
+    seed: int
+
+    def __call__(self, pollutant: int) -> Arrays:
+        """What is stored of one pollutant's regressions, and their draws."""
+        case = Cases(*(values[pollutant] for values in vars(self.cases).values()))
+        scaling = Scaling.of(self.terms, case.inputs, case.station_inputs)
+        design = scaling.training_design(self.terms, case.inputs, case.station_inputs)
+        network_sd = _size(case.network)
+        station_sd = _size(np.hstack(case.stations).T)
+        network = standardised(case.network, network_sd)
+        stations = standardised(case.stations, station_sd[:, None])
+        of_network = [self._network(design, outcome) for outcome in network.T]
+        of_stations = [
+            self._stations(design, stations[:, k], network[:, k]) for k in range(len(station_sd))
+        ]
+
+        rng = stream(self.seed, f"days {self.hours}", pollutant)
+        found = {
+            "network_sd": network_sd,
+            "station_sd": station_sd,
+            "level": mean_present(case.level, 0),
+            "offsets": mean_present(case.offsets, 0),
+            "network_scores": self._normal_scores(of_network)[..., 0],
+            "station_scores": self._normal_scores(of_stations),
+        }
+        for solutions, names in (
+            (of_network, estimates.NETWORK_PARAMETERS),
+            (of_stations, estimates.STATION_PARAMETERS),
+        ):
+            drawn = [solution.draws(self.draws, rng) for solution in solutions]
+            found |= {n: np.stack([d[key] for d in drawn], 1) for n, (_, key) in names.items()}
+        found["network_log_sigma"] = found["network_log_sigma"][..., 0]
+        return vars(scaling) | {name: values.astype(np.float32) for name, values in found.items()}
+
+    def _coefficients(self, values: np.ndarray, groups: dict[str, str]) -> Coefficients:
+        centres = estimates.prior_centres(groups, self.priors)
+        return Coefficients(values, group_numbers(groups)[0], centres)
+
+    def _solved(self, *regression: object) -> Solution:
+        priors, power = self.priors, float(weight(np.array(self.hours)))
+        return solve(*regression, nu=priors.day_nu, weight=power, spread_sd=priors.day_spread)  # type: ignore[arg-type]
+
+    def _network(self, design: Design, outcome: np.ndarray) -> Solution:
+        return self._solved(
+            outcome[:, None],
+            self._coefficients(design.network_terms[:, None], self.terms.network),
+            self._coefficients(np.empty((len(outcome), 0)), {}),
+            design.network_spread_terms[:, None],
+        )
+
+    def _stations(self, design: Design, outcome: np.ndarray, network: np.ndarray) -> Solution:
+        shared = np.clip(np.nan_to_num(network), -FARTHEST, FARTHEST)[:, None]
+        offsets = design.station_spread_terms[..., 0]
+        return self._solved(
+            outcome,
+            self._coefficients(
+                np.dstack([design.pooled_terms, offsets * shared]), self.terms.pooled
+            ),
+            self._coefficients(np.c_[design.local_terms, shared], self.terms.local),
+            np.dstack([design.station_spread_terms, shared + 0 * offsets]),
+        )
+
+    def _normal_scores(self, solutions: list[Solution]) -> np.ndarray:
+        """On (day, summary, unit): normal values at the errors' quantiles, and 0 for gaps."""
+        errors = np.stack([each.errors[-_CORRELATED_DAYS:] for each in solutions], axis=1)
+        scores = special.ndtri(special.stdtr(self.priors.day_nu, errors))
+        return np.nan_to_num(np.clip(scores, -FARTHEST, FARTHEST))
+
+
+def _size(values: np.ndarray) -> np.ndarray:
+    """Each column's root mean square; 0 if it has no values, or only those of rounding."""
+    size = np.nan_to_num(np.sqrt(mean_present(values**2, 0)))
+    return np.where(size > 1e-9, size, 0)
+
+
+def _seasons(terms: Terms, series: DailySeries) -> np.ndarray:
+    """Each station's annual harmonics, for days beyond the last horizon."""
+    values = np.moveaxis(series.outcomes(0)[0], 0, -1)
+    x = np.c_[np.ones(len(series.days)), season(series.days)]
+    known = ~np.isnan(values) & terms.training.seasonal
+    gram = np.tensordot(known, x[:, :, None] * x[:, None], 1)
+    centred = np.where(known, values - mean_present(values, -1)[..., None], 0)
+    # Ten days' worth of shrinking keeps a station with a short record from extrapolating.
+    return np.linalg.solve(gram + 10 * np.eye(5), (centred @ x)[..., None])[..., 1:, 0]

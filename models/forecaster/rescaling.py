@@ -1,0 +1,72 @@
+"""Where the two stages meet: a day of hourly paths is moved to the draws of its summaries."""
+
+import numpy as np
+
+from exceedance.models.forecaster.days.series import shape
+
+_STEPS = 3
+_RIDGE = 1e-3
+
+
+def rescaled(
+    paths: np.ndarray,
+    summaries: np.ndarray,
+    blocks: np.ndarray,
+    before: tuple[np.ndarray, np.ndarray] | None,
+    shares: np.ndarray,
+    power: float,
+) -> np.ndarray:
+    """One pollutant's roots on (hour, station, draw), for the last hours of a day or all of it.
+
+    Each station's path gets the mean and the highest hour in `summaries`, on (summary, station,
+    draw). It also follows the network's shape in `blocks`, on (block, draw), and joins the hour
+    `before`, which is given as it was in these paths and as it has become.
+
+    By Matheron's rule, a path that is moved by its regression on those quantities is a draw given
+    them. So the first hours of a forecast, which say little of the day, hardly move.
+    """
+    first, used = 24 - len(paths), ~np.isnan(blocks[:, 0])
+
+    def features(values: np.ndarray) -> np.ndarray:
+        """On (station, feature, draw)."""
+        mean = (np.maximum(values, 0) ** np.float32(1 / power)).mean(axis=0) ** np.float32(power)
+        own = shape((shares @ values)[None], first)[0].T[used]
+        return _joined(np.stack([mean, values.max(axis=0)]), own)
+
+    highest = np.maximum(summaries.max(axis=0), 0)
+    mean = np.clip(summaries[0], highest * len(paths) ** -power, highest)
+    wanted, found = _joined(np.stack([mean, highest]), blocks[used]), features(paths)
+    change = wanted - found
+    if before is not None:
+        found = np.concatenate([found, before[0][:, None]], axis=1)
+        change = np.concatenate([change, (before[1] - before[0])[:, None]], axis=1)
+    centred = found - found.mean(axis=-1, keepdims=True)
+    gram = (centred @ centred.mT).astype(float)
+    gram += (_RIDGE * gram + 1e-12) * np.eye(gram.shape[-1])
+    gain = np.linalg.solve(gram, centred @ paths.transpose(1, 2, 0)).mT.astype(np.float32)
+    # The highest hour is not linear in the path, so it takes a few steps.
+    for step in range(_STEPS):
+        if step:
+            change = wanted - features(paths)
+        paths = paths + (gain[..., : change.shape[1]] @ change).swapaxes(0, 1)
+    return _exact(paths, mean, highest, power)
+
+
+def _joined(own: np.ndarray, shared: np.ndarray) -> np.ndarray:
+    shared = np.broadcast_to(shared, (own.shape[1], *shared.shape))
+    return np.concatenate([own.swapaxes(0, 1), shared], axis=1, dtype=np.float32)
+
+
+def _exact(paths: np.ndarray, mean: np.ndarray, highest: np.ndarray, power: float) -> np.ndarray:
+    """The roots as highest × (y / max y)^g, with the g that gives the mean."""
+    top = np.maximum(paths.max(axis=0), 1e-20)
+    logs = np.log(np.clip(paths / top, 1e-4, 1)) / np.float32(power)
+    target = np.log(np.maximum(mean, 1e-20) / np.maximum(highest, 1e-20)) / power
+    exponent = np.ones_like(top)
+    for _ in range(_STEPS):  # Newton's, on the logarithm of the mean
+        shares = np.exp(exponent * logs)
+        total = shares.sum(axis=0)
+        slope = np.minimum((shares * logs).sum(axis=0) / total, -1e-6)
+        step = (target - np.log(total / len(paths))) / slope
+        exponent = np.clip(exponent + step, exponent / 4, exponent * 4).astype(np.float32)
+    return highest.astype(np.float32) * np.exp(np.float32(power) * exponent * logs)

@@ -1,0 +1,101 @@
+"""Screening guidance against the guidance that a fit learnt from."""
+
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from exceedance.core.errors import listing, warn
+from exceedance.core.spec import Spec
+from exceedance.models.gap_filling import mean_present
+from exceedance.models.transforms import root
+from exceedance.monitoring.quantities import WEATHER_UNITS
+
+# On the model's scale, the limits lie so many times further from the median than all but 1% of the
+# values. Episodes fit within that. A whole year's weather has no such surprises.
+_REACH, _REACH_OF_WEATHER = 5, 2.5
+# Codes for gaps in the archive itself lie this many times further out than a tenth of its values.
+_CODES = 30
+# Zero is a value like any other if this share of the hours or days has it.
+_USUAL_ZEROS = 0.02
+# Zero is in the midst of their scales.
+_SIGNED = ("temperature", "dew_point")
+
+
+class Limits(Spec):
+    """The ranges of a sound hour and of a sound day's mean, in the variable's own units."""
+
+    hour: tuple[float, float]
+    day: tuple[float, float]
+    zero_hours: bool
+    zero_days: bool
+
+    @classmethod
+    def of(cls, days: np.ndarray, quantity: str, power: float, whole_year: bool) -> Self:
+        """From an archive on (day, hour, place), which may hold some faults itself."""
+        if quantity == "wind_direction":
+            return cls(hour=(0, 360), day=(0, 360), zero_hours=True, zero_days=False)
+        centre, reach = _centre_and_reach(days, 0.9)
+        days = np.where(np.abs(days - centre) <= _CODES * reach, days, np.nan)
+        means = mean_present(days, 1)
+        factor = _REACH_OF_WEATHER if whole_year and power == 1 else _REACH
+        hour, day = (_range(values, power, factor) for values in (days, means))
+        zero_hours, zero_days = (
+            bool((values == 0).sum() > _USUAL_ZEROS * np.isfinite(values).sum())
+            for values in (days, means)
+        )
+        never_negative = power != 1 or (quantity in WEATHER_UNITS and quantity not in _SIGNED)
+        if never_negative and (means > 0).any():
+            # Models and instruments stray a little below zero. A wrong prefix is far below a tenth.
+            lowest = float(np.nanquantile(days, 0.05))
+            hour = max(hour[0], min(2 * lowest, 0) - 0.01 * float(np.nanmean(days))), hour[1]
+            floor = 0 if zero_days else float(np.quantile(means[means > 0], 0.01)) / 10
+            day = max(day[0], floor or hour[0]), day[1]
+        zero_hours |= not never_negative or quantity in WEATHER_UNITS
+        return cls(hour=hour, day=day, zero_hours=zero_hours, zero_days=zero_days)
+
+    def joined(self, other: Self) -> Self:
+        """Those that suit both archives."""
+        hour, day = (
+            [*ours, *theirs] for ours, theirs in ((self.hour, other.hour), (self.day, other.day))
+        )
+        return self.replace(hour=(min(hour), max(hour)), day=(min(day), max(day)))
+
+    def faulty(self, days: np.ndarray) -> np.ndarray:
+        """Which values on (day, hour, place) are set aside."""
+        found = (days < self.hour[0]) | (days > self.hour[1])
+        if not self.zero_hours:
+            found |= days == 0
+        means = mean_present(np.where(found, np.nan, days), 1)[:, None]
+        found |= (means < self.day[0]) | (means > self.day[1])
+        if not self.zero_days:
+            found |= ~(np.abs(days) > 0).any(axis=1, keepdims=True)
+        return found & ~np.isnan(days)
+
+
+def _centre_and_reach(values: np.ndarray, share: float) -> tuple[float, float]:
+    values = values[~np.isnan(values)]
+    centre = float(np.median(values))
+    distances = np.abs(values - centre)
+    distances = distances[distances > 0]
+    return centre, float(np.quantile(distances, share, method="lower")) if distances.size else 0
+
+
+def _range(values: np.ndarray, power: float, factor: float) -> tuple[float, float]:
+    centre, reach = _centre_and_reach(root(values, power), 0.99)
+    low, high = centre - factor * reach, centre + factor * reach
+    return (low, high) if power == 1 else (-(high ** (1 / power)), high ** (1 / power))
+
+
+def screened(values: np.ndarray, limits: Limits, name: str, hours: pd.DatetimeIndex) -> np.ndarray:
+    """Whole days on (hour, place), without the values that are set aside. Those are named."""
+    faulty = limits.faulty(values.reshape(-1, 24, values.shape[1])).reshape(values.shape)
+    if not faulty.any():
+        return values
+    dates = hours[faulty.any(axis=1)].normalize().unique().strftime("%Y-%m-%d")
+    warn(
+        f"Set aside: {faulty.sum():,} value(s) of the guidance of {name} on {listing(dates, 4)}, "
+        f"such as {values[faulty][-1]:g}, which are unlike those that the fit learns from. Check "
+        "the units, and the code for gaps."
+    )
+    return np.where(faulty, np.nan, values)
