@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import held_warnings, listing, warn
-from exceedance.models.forecaster.days.runs import NETWORK_TERMS, PARTS, GuidanceTerms
+from exceedance.models.forecaster.days.runs import NETWORK_TERMS, PARTS, GuidanceTerms, relative
 from exceedance.models.forecaster.days.series import WINDOW_DAYS
 from exceedance.models.forecaster.design import RUNS, Estimates, guidance_of
 from exceedance.models.forecaster.guidance import Guidance, as_measured, matches_measurements
 from exceedance.models.guidance import GUIDANCE
-from exceedance.monitoring.quantities import POLLUTANTS, WEATHER_UNITS
+from exceedance.monitoring.quantities import WEATHER_UNITS
 from exceedance.monitoring.timeaxis import DAY, HOUR
 
 # With fewer days to compare, the size of a weather forecast's errors is mostly a guess.
@@ -80,9 +80,9 @@ class ComingGuidance:
         ] = True
         for k, signal in enumerate(training.guidance.values()):
             name, missing = signal.variable.removeprefix(GUIDANCE), np.isnan(parts[:, k])
-            if name in (*POLLUTANTS, *training.pollutants):
+            if relative(training)[k] and (unusual := missing[: WINDOW_DAYS + 1].all(axis=0)).any():
                 name += " (or all of it in the weeks before)"
-                missing = missing | missing[: WINDOW_DAYS + 1].all(axis=0)
+                missing = missing | unusual
             if (found := (missing & asked).any(axis=1)).any():
                 lacking[name] = found
         if lacking:

@@ -14,6 +14,7 @@ from exceedance.models.draws import spread_draws, stream
 from exceedance.models.forecaster.days.draws import ComingDay, day_weights, drawn_departures
 from exceedance.models.forecaster.days.estimates import PARAMETERS, DayEstimates
 from exceedance.models.forecaster.design import Estimates
+from exceedance.models.forecaster.rescaling import trust_in
 
 # A changed graph is drawn for so many cases of each day, with each of some posterior draws.
 _CASES = 5
@@ -36,6 +37,10 @@ class DayDraws:
         total = posterior.sizes["chain"] * posterior.sizes["draw"]
         picks = slice(None) if total == count else np.arange(count) * total // count
         return cls(days, {name: values[picks] for name, values in flat.items()})
+
+    @property
+    def trust(self) -> float:
+        return trust_in(self.days.stored.sizes["day"], self.days.terms.training.seasonal)
 
     def departures(self, coming: list[ComingDay], seed: int, *keys: int) -> Iterator[Departures]:
         """The graph's two variables on (pollutant, draw, ...), for each day in turn."""
@@ -61,6 +66,10 @@ class GraphDayDraws(DayDraws):
         days = estimates.days
         fast = {n: np.broadcast_to(v := days.arrays[n], (count, *v.shape)) for n in PARAMETERS}
         return cls(days, fast, estimates, posterior)
+
+    @property
+    def trust(self) -> float:
+        return 1.0  # a user's graph has its way
 
     def departures(self, coming: list[ComingDay], seed: int, *keys: int) -> Iterator[Departures]:
         own = self._drawn(coming, stream(seed, "graph", *keys)) if coming else []

@@ -82,19 +82,16 @@ class Origin:
         for day, paths in zip(self.coming, hours.days(rng), strict=True):
             moved = paths.copy()
             for p, (summaries, blocks) in enumerate(zip(*next(drawn), strict=True) if day else ()):
-                known = ~np.isnan(summaries[0, 0])
-                moved[:, p, known] = (
-                    rescaled(
+                if (known := ~np.isnan(summaries[0, 0])).any():
+                    moved[:, p, known] = rescaled(
                         paths[:, p, known],
                         np.moveaxis(summaries[..., known], 0, -1),
                         blocks.T,
                         None if before is None else (before[0][p, known], before[1][p, known]),
                         hours.shares[p, known],
                         self.training.powers[p],
+                        self.days.trust,
                     )
-                    if known.any()
-                    else 0
-                )
             before = (paths[-1], moved[-1]) if day else None
             yield np.where(hours.monitored[..., None], moved, np.nan)
 

@@ -6,6 +6,13 @@ from exceedance.models.forecaster.days.series import shape
 
 _STEPS = 3
 _RIDGE = 1e-3
+# The hourly equations know the days about as well as regressions on so many days do.
+_WORTH_DAYS = 60
+
+
+def trust_in(days: int, seasonal: bool) -> float:
+    """The weight of the days' regressions. With less than a year they lean on the hours."""
+    return 1.0 if seasonal else days / (days + _WORTH_DAYS)
 
 
 def rescaled(
@@ -15,12 +22,14 @@ def rescaled(
     before: tuple[np.ndarray, np.ndarray] | None,
     shares: np.ndarray,
     power: float,
+    trust: float,
 ) -> np.ndarray:
     """One pollutant's roots on (hour, station, draw), for the last hours of a day or all of it.
 
     Each station's path gets the mean and the highest hour in `summaries`, on (summary, station,
     draw). It also follows the network's shape in `blocks`, on (block, draw), and joins the hour
-    `before`, which is given as it was in these paths and as it has become.
+    `before`, which is given as it was in these paths and as it has become. With a `trust`
+    below 1, the summaries first give way to the paths' own by the rest.
 
     By Matheron's rule, a path that is moved by its regression on those quantities is a draw given
     them. So the first hours of a forecast, which say little of the day, hardly move.
@@ -33,9 +42,13 @@ def rescaled(
         own = shape((shares @ values)[None], first)[0].T[used]
         return _joined(np.stack([mean, values.max(axis=0)]), own)
 
+    found, blocks = features(paths), blocks[used]
+    if trust < 1:
+        summaries = _blended(summaries, found[:, :2].swapaxes(0, 1), trust)
+        blocks = _blended(blocks, found[0, 2:], trust)
     highest = np.maximum(summaries.max(axis=0), 0)
     mean = np.clip(summaries[0], highest * len(paths) ** -power, highest)
-    wanted, found = _joined(np.stack([mean, highest]), blocks[used]), features(paths)
+    wanted = _joined(np.stack([mean, highest]), blocks)
     change = wanted - found
     if before is not None:
         found = np.concatenate([found, before[0][:, None]], axis=1)
@@ -50,6 +63,13 @@ def rescaled(
             change = wanted - features(paths)
         paths = paths + (gain[..., : change.shape[1]] @ change).swapaxes(0, 1)
     return _exact(paths, mean, highest, power)
+
+
+def _blended(drawn: np.ndarray, own: np.ndarray, trust: float) -> np.ndarray:
+    """`drawn` with a mean and a spread between its own and those of `own`."""
+    mean, other = (values.mean(axis=-1, keepdims=True) for values in (drawn, own))
+    sd, other_sd = (values.std(axis=-1, keepdims=True) + 1e-12 for values in (drawn, own))
+    return other + trust * (mean - other) + (drawn - mean) * (trust + (1 - trust) * other_sd / sd)
 
 
 def _joined(own: np.ndarray, shared: np.ndarray) -> np.ndarray:

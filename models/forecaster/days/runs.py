@@ -56,6 +56,15 @@ def _by_day(training: ForecasterTraining, source: xr.Dataset) -> tuple[np.ndarra
     return mean_present(parts, 2).swapaxes(1, 2), stations
 
 
+def relative(training: ForecasterTraining) -> np.ndarray:
+    """Which signals count only as departures from their usual values.
+
+    A chemical model's bias drifts. Less than a year of weather would extrapolate to other seasons.
+    """
+    chemical = np.isin(list(training.guidance), [*POLLUTANTS, *training.pollutants])
+    return chemical | (not training.seasonal_guidance)
+
+
 @dataclass(frozen=True)
 class GuidanceTerms:
     """A row for each day that is forecast."""
@@ -65,15 +74,11 @@ class GuidanceTerms:
 
     @classmethod
     def of(cls, training: ForecasterTraining, runs: xr.Dataset, notice: int, last: int) -> Self:
-        """`last` is the number of days from the last day that is mostly measured to the row's.
-
-        A chemical model's bias drifts, so only its departures from its usual values are taken.
-        """
+        """`last` is the number of days from the last day that is mostly measured to the row's."""
         ahead, latest = runs.sel(notice=notice), runs.isel(notice=0)
         given, earlier = ahead["network"].values, latest["network"].values
         base = lagged(usual(earlier), last)
-        drifting = np.isin(list(training.guidance), [*POLLUTANTS, *training.pollutants])
-        origin = np.where(drifting[:, None], base, 0)
+        origin = np.where(relative(training)[:, None], base, 0)
         before, previous = lagged(given), lagged(earlier, last)
         anomalies = [(each - base).mean(axis=-1) for each in (given, before, previous)]
         network = [given - origin, (before - origin)[..., -1:], np.stack(anomalies, axis=-1)]

@@ -50,7 +50,8 @@ class Terms:
         found |= {f"usual {kind}": "level" if yearly else None for kind in kinds}
         found |= dict.fromkeys(("volatility", "stations' volatility"))
         for name in training.signals:
-            found |= {f"{name} {span}": f"past: {name}" for span in self._spans}
+            kind = "pollutants" if name in training.pollutants else "covariates"
+            found |= {f"{name} {span}": f"past: {kind}, {span}" for span in self._spans}
         for name in training.guidance:
             found |= {f"guidance {name} {t}": f"guidance: {name}" for t in runs.NETWORK_TERMS}
         return found
@@ -127,9 +128,13 @@ class Terms:
         """The inputs of the basis functions. A variable's parts count for less, being many."""
         found = self._year | self._own
         found |= self._plain(*(f"usual {kind}" for kind in station_summaries(self.training)))
-        many = dict(self._recent)
-        for name in self.training.guidance if self.training.seasonal_guidance else ():
-            many |= self._plain(*(f"guidance {name} {part}" for part in runs.NETWORK_TERMS[:10]))
+        if self.training.seasonal_guidance:
+            parts = runs.NETWORK_TERMS[:10]
+            names = [f"guidance {n} {part}" for n in self.training.guidance for part in parts]
+            many = self._recent | self._plain(*names)
+        else:
+            spans = self._spans[:3]
+            many = self._plain(*(f"{n} {span}" for n in self.training.signals for span in spans))
         return found | {n: {k: 0.6 * w for k, w in v.items()} for n, v in many.items()}
 
     @cached_property
