@@ -40,7 +40,7 @@ def forecast(
     days: Annotated[int | None, option("N", "Whole days, from tomorrow on.", min=1)] = None,
     max_age: Annotated[float, option("HOURS", "Older input is stale.", min=0)] = 6,
     guidance: daily.Guidance = None,
-    weather: Annotated[list[str] | None, option("FILE", "Weather to take as exact.")] = None,
+    weather: Annotated[list[str] | None, option("FILE", "For a next-day regression.")] = None,
     exclude: daily.Exclude = None,
     keep_suspect: daily.KeepSuspect = None,
     afresh: daily.Afresh = False,
@@ -72,7 +72,8 @@ def forecast(
     from exceedance.studies.inputs import checksum, checksums, own_files
 
     fitted, inputs = load(fit), {fit.name: checksum(fit)}
-    study, of_network = daily.remembered(fitted, afresh), _is_of_network(fitted, threshold, archive)
+    study = daily.remembered(fitted, afresh)
+    of_network = _is_of_network(fitted, threshold, archive, weather)
     # The study's backtest says nothing of other limits.
     tested = [] if rules or standard or threshold is not None else study.tested
     made: list[Issued] = []
@@ -84,7 +85,7 @@ def forecast(
         with collecting_doubts(doubts):
             laws, level = _regulations(fitted, study, rules, standard, threshold, of_network)
             others = daily.guidance_of_the_day(guidance, study, zone)
-        own = {} if of_network else study.guidance_reading  # a next-day study's [forecasts]
+        own = study.guidance_reading  # a next-day study's [forecasts]
         zoned = {"timezone": zone} if zone and "timezone" not in own else {}
         exact = read_as_before(weather, own, zoned)[0] if weather else None
         settings = ForecastSettings(
@@ -128,7 +129,9 @@ def forecast(
         raise typer.Exit(STALE_STATUS)
 
 
-def _is_of_network(fit: Any, threshold: float | None, archive: Path | None) -> bool:
+def _is_of_network(
+    fit: Any, threshold: float | None, archive: Path | None, weather: list[str] | None
+) -> bool:
     """Whether the fit forecasts a network's paths, and not one station's next day."""
     from exceedance.inference.network_fit import NetworkFit
     from exceedance.inference.regression.fit import RegressionFit
@@ -136,6 +139,12 @@ def _is_of_network(fit: Any, threshold: float | None, archive: Path | None) -> b
     if isinstance(fit, NetworkFit):
         if threshold is not None:
             raise ExceedanceError("--threshold is for a next-day regression. Use --standard.")
+        if weather:
+            raise ExceedanceError(
+                "--weather is for a next-day regression, since a network's forecast must allow "
+                "for the errors of a weather forecast. Fit with guidance (the key guidance of a "
+                'study of kind = "forecast"), and give the file as --guidance.'
+            )
         return True
     if not isinstance(fit, RegressionFit):
         raise ExceedanceError(

@@ -105,8 +105,6 @@ def _guidance(
 ) -> Any:
     if settings.guidance is None:
         return None
-    if settings.weather is not None:
-        raise ExceedanceError("Give either guidance or weather, which is taken as exact.")
     if not fit._learns_on:
         warn(f"{type(fit.model).__name__} takes no guidance, so it is not used.")
         return None
@@ -134,7 +132,7 @@ def _paths(
             return paths.compute()
         except ExceedanceError as error:  # if it is not the guidance's, it comes again
             warn(f"The guidance is not used. {error}")
-    return fit._forecast_at(timing.issued, known, weather=settings.weather, **options).compute()
+    return fit._forecast_at(timing.issued, known, **options).compute()
 
 
 def _risk(

@@ -35,7 +35,7 @@ class ForecastSettings:
     live: bool
     draws: int
     seed: int
-    weather: NetworkLike | None = None
+    weather: NetworkLike | None = None  # for a next-day regression
     guidance: Any = None  # an archive, or "measured"
     screening: ScreeningSettings = field(default_factory=ScreeningSettings)
 

@@ -101,6 +101,13 @@ def test_flags_override_what_is_remembered(run):
     assert [alert["rule"] for alert in document["alerts"]] == ["o3=0.5"]
 
 
+def test_a_network_takes_no_weather_forecast_as_exact(run):
+    outcome = run("forecast", "--weather", "fresh.csv")
+    assert (outcome.status, outcome.out) == (2, "")
+    assert "Fit with guidance" in outcome.err
+    assert "--guidance" in outcome.err
+
+
 def test_a_remembered_alert_that_the_hours_do_not_reach_is_a_warning(run):
     outcome = run("forecast", "--hours", 3)
     assert outcome.status == 0
