@@ -13,6 +13,9 @@ from exceedance.monitoring.quantities import UNKNOWN_UNITS, assumed_units
 from exceedance.monitoring.reading.vocabulary import describe, key
 
 _SUFFIX = re.compile(r"_previous_day(\d{1,2})(?=$|[_\s(])")
+# Open-Meteo counts a run's age from its start. It publishes most global models 4 to 6 hours after
+# that, and ECMWF's open data after 7 hours and 40 minutes.
+_UNTIL_PUBLISHED = np.timedelta64(8, "h")
 
 
 def split_run(name: Hashable) -> tuple[str, int]:
@@ -48,9 +51,10 @@ def of_previous_runs(network: xr.Dataset) -> xr.Dataset:
         values = network[column].values
         index = np.nonzero(~np.isnan(values))
         time, places = times[index[0]], index[1] if values.ndim == 2 else None
-        issued = time - np.timedelta64(days, "D")
-        parts.setdefault(name, []).append((time, issued, places, values[index]))
         attrs = dict(network[column].attrs)
+        latest_start = time + _length(attrs["statistic"]) - np.timedelta64(days, "D")
+        issued = latest_start + _UNTIL_PUBLISHED
+        parts.setdefault(name, []).append((time, issued, places, values[index]))
         if attrs["units"] == UNKNOWN_UNITS:
             attrs["units"] = assumed_units(name)
         if described.setdefault(name, attrs) != attrs:
@@ -60,3 +64,9 @@ def of_previous_runs(network: xr.Dataset) -> xr.Dataset:
         for name, own in parts.items()
     }
     return archive_of(cells, described, station_coordinates(network), network.attrs)
+
+
+def _length(statistic: str) -> np.timedelta64:
+    """Of a value's interval. A sum or a mean comes from the run that holds the interval's end."""
+    hours = 0 if statistic == "instantaneous" else 24 if statistic.startswith("daily") else 1
+    return np.timedelta64(hours, "h")

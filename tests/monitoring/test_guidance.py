@@ -121,7 +121,8 @@ def test_previous_runs_are_dated_and_the_latest_is_never_used():
     with pytest.warns(ExceedanceWarning, match="no previous run of them: cape"):
         known = known_guidance(as_archive(pd.DataFrame(runs, HOURS)), HOURS[24:48], 20)
     assert list(known) == ["temperature"]
-    np.testing.assert_array_equal(known["temperature"], [1] * 21 + [2] * 3)
+    # The hour to 12:00 is the last whose run, from 12:00 the day before, is out by 20:00.
+    np.testing.assert_array_equal(known["temperature"], [1] * 12 + [2] * 12)
 
 
 def test_guidance_moves_to_the_networks_zone(table):

@@ -113,7 +113,9 @@ def test_open_meteos_previous_runs(real_data):
         "precipitation": ("mm", "hourly sum"),
         "radiation": ("W/m²", "hourly mean"),
     }
-    assert (archive["time"] - archive["issued"] == pd.Timedelta(days=1)).all()
+    for name, hours in {"temperature": 16, "precipitation": 15, "radiation": 15}.items():
+        held = archive[name].dropna("time")
+        assert (held["time"] - held["issued"] == pd.Timedelta(hours=hours)).all()
     # 12:00 in summer time is 11:00 in standard time, and ends the hour from 10:00.
     noon = table.loc["2023-07-01T12:00"].to_numpy()
     hours = pd.date_range("2023-07-01 10:00", periods=2, freq="h")
@@ -130,9 +132,33 @@ def test_previous_runs_need_no_latest_run_beside_them(file, days):
     row = "{1}" + "".join(f",{36 * n}" for n in days)
     archive = ex.read_guidance(file(header, row, RUNS[:2], "temperature.csv"), stamps="start")
     assert archive["wind_speed"].dims == ("time",)
-    ages = (archive["time"] - archive["issued"]).dt.days
+    ages = (archive["time"] - archive["issued"]).dt.days + 1
     np.testing.assert_allclose(archive["wind_speed"], 10 * ages)
     assert set(ages.values) == set(days)
+
+
+@pytest.mark.parametrize(("every", "delay"), [(6, "7h40min"), (12, "6h"), (3, "3h"), (1, "1h")])
+def test_no_previous_run_is_known_before_it_was_published(tmp_path, every, delay):
+    """Each simulated value is the hour at which its run started."""
+    hours = np.arange(48, 120)
+    zero = pd.Timestamp("2024-07-01")
+    table = pd.DataFrame({"time": zero + pd.to_timedelta(hours, "h")})
+    for name in ("temperature_2m", "precipitation"):
+        for days in (1, 2):
+            table[f"{name}_previous_day{days}"] = (hours - 24 * days) // every * every
+    title = "latitude,longitude,utc_offset_seconds,timezone\n50,8,0,GMT\n\n"
+    (tmp_path / "runs.csv").write_text(title + table.to_csv(index=False))
+    archive = ex.read_guidance(tmp_path / "runs.csv")
+    for name in ("temperature", "precipitation"):
+        held = archive[name].dropna("time")
+        published = zero + pd.to_timedelta(held.values, "h") + pd.Timedelta(delay)
+        assert len(held) == 2 * len(hours)
+        assert (published <= held["issued"].values).all()
+
+
+def test_a_days_previous_run_is_dated_from_its_end():
+    table = pd.DataFrame({"temperature_previous_day2": 1.0}, pd.date_range("2024-07-03", periods=6))
+    assert as_archive(table)["issued"][0] == pd.Timestamp("2024-07-02 08:00")
 
 
 def test_issue_times_may_be_a_spreadsheets_numbers(file):
