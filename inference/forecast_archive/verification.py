@@ -167,7 +167,7 @@ class _Judge:
             raise ExceedanceError(f"The data have no reading of {listing(network.data_vars)}.")
         self.first, self.last = read[0], read[-1] + self.step - HOUR
         pers = ("day",) if self.step == DAY else ("day", "hour")
-        table = judge(Source(network), self.rules, self.standard, pers).table()
+        table = judge(Source(network), self.rules, self.standard, pers).scored()
         self.outcomes, self.named = Outcomes(table), set(table["event"])
         self.series = {str(name): fairmode.DaySeries.of(network, str(name)) for name in network}
 
@@ -187,11 +187,10 @@ class _Judge:
 
     def terms(self, entry: Entry, day: pd.Timestamp) -> list[tuple[Any, ...]]:
         rows: list[tuple[Any, ...]] = []
-        # Persistence repeats the last daily value that the forecast could know.
-        late = (day - pd.Timestamp(entry["forecast"]["start"])).days if self.step == DAY else 0
+        notice = day - pd.Timestamp(entry["forecast"]["start"])
         for name, expected in entry["fairmode"].items():
             if series := self.series[name]:
-                sums = series.terms(day, np.array(expected, dtype=float), days_ahead=1 + late)
+                sums = series.terms(day, np.array(expected, dtype=float), notice)
                 stations = zip(self.network["station"].values, sums.T, strict=True)
                 rows += [(day, name, station, *pair) for station, pair in stations]
         return rows

@@ -1,7 +1,7 @@
-"""Persistence and climatology: the forecasts that any next-day model has to beat.
+"""Persistence and climatology with densities, as the scores of next-day models need them.
 
-Both are ensembles of past values, smoothed by a normal kernel so that they have a density. The
-kernel works on square roots, unless values can be negative.
+The ensembles are smoothed by a normal kernel, which works on square roots unless values can be
+negative. For a target that is an event they give its frequency.
 """
 
 import numpy as np
@@ -11,9 +11,9 @@ from scipy import special
 from exceedance.models.regression.predict import Bernoulli, Distribution, Normal, SquaredNormal
 from exceedance.models.transforms import zero_floor
 from exceedance.monitoring.daily.days import Days
+from exceedance.posterior.verification import baselines
 
-_LEAST_MEMBERS, _MOST_MEMBERS = 30, 1000
-_SHARE_OF_DAYS = 0.1  # of whole years, that is 18 days to either side
+_MOST_MEMBERS = 1000
 
 
 def persistence_column(days: Days, target: str, statistic: str) -> str | None:
@@ -36,24 +36,19 @@ def persistence(
     if _are_events(y):
         alike = (latest[rows, None] > 0) == (latest[train] > 0)
         return _frequency(alike @ y[train], alike.sum(axis=1))
-    seen, latest = _on_kernel_scale(y, y), _on_kernel_scale(latest, y)
-    errors = _thinned(np.sort(seen[train] - latest[train]))
-    return _smoothed(latest[rows, None] + errors, y, train)
+    count = min(len(train), _MOST_MEMBERS)
+    past = latest[train, None], y[train, None]
+    members = baselines.persistence(latest[rows], *past, count, signed=y.min() < 0, least=1)
+    return _smoothed(members.T, y, train)
 
 
 def climatology(y: np.ndarray, days: Days, train: np.ndarray, rows: np.ndarray) -> Distribution:
-    """For the days `rows`: the tenth of the training days that is nearest in the calendar."""
-    if days.dated:
-        day = days.times.day_of_year.to_numpy()
-        apart = np.abs(day[rows, None] - day[train])
-        count = max(_LEAST_MEMBERS, round(_SHARE_OF_DAYS * len(train)))
-        nearest = np.argsort(np.minimum(apart, 366 - apart), axis=1, kind="stable")[:, :count]
-        members = y[train][nearest]
-    else:
-        members = np.tile(_thinned(np.sort(y[train])), (len(rows), 1))
+    """For the days `rows`: the training days that are nearest in the calendar."""
+    known = days.times[train]
+    members = np.hstack([baselines.climatology(y[train, None], known, d) for d in days.times[rows]])
     if _are_events(y):
-        return _frequency(members.sum(axis=1), members.shape[1])
-    return _smoothed(_on_kernel_scale(members, y), y, train)
+        return _frequency(members.sum(axis=0), len(members))
+    return _smoothed(members.T, y, train)
 
 
 def _are_events(y: np.ndarray) -> bool:
@@ -65,21 +60,15 @@ def _frequency(events: np.ndarray, cases: np.ndarray | int) -> Bernoulli:
     return Bernoulli(special.logit((events + 0.5) / (cases + 1))[:, None], np.ones(1))
 
 
-def _on_kernel_scale(values: np.ndarray, y: np.ndarray) -> np.ndarray:
-    return values if y.min() < 0 else np.sqrt(np.maximum(values, 0))
-
-
-def _thinned(ordered: np.ndarray) -> np.ndarray:
-    count = min(len(ordered), _MOST_MEMBERS)
-    return ordered[((np.arange(count) + 0.5) * len(ordered) / count).astype(int)]
-
-
 def _smoothed(members: np.ndarray, y: np.ndarray, train: np.ndarray) -> Distribution:
     """With Silverman's bandwidth, and the members drawn in so that the variance stays theirs."""
-    centre, sd = members.mean(axis=1, keepdims=True), members.std(axis=1, keepdims=True)
+    signed = y.min() < 0
+    members = baselines.on_error_scale(members, signed)
+    centre = members.mean(axis=1, keepdims=True)
+    sd = members.std(axis=1, keepdims=True)
     share = 1.06 * members.shape[1] ** -0.2
     location = centre + np.sqrt(1 - share**2) * (members - centre)
-    spread = share * np.maximum(sd, 0.01 * _on_kernel_scale(y[train], y).std())
-    if y.min() < 0:
+    spread = share * np.maximum(sd, 0.01 * baselines.on_error_scale(y[train], signed).std())
+    if signed:
         return Normal(location, spread)
     return SquaredNormal(location, spread, zero_floor(y[train]))

@@ -1,20 +1,18 @@
-"""The events that a forecast names, in paths or in measurements, without the rest of its risk."""
+"""The law's events in paths or in measurements: for forecasts, and for their verification."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.monitoring.averaging import highest_level
+from exceedance.monitoring.limit_rules import Limit
 from exceedance.monitoring.standards import AlertRules, Standard
 from exceedance.monitoring.timeaxis import times_of
-from exceedance.posterior import summaries
 from exceedance.posterior.draw_arrays import is_hourly, sample_dims
 from exceedance.posterior.law.alerts import phase_events, phases
-from exceedance.posterior.law.limit_values import exceeds, limit_values
-from exceedance.posterior.law.limits import applicable_limits
+from exceedance.posterior.law.limits import any_of, applicable_limits, held_against
 from exceedance.posterior.law.probability_alerts import phase_event
 from exceedance.posterior.places import STATION_CAPTURE, Places
 from exceedance.posterior.source import Source
@@ -29,6 +27,8 @@ class Event:
     times: pd.DatetimeIndex
     places: list[str | None]  # the regions, and None for anywhere
     happens: np.ndarray
+    issued: bool = True  # a forecast does not state each one of a pollutant's limits
+    scored: bool = True  # nobody is warned of a phase but no higher one
 
     @classmethod
     def of(cls, name: str, per: str, values: xr.DataArray) -> "Event":
@@ -41,14 +41,44 @@ class Event:
 
 @dataclass(frozen=True)
 class Judged:
-    """The events, and each limit's highest daily value at any station, on (draw, time)."""
+    """The events by region and anywhere, and what lies behind them.
 
-    events: list[Event]
-    statistics: dict[str, xr.DataArray]
+    `values` has each limit's daily values, and `exceeded` whether a day breaks any limit of a
+    pollutant, both on (..., time, station). `decisions` are the times at which phases are called.
+    """
 
-    def table(self, draws: slice = slice(None)) -> pd.DataFrame:
-        """In the form of a `ForecastRisk`'s table. For measurements, `probability` is 1 or 0."""
-        return event_table([replace(each, happens=each.happens[draws]) for each in self.events])
+    events: list[Event] = field(default_factory=list)
+    values: list[tuple[Limit, xr.DataArray]] = field(default_factory=list)
+    exceeded: dict[str, xr.DataArray] = field(default_factory=dict)
+    decisions: pd.DatetimeIndex | None = None
+
+    def __or__(self, other: "Judged") -> "Judged":
+        return Judged(
+            self.events + other.events,
+            self.values + other.values,
+            self.exceeded | other.exceeded,
+            other.decisions if self.decisions is None else self.decisions,
+        )
+
+    def statistics(self) -> dict[str, xr.DataArray]:
+        """Each limit's highest daily value at any station, on (draw, time)."""
+        return {
+            str(limit): xr.DataArray(
+                np.fmax.reduce(_flat(values, "station"), axis=-1),
+                {"time": times_of(values)},
+                ("draw", "time"),
+            )
+            for limit, values in self.values
+        }
+
+    def issued(self) -> pd.DataFrame:
+        """The table of the events that a forecast states."""
+        return event_table(each for each in self.events if each.issued)
+
+    def scored(self, draws: slice = slice(None)) -> pd.DataFrame:
+        """That of the events that are verified. For measurements, `probability` is 1 or 0."""
+        events = (each for each in self.events if each.scored)
+        return event_table(replace(each, happens=each.happens[draws]) for each in events)
 
 
 def event_table(events: Iterable[Event]) -> pd.DataFrame:
@@ -77,12 +107,25 @@ def judge(
     pers: Sequence[str],
     min_capture: float = STATION_CAPTURE,
 ) -> Judged:
-    """Each phase or a higher one, each pollutant's exceedance, and of several limits each one's."""
-    judged = Judged(list(_phases(source, rules, pers, min_capture)) if rules else [], {})
-    for per in pers if standard else ():
-        assert standard is not None
-        _add_limits(judged, source, standard, per, min_capture)
+    """Each phase, each pollutant's exceedance, and of several limits each one's."""
+    judged = _phases(source, rules, pers, min_capture) if rules else Judged()
+    if standard is None:
+        return judged
+    limits = applicable_limits(source, standard)
+    for per in pers:
+        for name in dict.fromkeys(limit.pollutant for limit in limits):
+            own = [limit for limit in limits if limit.pollutant == name]
+            if per == "hour":
+                hourly = is_hourly(source.data[name])
+                own = [limit for limit in own if hourly and not limit.averaging.daily]
+            if own:
+                judged |= _exceedance(source, standard, own, per, min_capture)
     return judged
+
+
+def exceedance_event(pollutant: str) -> str:
+    """The name of the event that any limit of a pollutant is exceeded."""
+    return f"{pollutant} exceedance"
 
 
 def _flat(values: xr.DataArray, *dims: str) -> np.ndarray:
@@ -90,42 +133,41 @@ def _flat(values: xr.DataArray, *dims: str) -> np.ndarray:
     return ordered.reshape(-1, *ordered.shape[-1 - len(dims) :])
 
 
-def _phases(
-    source: Source, rules: AlertRules, pers: Sequence[str], min_capture: float
-) -> Iterator[Event]:
+def _phases(source: Source, rules: AlertRules, pers: Sequence[str], min_capture: float) -> Judged:
     called = phases(source.data, rules=rules, observed=source.observed, min_capture=min_capture)
+    highest = rules.highest_phase
+    events = []
     for per in pers:
-        regions, city = (phase_events(called, per, level) for level in ("region", "city"))
-        parts = [_flat(regions, "region", "phase"), _flat(city, "phase")[:, :, None]]
-        each, places = np.concatenate(parts, axis=2), [*regions["region"].values.tolist(), None]
-        for phase in range(1, rules.highest_phase + 1):
-            name = phase_event(phase, rules.highest_phase)
-            yield Event(name, per, times_of(city), places, each[..., phase:].sum(-1))
+        for level in ("region", "city"):
+            each = phase_events(called, per, level)
+            exact = [Event.of(f"phase {n}", per, each.sel(phase=n)) for n in range(highest + 1)]
+            events += [replace(event, scored=False) for event in exact[:-1]]
+            events.append(exact[-1])
+            for phase in range(1, highest):
+                reached = np.sum([event.happens for event in exact[phase:]], axis=0)
+                events.append(replace(exact[-1], name=phase_event(phase, highest), happens=reached))
+    return Judged(events, decisions=times_of(called))
 
 
-def _add_limits(
-    judged: Judged, source: Source, standard: Standard, per: str, min_capture: float
-) -> None:
-    found: dict[str, dict[str, xr.DataArray]] = {}
-    for limit in applicable_limits(source, standard):
-        if per == "hour" and (limit.averaging.daily or not is_hourly(source.data[limit.pollutant])):
-            continue
-        values = limit_values(source, limit, standard, by_day=per == "day")
-        block, times = _flat(values, "station"), {"time": times_of(values)}
-        above = summaries.event(exceeds(source, limit)(block), block)
-        own = found.setdefault(limit.pollutant, {})
-        own[str(limit)] = xr.DataArray(above, times, ("draw", "time", "station"))
-        if per == "day":
-            highest = np.fmax.reduce(block, axis=-1)
-            judged.statistics[str(limit)] = xr.DataArray(highest, times, ("draw", "time"))
-    for name, own in found.items():
-        regions, city = (Places.of(source, name, at, min_capture) for at in ("region", "city"))
-        aligned = xr.align(*own.values(), join="outer", copy=False)
-        each = {text: values.values for text, values in zip(own, aligned, strict=True)}
-        either = highest_level(np.stack(list(each.values())), 0, len(each))
-        for text, above in (
-            {f"{name} exceedance": either} | (each if len(each) > 1 else {})
-        ).items():
-            happens = np.concatenate([regions.anywhere(above), city.anywhere(above)], axis=-1)
-            places = [*regions.names, None]
-            judged.events.append(Event(text, per, times_of(aligned[0]), places, happens))
+def _exceedance(
+    source: Source, standard: Standard, limits: list[Limit], per: str, min_capture: float
+) -> Judged:
+    """The events of one pollutant's limits."""
+    name = limits[0].pollutant
+    regions, city = (Places.of(source, name, at, min_capture) for at in ("region", "city"))
+
+    def anywhere(text: str, at_stations: xr.DataArray, issued: bool) -> Event:
+        above = _flat(at_stations, "station")
+        happens = np.concatenate([regions.anywhere(above), city.anywhere(above)], axis=-1)
+        return Event(text, per, times_of(at_stations), [*regions.names, None], happens, issued)
+
+    values, above = zip(
+        *(held_against(source, each, standard, per) for each in limits), strict=True
+    )
+    either = any_of(above)
+    events = [anywhere(exceedance_event(name), either, issued=True)]
+    if len(singly := dict(zip(map(str, limits), above, strict=True))) > 1:
+        events += [anywhere(text, each, issued=False) for text, each in singly.items()]
+    if per == "hour":
+        return Judged(events)
+    return Judged(events, list(zip(limits, values, strict=True)), {name: either})

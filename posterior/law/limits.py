@@ -1,5 +1,6 @@
 """Exceedances of a standard's limits: events, probabilities, counts and proportions."""
 
+from collections.abc import Iterable
 from functools import reduce
 
 import numpy as np
@@ -157,22 +158,31 @@ def _at_stations(
     per = per or ("hour" if any(limit in by_hour for limit in leading) else "day")
     found: dict[str, list[xr.DataArray]] = {}
     for limit in limits if per == "day" else by_hour:
-        found.setdefault(limit.pollutant, []).append(_exceeded(source, limit, standard, per))
-    either = {name: reduce(_either, xr.align(*each, join="outer")) for name, each in found.items()}
-    return either, per
+        _, events = held_against(source, limit, standard, per)
+        found.setdefault(limit.pollutant, []).append(events)
+    return {name: any_of(each) for name, each in found.items()}, per
 
 
-def _exceeded(source: Source, limit: Limit, standard: Standard, per: str) -> xr.DataArray:
+def held_against(
+    source: Source, limit: Limit, standard: Standard, per: str
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """The values that a limit judges at each station, and whether they exceed it."""
     if source.is_event(limit.pollutant):
-        return tied_draws.tied_events(source, limit.pollutant, per)
+        events = tied_draws.tied_events(source, limit.pollutant, per)
+        return events, events
     test = exceeds(source, limit)
     values = limit_values(source, limit, standard, by_day=per == "day")
-    return xr.apply_ufunc(
+    return values, xr.apply_ufunc(
         lambda block: summaries.event(test(block), block),
         values,
         dask="parallelized",
         output_dtypes=[values.dtype],
     )
+
+
+def any_of(events: Iterable[xr.DataArray]) -> xr.DataArray:
+    """1 where any of the events happens, 0 where none does, and else NaN."""
+    return reduce(_either, xr.align(*events, join="outer", copy=False))
 
 
 def _either(first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:

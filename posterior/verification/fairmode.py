@@ -23,6 +23,7 @@ from exceedance.monitoring.network import station_values, step_of_network
 from exceedance.monitoring.quantities import SINGLE_HOURS
 from exceedance.monitoring.rounding import required_count
 from exceedance.monitoring.timeaxis import DAY, HOUR, times_of
+from exceedance.posterior.verification.baselines import repeated_times
 
 _UNITS, _CONDITIONS = "µg/m³", (293.0, 101.3)
 _WINDOW = 8
@@ -88,11 +89,12 @@ class DaySeries:
         shared = np.broadcast_to(earlier.astype(drawn.dtype), (len(drawn), *earlier.shape))
         return self._series(np.concatenate([shared, drawn], axis=1)).mean(axis=0, dtype=float)
 
-    def terms(self, day: pd.Timestamp, expected: np.ndarray, days_ahead: int) -> np.ndarray:
+    def terms(self, day: pd.Timestamp, expected: np.ndarray, notice: pd.Timedelta) -> np.ndarray:
         """The day's sums of squares above and below the line, on (2, station); NaN without any."""
-        # At the time of issue that day is unfinished, so persistence repeats the one before it.
-        back = days_ahead + 1 if self.hourly else days_ahead
-        seen, repeated = self.measured(day), self.measured(day - back * DAY)
+        # Only whole days are repeated, and an hourly forecast's day of issue is not yet whole.
+        whole = max(notice.ceil(DAY), DAY) if self.hourly else notice
+        seen = self.measured(day)
+        repeated = self.measured(repeated_times(pd.DatetimeIndex([day]), whole)[0])
         allowed = np.abs(seen - repeated) + self.uncertainty.at(repeated)
         squares = np.stack([expected - seen, allowed]) ** 2
         known = ~np.isnan(squares).any(axis=0)

@@ -71,8 +71,8 @@ class LawScorer:
         standard = None if standard is None else Standard.load(standard)
         pers = ("day", "hour") if any(alert.when == "hour" for alert in wanted) else ("day",)
         seen = judge(Source(measured), rules, standard, pers, _ANY_STATION)
-        statistics = {name: values[0] for name, values in seen.statistics.items()}
-        outcomes, further = Outcomes(seen.table()), overhang(standard, schedule.step)
+        statistics = {name: values[0] for name, values in seen.statistics().items()}
+        outcomes, further = Outcomes(seen.scored()), overhang(standard, schedule.step)
         return cls(
             measured, schedule.step, rules, standard, wanted, pers, outcomes, statistics, further
         )
@@ -100,19 +100,19 @@ class LawScorer:
         start, last = times_of(paths)[[0, -1]]
         count, cases = paths.sizes["draw"], []
         for position, (day, _) in enumerate(evenings):
-            table, shift = drawn.table(slice(position * count, (position + 1) * count)), day - first
+            table = drawn.scored(slice(position * count, (position + 1) * count))
+            shift = day - first
             table = table[(table["per"] == "day") | (table["time"] >= start)]
             table = table.assign(time=table["time"] + shift)
             rows = table[(table["per"] == "day") & (table["time"] == day)].to_dict("records")
             alerts = [alert.judged(table, day) for alert in self.alerts]
             cases += cases_of(rows, alerts, self.outcomes, day, (start + shift, last + shift))
-        own = [
-            drawn.statistics[n].sel(time=first).values.reshape(-1, count) for n in self.statistics
-        ]
+        highest = drawn.statistics()
+        own = [highest[name].sel(time=first).values.reshape(-1, count) for name in self.statistics]
         return cases, [[values[position] for values in own] for position in range(len(evenings))]
 
     def _judged(self, evenings: list[Evening]) -> Judged:
-        judged = Judged([], {})
+        judged = Judged()
         if self.rules:
             triggers = [t for t in self.rules.triggers if t.pollutant in self.measured]
             source = self._source(evenings, triggers, self.rules.persistent)
@@ -121,8 +121,7 @@ class LawScorer:
             assert self.standard is not None
             own = self.standard.only(name)
             if limits := [limit for limit in own.short_term if str(limit) in self.statistics]:
-                part = judge(self._source(evenings, limits), None, own, self.pers, _ANY_STATION)
-                judged = Judged(judged.events + part.events, judged.statistics | part.statistics)
+                judged |= judge(self._source(evenings, limits), None, own, self.pers, _ANY_STATION)
         return judged
 
     def _times(self, paths: xr.Dataset, day: pd.Timestamp, reach: pd.Timedelta) -> pd.DatetimeIndex:

@@ -8,12 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import HeldWarning, held_warnings
-from exceedance.inference.validation.backtest.baselines import climatology, persistence
 from exceedance.inference.validation.backtest.law_scorer import Evening, LawScorer
 from exceedance.inference.validation.backtest.schedule import Schedule
 from exceedance.monitoring.network import station_values
 from exceedance.monitoring.timeaxis import times_of
-from exceedance.posterior.verification import fairmode
+from exceedance.posterior.verification import baselines, fairmode
 from exceedance.posterior.verification.differences import BASELINES
 from exceedance.posterior.verification.scores import score_draws
 from exceedance.posterior.verification.warning_scores import Case
@@ -95,8 +94,10 @@ def replay_month(
             own = paths[replay.names[k]].values[:, : schedule.steps]
             values[:, k, :, position] = (
                 schedule.cases(own),
-                persistence(observed, guesses, day, known, count),
-                climatology(observed, days, day, known, count),
+                _persistence(observed, guesses, day, known, count),
+                baselines.quantiles(
+                    baselines.climatology(observed[:known], days[:known], days[day]), count
+                ),
             )
             stations.add(k, position, own, readings[k][: schedule.steps])
         law.add((days[day], paths))
@@ -104,6 +105,16 @@ def replay_month(
     daily, hourly = _city_scores(replay, days[chosen], values, seen)
     cases, limits = law.scores(days[chosen])
     return Month(daily, hourly, stations.scores(), limits, cases, warnings)
+
+
+def _persistence(
+    observed: np.ndarray, guesses: np.ndarray, day: int, known: int, count: int
+) -> np.ndarray:
+    """Of the guesses on (rule, day, case), each case takes the rule that has erred least."""
+    past = baselines.error_days(known)
+    sizes = np.ma.masked_invalid(np.abs(observed[past] - guesses[:, past])).mean(axis=1)
+    best = np.take_along_axis(guesses, sizes.argmin(axis=0)[None, None], axis=0)[0]
+    return baselines.persistence(best[day], best[past], observed[past], count)
 
 
 def _city_scores(
@@ -173,7 +184,7 @@ class _Stations:
         self.seen[k, position] = schedule.at_stations(readings[-schedule.per_day :])
         if series := self.series[k]:
             expected = series.expected(day, paths, day - schedule.notice)
-            self.terms[:, k, position] = series.terms(day, expected, schedule.lead)
+            self.terms[:, k, position] = series.terms(day, expected, schedule.notice)
 
     def scores(self) -> xr.Dataset:
         dims = tuple(self.coords)

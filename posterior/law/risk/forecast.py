@@ -19,13 +19,12 @@ from exceedance.monitoring.timeaxis import DAY, HOUR, instant, times_of
 from exceedance.posterior.draw_arrays import is_hourly, sample_dims
 from exceedance.posterior.fans import Fan, fans_of
 from exceedance.posterior.law.alerts import usable_rules
-from exceedance.posterior.law.events import event_table
+from exceedance.posterior.law.events import exceedance_event, judge
 from exceedance.posterior.law.limits import applicable_limits
 from exceedance.posterior.law.probability_alerts import ProbabilityAlert
-from exceedance.posterior.law.risk.events import limit_events_of, phase_events_of
 from exceedance.posterior.law.risk.first_day import from_midnight, window_reach, with_drawn_past
 from exceedance.posterior.law.risk.meanings import meanings
-from exceedance.posterior.law.risk.stations import STATION_COLUMNS
+from exceedance.posterior.law.risk.stations import STATION_COLUMNS, station_table
 from exceedance.posterior.places import ANYWHERE
 from exceedance.posterior.source import Source
 
@@ -263,12 +262,8 @@ def forecast_risk(
         source = from_midnight(source)
     source = Source(source.data.sel(time=slice(None, last)), source.observed)
 
-    at_stations: list[pd.DataFrame] = []
-    events = [
-        *(phase_events_of(source, rules, at_stations) if rules else ()),
-        *(limit_events_of(source, standard, at_stations) if standard else ()),
-    ]
-    table = event_table(events).astype({"region": "str"})
+    judged = judge(source, rules, standard, ("day",) if step == DAY else ("day", "hour"))
+    table = judged.issued().astype({"region": "str"})
     whole_days = start.normalize(), last - (23 + overhang(standard, step)) * HOUR
     finished = table["time"].between(*whole_days)
     table = table[np.where(table["per"] == "day", finished, table["time"] >= start)]
@@ -276,7 +271,7 @@ def forecast_risk(
     ahead = ((table["time"] + DAY - start) // HOUR).clip(upper=24)
     table["hours_ahead"] = ahead.where(table["per"] == "day", 1)
     laws: list[AlertRules | Standard] = [each for each in (rules, standard) if each]
-    stations = pd.concat(at_stations).sort_values("time", kind="stable")
+    stations = station_table(source, rules, judged)
     units = {str(name): values.attrs["units"] for name, values in source.data.items()}
     return ForecastRisk(
         start=start,
@@ -330,7 +325,7 @@ def one_day_risk(
     meaning: str,
 ) -> ForecastRisk:
     """The risk that a model of one station's daily value gives. It rests on no paths."""
-    event = f"{pollutant} exceedance"
+    event = exceedance_event(pollutant)
     row = {
         "time": day,
         "region": pd.array([None], "str"),

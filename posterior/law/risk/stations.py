@@ -8,11 +8,20 @@ from exceedance.monitoring.network import station_regions
 from exceedance.monitoring.standards import AlertRules
 from exceedance.monitoring.timeaxis import times_of
 from exceedance.posterior.draw_arrays import sample_dims
+from exceedance.posterior.law.events import Judged, exceedance_event
 from exceedance.posterior.law.probability_alerts import phase_event
 from exceedance.posterior.law.trigger_values import phase_of, trigger_values, unusable
 from exceedance.posterior.source import Source
 
 STATION_COLUMNS = ["time", "station", "region", "event", "probability"]
+
+
+def station_table(source: Source, rules: AlertRules | None, judged: Judged) -> pd.DataFrame:
+    """The probability of each phase's level and each exceedance, by day and station."""
+    parts = [station_rows(exceedance_event(name), days) for name, days in judged.exceeded.items()]
+    if rules is not None and judged.decisions is not None:
+        parts.insert(0, phase_rows(source, rules, judged.decisions))
+    return pd.concat(parts).sort_values("time", kind="stable")
 
 
 def station_rows(event: str, days: xr.DataArray) -> pd.DataFrame:
