@@ -1,8 +1,12 @@
 """Writing a file so that a failure leaves the earlier one whole, and one process at a time."""
 
+import errno
+import hashlib
 import os
 import secrets
 import shutil
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -40,6 +44,44 @@ def replacing(path: Path) -> Iterator[Path]:
         raise ExceedanceError(f"Cannot write {path}: {error.strerror or error}.") from None
 
 
+def move(source: Path, target: Path) -> None:
+    """Put a file in another's place in one step, on any disk."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        source.replace(target)
+    except OSError as error:
+        if error.errno != errno.EXDEV:
+            raise
+        with replacing(target) as temporary:
+            shutil.copy2(source, temporary)
+        source.unlink()
+
+
+def duplicate(source: Path, target: Path) -> None:
+    """Give a file that is about to be replaced a second name, or else a copy."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        target.hardlink_to(source)
+    except OSError:
+        shutil.copy2(source, target)
+
+
+@contextmanager
+def termination_deferred() -> Iterator[None]:
+    """A request to end the process takes effect after the block."""
+    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    received: list[int] = []
+    usual = {n: signal.signal(n, lambda number, _: received.append(number)) for n in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in usual.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        for number in received:
+            signal.raise_signal(number)
+
+
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
     """Wait until no other process is changing `path`. The lock ends with its process."""
@@ -67,3 +109,16 @@ def shown_path(path: str | Path) -> str:
         return os.path.relpath(path)
     except ValueError:
         return os.path.abspath(path)
+
+
+class Checksum(str):
+    """A file's SHA-256, which knows its file, so that a run can spare its own inputs."""
+
+    path: Path
+
+
+def checksum(path: Path) -> Checksum:
+    with path.open("rb") as file:
+        found = Checksum(hashlib.file_digest(file, "sha256").hexdigest())
+    found.path = path.resolve()
+    return found

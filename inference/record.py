@@ -72,6 +72,8 @@ class Record(Spec):
     study : StudySettings or None
         For a fit from `exceedance run`: the study's title, options for reading, screening,
         standard, rules and alerts, which `exceedance forecast` and `update` use.
+    origin : str or None
+        After `exceedance update`, the SHA-256 of the file from which its updates began.
     """
 
     method: str
@@ -81,3 +83,4 @@ class Record(Spec):
     convergence: Convergence | None = None
     versions: dict[str, str] = Field(default_factory=library_versions)
     study: StudySettings | None = None
+    origin: str | None = None

@@ -11,6 +11,7 @@ import typer
 from exceedance.cli import daily
 from exceedance.cli.flags import Files, option, with_read_flags
 from exceedance.core.errors import ExceedanceError, listing, warn
+from exceedance.core.files import checksum
 
 if TYPE_CHECKING:
     from exceedance.inference.operation.issued import Issued
@@ -69,7 +70,7 @@ def forecast(
     from exceedance.monitoring.reading.reader import read_as_before
     from exceedance.monitoring.timeaxis import instant
     from exceedance.studies.forecast.tomorrow import risk_results, tested_lines
-    from exceedance.studies.inputs import checksum, checksums, own_files
+    from exceedance.studies.inputs import checksums, own_files
 
     fitted, inputs = load(fit), {fit.name: checksum(fit)}
     study = daily.remembered(fitted, afresh)
@@ -121,7 +122,7 @@ def forecast(
         from exceedance.studies.running import publish
 
         heading = title or study.title or "Air-quality forecast"
-        publish(analysis, out, title=heading, credit=study.credit, seed=seed)
+        publish(analysis, out, "evening", title=heading, credit=study.credit, seed=seed)
         if not as_json:
             print(f"\nReport: {out / 'report.html'}")
     if stale := made[0].stale:
@@ -196,12 +197,12 @@ def _show(issued: "Issued", fared: list[str], as_json: bool) -> None:
 
 
 def _require_own_folder(out: Path) -> None:
-    """A run replaces the earlier run's files, which here would include a study's fit."""
-    from exceedance.studies.output import earlier_files
+    """A run replaces the earlier run's files, which here would be a study's report."""
+    from exceedance.studies.manifest import earlier_files, is_fit
 
-    if any(name.endswith(".nc") and (out / name).exists() for name in earlier_files(out)):
+    if any(is_fit(name) and (out / name).exists() for name in earlier_files(out)):
         raise ExceedanceError(
-            f"{out} holds a study's fit and report, which the forecast would replace. Choose "
+            f"{out} holds a study's fit, whose report the forecast would replace. Choose "
             f"another --out, such as {out / 'forecast'}."
         )
 

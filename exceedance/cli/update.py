@@ -1,12 +1,13 @@
 """`exceedance update`: a saved fit learns from fresh files."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from exceedance.cli import daily
 from exceedance.cli.flags import Files, option, with_read_flags
 from exceedance.core.errors import ExceedanceError
-from exceedance.core.files import locked
+from exceedance.core.files import checksum, locked
 
 
 @with_read_flags
@@ -35,7 +36,10 @@ def update(
     with locked(target):
         earlier = load(fit)
         require_updatable(earlier)
-        replaced = _fit_at(target) if target.exists() and not target.samefile(fit) else None
+        origin = _origin(earlier, fit)
+        replaced = None
+        if target.exists() and not target.samefile(fit):
+            replaced = _same_fit_at(target, origin)
         study = daily.remembered(earlier, afresh)
         network, _ = read_as_before(files, study.reading, reading)
         screening = daily.screening_settings(earlier, study, network, exclude, keep_suspect)
@@ -44,7 +48,7 @@ def update(
         if replaced is not None:
             _require_no_step_back(replaced, later, target)
         if later.period != earlier.period or out is not None:
-            later.save(target)
+            replace(later, record=later.record.replace(origin=origin)).save(target)
     steps = unit(earlier._step)
     before, after = (shown(each.period[1], each._step) for each in (earlier, later))
     if later.period == earlier.period:
@@ -54,21 +58,31 @@ def update(
         print(f"Took in the {steps}s after {before}, to {after}. Fit: {target}")
 
 
-def _fit_at(path: Path) -> Any:
+def _origin(fit: Any, path: Path) -> str:
+    """What all states of one fit share. Two fits can have the same model, stations and seed."""
+    return fit.record.origin or str(checksum(path))
+
+
+def _same_fit_at(path: Path, origin: str) -> Any:
     from exceedance.inference.fitting import load
 
     try:
-        return load(path)
+        found = load(path)
     except ExceedanceError:
         raise ExceedanceError(
             f"{path} exists and is not a fit that can be read, so it is left as it is. Choose "
             "another --out, such as updated.nc."
         ) from None
+    if _origin(found, path) != origin:
+        raise ExceedanceError(
+            f"{path} holds a different fit, so it is left as it is. Remove it, or choose another "
+            "--out."
+        )
+    return found
 
 
 def _require_no_step_back(replaced: Any, later: Any, path: Path) -> None:
-    same = replaced.model == later.model and replaced.period[0] == later.period[0]
-    if same and replaced.period[1] > later.period[1]:
+    if replaced.period[1] > later.period[1]:
         raise ExceedanceError(
             f"{path} has learnt up to {replaced.period[1]}, and this update only up to "
             f"{later.period[1]}, so it is left as it is. Remove it, or choose another --out."

@@ -29,4 +29,4 @@ def run_calibration(names: Sequence[str], trials: int, seed: int, out: Path) -> 
         return Results(sections, tables), None, {}
 
     title, credit = "Calibration of the samplers", "Simulated data, from each model's own priors."
-    return publish(analysis, out, title=title, credit=credit, seed=seed).tables["cases"]
+    return publish(analysis, out, "sbc", title=title, credit=credit, seed=seed).tables["cases"]

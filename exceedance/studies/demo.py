@@ -50,7 +50,7 @@ def run_demo(out: Path, seed: int) -> Results:
         )
         return results, city, {}
 
-    return publish(analysis, out, title=_TITLE, credit=_CREDIT, seed=seed)
+    return publish(analysis, out, "demo", title=_TITLE, credit=_CREDIT, seed=seed)
 
 
 def _tidy(city: xr.Dataset) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import xarray as xr
 from pydantic import PositiveInt
 
 from exceedance.core.errors import ExceedanceError, held_warnings, listing
-from exceedance.core.files import shown_path
+from exceedance.core.files import checksum, shown_path
 from exceedance.core.spec import Spec
 from exceedance.inference.fitting import fit
 from exceedance.inference.hmm.fit import HMMFit
@@ -21,7 +21,7 @@ from exceedance.posterior.law.station_counts import daily_counts
 from exceedance.reporting.document import Block, Bullets, Pictures, Text
 from exceedance.reporting.plots.checks import plot_traces
 from exceedance.reporting.sections import hmm as hmm_sections
-from exceedance.studies.inputs import checksum, own_files
+from exceedance.studies.inputs import own_files
 from exceedance.studies.study import FitSettings, Results, Study
 
 _REPLICATES = 500

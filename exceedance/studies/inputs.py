@@ -1,6 +1,5 @@
 """The files that a study reads, and their checksums."""
 
-import hashlib
 import os
 from collections.abc import Callable, Iterable
 from contextlib import chdir
@@ -11,7 +10,7 @@ import xarray as xr
 from pydantic import ConfigDict, field_validator
 
 from exceedance.core.errors import ExceedanceError
-from exceedance.core.files import shown_path
+from exceedance.core.files import checksum, shown_path
 from exceedance.core.spec import Spec
 from exceedance.monitoring.reading import read
 from exceedance.monitoring.reading.notes import Notes
@@ -86,8 +85,3 @@ def checksums(network: xr.Dataset) -> dict[str, str]:
         shown_path(name): checksum(Path(name))
         for name in network.attrs.get("files", "").splitlines()
     }
-
-
-def checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,25 +1,32 @@
-"""Replacing a run's output as a whole, so that a failure leaves the earlier run's untouched."""
+"""Replacing a run's output as a whole, and nothing that a run could not make again."""
 
 import os
 import secrets
 import shutil
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from exceedance.core.errors import ExceedanceError
-from exceedance.core.files import locked
+from exceedance.core.errors import ExceedanceError, listing, warn
+from exceedance.core.files import checksum, duplicate, locked, move, termination_deferred
+from exceedance.studies.manifest import (
+    MANIFEST,
+    Written,
+    earlier_files,
+    has_changed,
+    is_fit,
+    write_manifest,
+)
 
-# Lists what a run wrote, so that the next removes its stale files and none of the user's.
-_MANIFEST = ".exceedance-files"
 _ALWAYS_WRITTEN = ("report.html", "run.json")
 
 
 @contextmanager
-def output_folder(out: Path) -> Iterator[Path]:
-    """Yield an empty folder, whose files move into `out` if the block succeeds.
+def staging_folder(out: Path) -> Iterator[Path]:
+    """Yield an empty folder within `out`, for the files that `place` moves into it.
 
     It is made at once, so that a folder that cannot be written is known before the work.
     """
@@ -28,18 +35,21 @@ def output_folder(out: Path) -> Iterator[Path]:
     try:
         created += [folder for folder in (out, *out.parents) if not folder.exists()]
         out.mkdir(parents=True, exist_ok=True)
-        _require_ours(out, _ALWAYS_WRITTEN)
+        earlier = earlier_files(out)
+        _require_room(out, _ALWAYS_WRITTEN)
+        for name in _ALWAYS_WRITTEN:
+            if os.path.lexists(out / name) and name not in earlier:
+                raise _in_the_way(out / name, "was not written by an earlier run")
         work = Path(tempfile.mkdtemp(prefix=".exceedance-", dir=out))
         try:
             (work / "new").mkdir()
             yield work / "new"
-            _place(work / "new", out, work / "old")
         finally:
             shutil.rmtree(work, ignore_errors=True)
     except OSError as error:
-        place = error.filename or out
+        where = error.filename or out
         raise ExceedanceError(
-            f"Cannot write the output to {out}: {error.strerror or error} ({place})."
+            f"Cannot write the output to {out}: {error.strerror or error} ({where})."
         ) from None
     finally:
         for folder in created:
@@ -47,27 +57,38 @@ def output_folder(out: Path) -> Iterator[Path]:
                 folder.rmdir()  # succeeds only if nothing was written
 
 
-def _place(new: Path, out: Path, old: Path) -> None:
-    """Move the finished run into `out`, or into a folder of its own if a file is in the way."""
-    names = sorted(path.relative_to(new).as_posix() for path in new.rglob("*") if path.is_file())
-    (new / _MANIFEST).write_text("\n".join(names), encoding="utf-8")
+def place(new: Path, kind: str, inputs: Collection[Path] = ()) -> None:
+    """Move a finished run out of its staging folder, or aside if a file is in the way."""
+    work, out = new.parents[0], new.parents[1]
+    paths = sorted(path for path in new.rglob("*") if path.is_file())
+    files = {path.relative_to(new).as_posix(): Written(checksum(path), kind) for path in paths}
     try:
         with ExitStack() as locks:
-            locks.enter_context(locked(out / _MANIFEST))
-            _require_ours(out, names)
+            locks.enter_context(locked(out / MANIFEST))
+            _require_room(out, files)
             # An update that is under way would put the earlier fit back.
-            for name in (name for name in names if name.endswith(".nc") and (out / name).exists()):
-                locks.enter_context(locked(out / name))
-            _swap(new, out, old, [*names, _MANIFEST])
+            for fit in {(out / name).resolve() for name in files | _earlier(out) if is_fit(name)}:
+                if fit.is_file():
+                    locks.enter_context(locked(fit))
+            plan = _plan(out, files, kind, inputs)
+            placed = {name: files[name] for name in files if name not in plan.reused}
+            write_manifest(new, placed | plan.still_listed)
+            with termination_deferred():
+                _keep_copies(out, plan.changed)
+                _swap(new, out, work / "old", plan.stale, [MANIFEST, *placed])
+                shutil.rmtree(work, ignore_errors=True)
+        if plan.left:
+            warn(f"Left as they are in {out}, and no part of this run: {listing(plan.left)}.")
         return
     except ExceedanceError as error:
         cause = str(error)
     except PermissionError as error:
         cause = (
-            f"Cannot replace {error.filename or out}: {error.strerror}. If another program has "
-            "it open, close it."
+            f"Cannot replace {error.filename2 or error.filename or out}: {error.strerror}. If "
+            "another program has it open, close it."
         )
-    aside = out / f"finished-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+    write_manifest(new, files)
+    aside = _dated(out, "finished")
     try:
         new.rename(aside)
     except OSError:
@@ -75,53 +96,104 @@ def _place(new: Path, out: Path, old: Path) -> None:
     raise ExceedanceError(f"{cause} The finished run is whole, in {aside}.")
 
 
-def _require_ours(out: Path, names: Iterable[str]) -> None:
-    ours = earlier_files(out)
-    for name in names:
+@dataclass
+class _Plan:
+    """What becomes of the earlier runs' files."""
+
+    stale: list[str] = field(default_factory=list)  # removed
+    changed: list[str] = field(default_factory=list)  # replaced, once a copy is kept
+    left: list[str] = field(default_factory=list)
+    reused: list[str] = field(default_factory=list)  # fits that this run read, and did not make
+    still_listed: dict[str, Written] = field(default_factory=dict)  # for their own kind of run
+
+
+def _plan(out: Path, files: dict[str, Written], kind: str, inputs: Collection[Path]) -> _Plan:
+    plan, earlier = _Plan(), _earlier(out)
+    for name in files | earlier:
         path = out / name
+        if not path.is_file() or (name in files and checksum(path) == files[name].sha256):
+            continue
+        is_input = any(each.exists() and path.samefile(each) for each in inputs)
+        if is_input and is_fit(name):
+            plan.reused.append(name)
+            plan.still_listed |= {name: earlier[name]} if name in earlier else {}
+            continue
+        if name not in earlier:
+            raise _in_the_way(path, "was not written by an earlier run")
+        changed = has_changed(out, name, earlier[name])
+        of_another_kind = earlier[name].kind not in (kind, None)
+        if name in files:
+            if is_input:
+                raise _in_the_way(path, "is an input of this run")
+            if changed and of_another_kind and is_fit(name):
+                raise _in_the_way(path, f"is a {earlier[name].kind} run's fit, updated since")
+            if changed:
+                plan.changed.append(name)
+        elif is_input:
+            pass  # it is the user's from now on, or the run after this one would remove it
+        elif changed or path.is_symlink() or (of_another_kind and is_fit(name)):
+            plan.left.append(name)
+            plan.still_listed[name] = earlier[name]
+        else:
+            plan.stale.append(name)
+    return plan
+
+
+def _earlier(out: Path) -> dict[str, Written]:
+    """Whatever the list says, only files of the folder itself, which may be links."""
+    return {
+        name: written
+        for name, written in earlier_files(out).items()
+        if not Path(name).is_absolute() and ".." not in Path(name).parts
+    }
+
+
+def _require_room(out: Path, names: Iterable[str]) -> None:
+    for path in (out / name for name in names):
         if path.is_dir():
-            raise ExceedanceError(f"{path} is a folder. Move it, or choose another --out.")
+            raise _in_the_way(path, "is a folder")
         if path.parent.is_file():
-            raise ExceedanceError(f"{path.parent} is a file. Move it, or choose another --out.")
-        if os.path.lexists(path) and name not in ours:
-            raise ExceedanceError(
-                f"{path} was not written by an earlier run, and is left as it is. Move it, or "
-                "choose another --out."
-            )
+            raise _in_the_way(path.parent, "is a file")
 
 
-def _swap(new: Path, out: Path, old: Path, names: list[str]) -> None:
-    inside = [
-        name for name in earlier_files(out) if (out / name).resolve().is_relative_to(out.resolve())
-    ]
-    places = {name: out / name for name in inside if not (out / name).is_symlink()}
-    places |= {name: (out / name).resolve() for name in names}  # a link stays a link
-    moves = [(path, old / str(n)) for n, path in enumerate(places.values()) if path.is_file()]
-    moves += [(new / name, places[name]) for name in names]
+def _in_the_way(path: Path, reason: str) -> ExceedanceError:
+    return ExceedanceError(
+        f"{path} {reason}, and is left as it is. Move it, or choose another --out."
+    )
+
+
+def _dated(out: Path, word: str) -> Path:
+    return out / f"{word}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+
+
+def _keep_copies(out: Path, names: list[str]) -> None:
+    folder = _dated(out, "replaced")
+    for name in names:
+        duplicate((out / name).resolve(), folder / name)
+    if names:
+        warn(f"Changed since the earlier run, and so kept in {folder}: {listing(names)}.")
+
+
+def _swap(new: Path, out: Path, old: Path, stale: list[str], names: list[str]) -> None:
+    """Each file is replaced in one step, so even a killed run leaves it whole and in its place."""
+    targets = {name: (out / name).resolve() for name in [*stale, *names]}  # a link stays a link
+    for name, target in targets.items():
+        if target.is_file():
+            duplicate(target, old / name)
     try:
-        for source, target in moves:
-            _move(source, target)
+        for name in stale:
+            if targets[name].is_relative_to(out.resolve()):
+                targets[name].unlink(missing_ok=True)
+        for name in names:
+            move(new / name, targets[name])
     except BaseException:
-        for source, target in reversed(moves):
-            if target.exists() and not source.exists():
-                _move(target, source)
+        for name, target in reversed(targets.items()):
+            placed = name in names and not (new / name).exists()
+            if placed:
+                duplicate(target, new / name)
+            if not (old / name).exists():
+                if placed:
+                    target.unlink()
+            elif placed or not target.exists():
+                move(old / name, target)
         raise
-
-
-def _move(source: Path, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    if source.stat().st_dev == target.parent.stat().st_dev:
-        source.rename(target)
-        return
-    try:  # a link can lead to another disk
-        shutil.move(source, target)
-    except BaseException:
-        if source.exists():
-            target.unlink(missing_ok=True)
-        raise
-
-
-def earlier_files(out: Path) -> list[str]:
-    """What the last run wrote into a folder."""
-    manifest = out / _MANIFEST
-    return manifest.read_text("utf-8", "replace").splitlines() if manifest.is_file() else []

@@ -12,12 +12,12 @@ from typing import Any
 import pandas as pd
 
 from exceedance.core.errors import ExceedanceError, ExceedanceWarning, suggest
+from exceedance.core.files import Checksum, checksum
 from exceedance.core.spec import read_toml
 from exceedance.inference.record import StudySettings, library_versions
 from exceedance.reporting.document import Block, Bullets, Section, Table, Text, render
 from exceedance.reporting.spreadsheet import csv_bytes
-from exceedance.studies.inputs import checksum
-from exceedance.studies.output import output_folder
+from exceedance.studies.output import place, staging_folder
 from exceedance.studies.study import Results, Study
 
 # Imported on use, so that a study loads only its own model.
@@ -61,7 +61,9 @@ def run_study(path: Path, out: Path, data_folder: Path | None = None) -> Results
                 _remember(results, study.remembered())
         return results, data, own | inputs | results.inputs
 
-    return publish(analysis, out, title=study.title, credit=study.credit, seed=study.seed)
+    return publish(
+        analysis, out, study.kind, title=study.title, credit=study.credit, seed=study.seed
+    )
 
 
 def _remember(results: Results, settings: StudySettings) -> None:
@@ -72,9 +74,11 @@ def _remember(results: Results, settings: StudySettings) -> None:
         results.fits[name] = replace(fit, record=record)
 
 
-def publish(analysis: Analysis, out: Path, *, title: str, credit: str, seed: int) -> Results:
+def publish(
+    analysis: Analysis, out: Path, kind: str, *, title: str, credit: str, seed: int
+) -> Results:
     """Run an analysis and write all of its output to `out`, or none of it."""
-    with output_folder(out) as staging:
+    with staging_folder(out) as staging:
         with _recorded_warnings() as messages:
             results, data, inputs = analysis()
         read_notes = getattr(data, "attrs", {}).get("notes", "").splitlines()
@@ -99,6 +103,7 @@ def publish(analysis: Analysis, out: Path, *, title: str, credit: str, seed: int
         for name, document in (results.documents | {"run": record}).items():
             text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
             (staging / f"{name}.json").write_text(text + "\n", encoding="utf-8")
+        place(staging, kind, [each.path for each in inputs.values() if isinstance(each, Checksum)])
     return results
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 from pydantic import Field, field_validator, model_validator
 
 from exceedance.core.errors import ExceedanceError, held_warnings, listing, suggest, warn
+from exceedance.core.files import checksum
 from exceedance.core.spec import Spec
 from exceedance.models.field.places import MOST_PLACES, as_places, located
 from exceedance.models.field.terms import place_terms
@@ -19,7 +20,7 @@ from exceedance.monitoring.places.grid import grid_within
 from exceedance.monitoring.places.layout import Layout
 from exceedance.monitoring.places.table import read_places, require_numbers, table_layout
 from exceedance.posterior.law.exposure import place_weights
-from exceedance.studies.inputs import DataFiles, checksum
+from exceedance.studies.inputs import DataFiles
 
 # A cell's area and population are not what a station's columns of those names would mean.
 _OF_A_CELL = ("latitude", "longitude", "region")

@@ -171,6 +171,37 @@ def test_an_update_writes_only_over_a_fit(run, tmp_path, out, cause):
     assert (tmp_path / "fresh.csv").read_bytes() == content
 
 
+def test_an_update_replaces_earlier_states_of_its_fit_and_no_other_fit(run, tmp_path):
+    (folder := tmp_path / "other").mkdir()
+    other = ex.simulate_city(days=75, stations=3, seed=2)[["o3", "pm10"]].reset_coords(drop=True)
+    run_study(study_in(folder, city=other), folder / "out")  # the same settings, on other air
+    content = (folder / "out/fit.nc").read_bytes()
+    assert "a different fit" in run("update", "--out", folder / "out/fit.nc").err
+    assert (folder / "out/fit.nc").read_bytes() == content
+
+    write(tmp_path / "early.csv", "2023-02-15", "2023-02-16")
+    shutil.copy("fit.nc", "copy.nc")
+    assert run("update", "--out", "copy.nc", file="early.csv").status == 0
+    assert run("update").status == 0
+    assert run("update", "--out", "copy.nc").status == 0
+    assert ex.load("copy.nc").period[1] == "2023-02-18 19:00:00"
+
+
+def test_a_study_spares_its_input_and_the_updated_fit(run, saved, tmp_path, capsys):
+    shutil.copytree(saved.parent, "study")
+    assert run("update", fit="study/fit.nc").status == 0
+    table = write_tidy_csv(CITY, tmp_path / "study/tables/parameters.csv")
+    before = [path.read_bytes() for path in (table, tmp_path / "study/fit.nc")]
+    (tmp_path / "law.toml").write_text(
+        'kind = "compliance"\nanalysis = { standard = "eu-2008" }\n'
+        'data = { files = "study/tables/parameters.csv", stamps = "start" }'
+    )
+    outcome = run_command(capsys, "run", "law.toml", "--out", "study")
+    assert outcome.status == 0
+    assert "no part of this run: fit.nc." in outcome.err
+    assert [path.read_bytes() for path in (table, tmp_path / "study/fit.nc")] == before
+
+
 def test_a_linked_fit_stays_a_link_with_its_mode(run, tmp_path):
     (tmp_path / "current.nc").symlink_to("fit.nc")
     (tmp_path / "fit.nc").chmod(0o640)
