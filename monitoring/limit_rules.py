@@ -98,8 +98,9 @@ class Limit(Measure):
         Whether a window belongs to the day of its last hour or of its first.
     first_hour : int, default 0
         That hour of day, for a day's first window. Earlier windows are not used.
-    exceeds_anyway : bool, default False
-        Whether a value that surely exceeds stands on too little data.
+    exceeds_anyway : bool or "day", default False
+        Whether a value that surely exceeds stands on too little data. With "day", a day does, but
+        a running mean does not.
     allowed : float, default 0
         The exceedances allowed in a year: days for a daily statistic, else hours.
     percentile : float, optional
@@ -130,6 +131,11 @@ class Limit(Measure):
         Whether only running means that share no hour are counted.
     never_two_days : bool, default False
         Whether exceedances on two successive days of monitoring break the limit by themselves.
+    stands_from : float, optional
+        With `exceeds_anyway`, the value from which a short day stands, if that is not the level.
+    rank_short_days : bool, default False
+        Whether a rank or percentile is the higher of two: that of the days with enough hours, and
+        that of all days with any. Only the former count toward the year's capture.
     """
 
     level: PositiveFloat
@@ -138,7 +144,7 @@ class Limit(Measure):
     day_capture: Share = DEFAULT_CAPTURE
     day_of: Literal["end", "start"] = "end"
     first_hour: Annotated[int, Field(ge=0, le=23)] = 0
-    exceeds_anyway: bool = False
+    exceeds_anyway: bool | Literal["day"] = False
 
     allowed: NonNegativeFloat = 0
     percentile: Annotated[float, Field(ge=1, le=100)] | None = None
@@ -157,6 +163,8 @@ class Limit(Measure):
     scale_count: bool = False
     no_overlap: bool = False
     never_two_days: bool = False
+    stands_from: PositiveFloat | None = None
+    rank_short_days: bool = False
 
     _other_statistics = (ANNUAL_MEAN, PEAK_SEASON)
 

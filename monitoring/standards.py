@@ -1,6 +1,7 @@
 """Standards and alert rules as data. The presets are TOML files, and users can write their own."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from importlib.resources import as_file, files
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -15,6 +16,8 @@ from exceedance.monitoring.triggers import Trigger
 
 _PRESETS = files("exceedance.monitoring") / "presets"
 _AMENDED = " (amended)"
+# By name, since stored fits carry a copy of their rules: the day of the repeal, and the successor.
+_REPEALED = {"eu-2008-alerts": (date(2026, 12, 12), "eu-2030-alerts")}
 
 
 class Reference(Spec):
@@ -261,6 +264,61 @@ class AlertRules(Regulation):
                 "Use a running 24-hour mean, or leave persistent off."
             )
         return self
+
+    def amend(self, pollutant: str, phase: int | None = None, /, **changes: Any) -> Self:
+        """A copy with keys changed in a pollutant's triggers.
+
+        Parameters
+        ----------
+        pollutant : str
+            Whose triggers to change.
+        phase : int, optional
+            Change only the triggers that can call this phase. Give it by position.
+        **changes
+            Keys of a trigger, with their new values.
+
+        Returns
+        -------
+        AlertRules
+            Its name ends in "(amended)".
+
+        Examples
+        --------
+        >>> import exceedance as ex
+        >>> rules = ex.AlertRules.load("eu-2030-alerts").amend("pm10", 2, consecutive=2)
+        >>> rules.triggers[-1].duration
+        ' for 2 days running'
+        """
+        named = dict.fromkeys(trigger.pollutant for trigger in self.triggers)
+        require_choice(f"pollutant of {self.name}", pollutant, named)
+        chosen = [trigger for trigger in self.triggers if trigger.pollutant == pollutant]
+        if phase is not None:
+            phases = sorted({each for trigger in chosen for each in trigger.by_phase})
+            require_choice(f"phase of {label(pollutant)}", phase, phases)
+            chosen = [trigger for trigger in chosen if phase in trigger.by_phase]
+        triggers = [each.replace(**changes) if each in chosen else each for each in self.triggers]
+        return self.replace(triggers=triggers, name=self.name.removesuffix(_AMENDED) + _AMENDED)
+
+    def repeal(self, day: date) -> str | None:
+        """Whether these are a preset's rules that were no longer in force on a day.
+
+        Parameters
+        ----------
+        day : datetime.date
+            The day that is judged.
+
+        Returns
+        -------
+        str or None
+            A sentence that names the rules in force, if they are others.
+        """
+        since, successor = _REPEALED.get(self.name.removesuffix(_AMENDED), (None, None))
+        if since is None or day < since:
+            return None
+        return (
+            f"{self.name} was repealed on {since:%d %B %Y}. The rules in force since then are "
+            f"{successor}, which call phases at lower levels and for more pollutants."
+        )
 
     @property
     def start_hours(self) -> list[int]:

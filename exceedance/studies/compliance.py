@@ -8,6 +8,7 @@ from pydantic import Field, PositiveInt, field_validator
 
 from exceedance.core.errors import held_warnings, warn
 from exceedance.core.spec import Spec
+from exceedance.monitoring.network import last_measured
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.screening import screen
 from exceedance.monitoring.standards import Standard
@@ -68,21 +69,21 @@ class ComplianceStudy(Study):
         return network, inputs | own_files(self.analysis.sources)
 
     def screened(self, network: xr.Dataset) -> xr.Dataset:
-        """Legal tables drop nothing unasked."""
-        found = screen(network, exclude=self.screening.exclude, variables=[])
-        for sentence in found.sentences():
-            warn(f"Left out: {sentence}")
-        return found.believed
+        """Legal tables count suspect values, and are made with and without the excluded ones."""
+        return network
 
     def analyse(self, data: xr.Dataset) -> Results:
         standards, judged, sections = self.analysis.standards(), [], []
         tables: dict[str, pd.DataFrame] = {}
+        kept = screen(data, exclude=self.screening.exclude, variables=[])
+        for sentence in kept.sentences():
+            warn(f"Left out: {sentence}")
         for number, standard in enumerate(standards, start=1):
             each, own = self._judged(data, standard)
             judged.append(each)
             found = [
                 details.limits_section(each),
-                *self._days(data, each, standard, own),
+                *self._days(kept.believed, each, standard, own),
                 details.rules_section(each.result.standard, self.analysis.rounding),
             ]
             prefix = f"{standard.name}: " if len(standards) > 1 else ""
@@ -102,7 +103,11 @@ class ComplianceStudy(Study):
     ) -> tuple[Judged, dict[str, pd.DataFrame]]:
         """The report's verdict is on the pollutants that the data hold, and says so."""
         named = self.analysis.pollutants
-        options: dict[str, Any] = {"years": self.analysis.years, "rounding": self.analysis.rounding}
+        options: dict[str, Any] = {
+            "years": self.analysis.years,
+            "rounding": self.analysis.rounding,
+            "exclude": self.screening.exclude,
+        }
         result = compliance(data, standard=standard, pollutants=named, **options)
         tables = {"compliance": result.table, "verdicts": result.by_station}
         limited = result.standard.pollutants
@@ -114,7 +119,8 @@ class ComplianceStudy(Study):
         required = {x.pollutant for x in standard.limits if x.in_verdict == "always"}
         absent = [n for n in standard.pollutants if n in required - {*result.standard.pollutants}]
         why = "the study leaves out" if named else "the data do not hold"
-        names, last = station_names(data), times_of(data)[-1]
+        names = station_names(data)
+        last = last_measured(data, held) or times_of(data)[-1]
         return Judged(result, list(map(label, absent)), why, names, last), tables
 
     def _days(

@@ -1,10 +1,12 @@
 """Values that outdoor air cannot have."""
 
 import numpy as np
+import xarray as xr
 
 from exceedance.core.errors import ExceedanceError
 from exceedance.monitoring import units
 from exceedance.monitoring.quantities import WEATHER_UNITS
+from exceedance.monitoring.screening.readings import Fault, runs
 
 # Beyond anything measured in outdoor air: pollutants in µg/m³, weather in its metric units.
 # Sound analysers read a little below zero in clean air.
@@ -36,6 +38,18 @@ def to_common_units(name: str, unit: str) -> tuple[float, float] | None:
         return units.conversion(name, unit, WEATHER_UNITS.get(name, "µg/m³"), _ROOM_AIR)
     except ExceedanceError:
         return None
+
+
+def impossible_faults(array: xr.DataArray) -> list[Fault]:
+    """The runs of a variable's values that are impossible."""
+    if array.name not in POSSIBLE or "time" not in array.dims or array.dtype.kind not in "fiu":
+        return []
+    values = array.values.reshape(array.sizes["time"], -1)
+    beyond = impossible(str(array.name), values, array.attrs["units"])
+    return [
+        Fault("impossible", station, rows, "beyond anything measured outdoors")
+        for station, rows in runs(values, beyond)
+    ]
 
 
 def impossible(name: str, values: np.ndarray, unit: str) -> np.ndarray:

@@ -12,6 +12,7 @@ from exceedance.core.errors import require_count
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, require_variables
 from exceedance.monitoring.quantities import FILLED_SUFFIX
+from exceedance.monitoring.screening.bounds import impossible_faults
 from exceedance.monitoring.screening.exclusions import Exclusion, excluded_cells
 from exceedance.monitoring.screening.findings import findings_table, summaries
 from exceedance.monitoring.screening.readings import Fault
@@ -19,6 +20,7 @@ from exceedance.monitoring.screening.rules import faults_of
 from exceedance.monitoring.timeaxis import instant
 
 type ExclusionLike = Exclusion | str | Mapping[str, Any]
+type Exclusions = ExclusionLike | Iterable[ExclusionLike] | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -128,9 +130,15 @@ def screen(
     )
 
 
-def _excluded(
-    network: xr.Dataset, exclude: ExclusionLike | Iterable[ExclusionLike] | None
-) -> dict[str, list[Fault]]:
+def blank_impossible(network: xr.Dataset, names: Iterable[str]) -> tuple[xr.Dataset, pd.DataFrame]:
+    """The network without the values of these variables that no air can have, and the findings."""
+    faults = {name: impossible_faults(network[name]) for name in names if name in network}
+    if not any(faults.values()):
+        return network, pd.DataFrame()
+    return _blanked(network, _masks(network, faults)), findings_table(network, faults.items())
+
+
+def _excluded(network: xr.Dataset, exclude: Exclusions) -> dict[str, list[Fault]]:
     given = [exclude] if isinstance(exclude, Exclusion | str | Mapping) else exclude or ()
     faults: dict[str, list[Fault]] = {}
     left: dict[str, np.ndarray] = {}

@@ -9,10 +9,10 @@ import xarray as xr
 
 from exceedance.monitoring.network import step_of_network
 from exceedance.monitoring.quantities import CUT, POLLUTANTS
-from exceedance.monitoring.screening.bounds import POSSIBLE, impossible, to_common_units
+from exceedance.monitoring.screening.bounds import POSSIBLE, impossible_faults, to_common_units
 from exceedance.monitoring.screening.collapse import collapses
 from exceedance.monitoring.screening.leaps import drops, weather_leaps
-from exceedance.monitoring.screening.readings import Fault, Readings, nearest_stations, runs
+from exceedance.monitoring.screening.readings import Fault, Readings, nearest_stations
 from exceedance.monitoring.screening.scale import ozone_out_of_scale, scale_changes
 from exceedance.monitoring.screening.spikes import spikes
 from exceedance.monitoring.screening.stuck import frozen, stuck
@@ -42,11 +42,7 @@ def faults_of(measured: xr.Dataset, name: str) -> list[Fault]:
     if name not in POSSIBLE:
         return list(_cut_short(array))
     readings = _readings(measured, name)
-    beyond = impossible(name, readings.values, array.attrs["units"])
-    faults = [
-        Fault("impossible", station, rows, "beyond anything measured outdoors")
-        for station, rows in runs(readings.values, beyond)
-    ]
+    faults = impossible_faults(array)
     readings.remove(faults)
     faults += _apply(readings, lambda _: _cut_short(array))
     if readings.per_day == 1 or not array.attrs["statistic"].startswith("daily"):

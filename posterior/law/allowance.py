@@ -8,6 +8,7 @@ from exceedance.core.errors import ExceedanceError, listing, require_count
 from exceedance.monitoring.network import NetworkLike
 from exceedance.posterior import summaries
 from exceedance.posterior.draw_arrays import bare, is_hourly, sample_dims
+from exceedance.posterior.law.left_out import possible_only
 from exceedance.posterior.source import Source
 
 
@@ -48,6 +49,7 @@ def days_above(
     if not np.isfinite(threshold):
         raise ExceedanceError(f"The threshold must be a number, not {threshold!r}.")
     name = pollutant or names[0]
+    source = possible_only(source, [name])
     if source.is_event(name):
         values = events = bare(source.data[name])
         if (own := values.attrs["threshold"]) != threshold:

@@ -13,6 +13,7 @@ from exceedance.core.errors import held_warnings
 from exceedance.monitoring.quantities import GASES, UNKNOWN_UNITS, label
 from exceedance.monitoring.standards import Standard
 from exceedance.posterior.draw_arrays import is_hourly, sample_dims
+from exceedance.posterior.law import left_out
 from exceedance.posterior.law.doubts import changed, outcome
 from exceedance.posterior.law.limit_check import (
     EXCEEDED,
@@ -23,6 +24,7 @@ from exceedance.posterior.law.limit_check import (
     verdicts,
 )
 from exceedance.posterior.law.limit_values import data_caveats
+from exceedance.posterior.law.unfinished import ToCome
 from exceedance.posterior.source import Source
 
 # The units in which agencies publish a gas. CO also comes in mg/m³.
@@ -44,14 +46,15 @@ def with_shared_units(source: Source, pollutants: list[str]) -> Source:
 
 
 def tried_otherwise(
-    results: list[Checked], source: Source, standard: Standard, years: list[int]
+    results: list[Checked], source: Source, standard: Standard, years: list[int], to_come: ToCome
 ) -> list[Checked]:
     """The results, with what other units and hour-ending stamps would give."""
     by_limit = {each.limit.description: each for each in results}
 
     def attempt(other: Source, limits: Standard) -> Iterator[tuple[str, Checked]]:
         with held_warnings():  # the first pass has given them
-            return ((each.limit.description, each) for each in check_limits(other, limits, years))
+            found = check_limits(other, limits, years, to_come=to_come)
+        return ((each.limit.description, each) for each in found)
 
     def add(key: str, assumption: Assumption, rows: pd.DataFrame) -> None:
         by_limit[key] = replace(by_limit[key], others=by_limit[key].others | {assumption: rows})
@@ -124,7 +127,7 @@ def _an_hour_earlier(source: Source, names: list[str]) -> Source:
 
 
 def caveats(
-    results: list[Checked], source: Source, standard: Standard
+    results: list[Checked], source: Source, standard: Standard, impossible: pd.DataFrame
 ) -> tuple[list[list[str]], list[str]]:
     """Each limit's column `caveat`, and the sentences that sum them up."""
     columns, of_data = [], []
@@ -133,21 +136,31 @@ def caveats(
         rows, own = result.rows, data_caveats(source, result.limit.pollutant)
         of_data += own
         lines = [list(own) if capture > 0 else [] for capture in rows["capture"]]
+        if len(impossible):
+            for line, (_, row) in zip(lines, rows.iterrows(), strict=True):
+                line += left_out.sentences(left_out.behind(impossible, row, result.limit))
         for assumption, other in result.others.items():
             for at in np.flatnonzero(changed(rows, other)):
                 row, instead = rows.iloc[at], outcome(other.iloc[at])
                 lines[at].append(
                     f"{assumption.statement} The verdict is {instead} {assumption.otherwise}."
                 )
-                affected.setdefault(assumption, []).append(
-                    f"{row['station']}, {row['year']}, {result.limit}, from {outcome(row)} to "
-                    f"{instead}"
-                )
+                affected.setdefault(assumption, []).append(change(row, instead))
         columns.append(["\n".join(filter(None, [*each, standard.caveat])) for each in lines])
     summary = [
         f"{assumption.statement} {assumption.otherwise[0].upper()}{assumption.otherwise[1:]}, "
-        + ("1 verdict changes:" if len(cases) == 1 else f"{len(cases):,} verdicts change, such as")
-        + f" {cases[0]}."
+        + changes(cases)
         for assumption, cases in affected.items()
     ]
-    return columns, [*summary, *dict.fromkeys(of_data)]
+    return columns, [*left_out.sentences(impossible), *summary, *dict.fromkeys(of_data)]
+
+
+def change(row: pd.Series, instead: str) -> str:
+    """A row of the table, with its own outcome and another."""
+    return f"{row['station']}, {row['year']}, {row['limit']}, from {outcome(row)} to {instead}"
+
+
+def changes(cases: list[str]) -> str:
+    """The end of a sentence that counts the changed verdicts, and gives the first."""
+    count = "1 verdict changes:" if len(cases) == 1 else f"{len(cases):,} verdicts change, such as"
+    return f"{count} {cases[0]}."

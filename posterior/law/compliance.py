@@ -9,22 +9,31 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, held_warnings, listing, require_choice
-from exceedance.monitoring import averaging
 from exceedance.monitoring.network import NetworkLike
+from exceedance.monitoring.screening.result import Exclusions
 from exceedance.monitoring.standards import Standard, StandardLike
 from exceedance.monitoring.timeaxis import times_of
 from exceedance.posterior.draw_arrays import sample_dims
-from exceedance.posterior.law.caveats import caveats, tried_otherwise, with_shared_units
-from exceedance.posterior.law.doubts import doubts, without_suspects
+from exceedance.posterior.law import left_out
+from exceedance.posterior.law.caveats import (
+    caveats,
+    change,
+    changes,
+    tried_otherwise,
+    with_shared_units,
+)
+from exceedance.posterior.law.doubts import changed, doubts, outcome, without_suspects
 from exceedance.posterior.law.limit_check import (
     MET,
     NOT_ASSESSED,
+    OPEN,
     Checked,
     check_limits,
     limit_totals,
     verdicts,
 )
 from exceedance.posterior.law.limit_values import load_standard
+from exceedance.posterior.law.unfinished import ToCome, still_to_come
 from exceedance.posterior.law.years.figures import Parts
 from exceedance.posterior.source import Source
 
@@ -33,10 +42,11 @@ from exceedance.posterior.source import Source
 class Compliance:
     """The compliance table and its overall verdicts.
 
-    An overall verdict is "exceeded" if any limit is, "met" if all are, and else "not assessed". An
-    optional limit that is not assessed withholds no pass. For paths every table also has
-    `probability`, the share of draws that do not comply, and `undecided`, the share that cannot be
-    judged; the verdict is "uncertain" where draws differ.
+    An overall verdict is "exceeded" if any limit is, "met" if all are, "undecided" if the rest
+    of an unfinished year will decide, and else "not assessed". An optional limit that is not
+    assessed withholds no pass. For paths every table also has `probability`, the share of draws
+    that do not comply, and `undecided`, the share that cannot be judged; the verdict is
+    "uncertain" where draws differ.
 
     Attributes
     ----------
@@ -47,7 +57,8 @@ class Compliance:
         `allowed`, the year's `exceedances` and `capture`, the `verdict` and a `note`. Where the
         verdict depends on suspect values, `doubt` names them and gives the verdict without them.
         `caveat` has a line for each assumption that decides the verdict, and for what the data and
-        the standard say of themselves.
+        the standard say of themselves. In an unfinished year, `allowance_left` is how many more
+        days or hours may exceed.
     by_station : pandas.DataFrame
         The overall verdict for each station and year.
     by_year : pandas.DataFrame
@@ -60,6 +71,9 @@ class Compliance:
         The same with the suspect values blank, if any row has a `doubt`.
     caveats : list of str
         The column `caveat`, summed up in a few sentences.
+    with_excluded : Compliance or None
+        The same with the excluded values counted, if any were excluded. The three tables then have
+        its verdicts as `verdict_with_excluded`, and `table` its figures as `value_with_excluded`.
     """
 
     standard: Standard
@@ -70,9 +84,12 @@ class Compliance:
     probability: float | None
     without_suspects: "Compliance | None" = None
     caveats: list[str] = field(default_factory=list)
+    with_excluded: "Compliance | None" = None
 
     def _heading(self) -> str:
         heading = f"{self.standard.name}: {self.verdict}"
+        if self.with_excluded and self.with_excluded.verdict != self.verdict:
+            heading += f" ({self.with_excluded.verdict} with the excluded values)"
         if (other := self.without_suspects) is None:
             return heading
         if other.verdict != self.verdict:
@@ -103,12 +120,15 @@ def compliance(
     pollutants: str | Sequence[str] | None = None,
     rounding: bool = True,
     use_filled: bool = False,
+    exclude: Exclusions = None,
 ) -> Compliance:
     """Judge every station, calendar year and limit of a standard.
 
     A limit is met only if its capture rules are, and by paths only if they reach the year's end. It
-    is exceeded on too little data if the values present already break it. Suspect values
-    count like any others, and the table says where a verdict depends on them or on an assumption.
+    is exceeded on too little data if the values present already break it. It is undecided while
+    the rest of an unfinished year could change the verdict. Impossible values are left out and
+    named. Suspect values count like any others, and the table says where a verdict depends on
+    them, on an exclusion or on an assumption.
 
     Parameters
     ----------
@@ -127,6 +147,8 @@ def compliance(
         Whether to round as the standard says.
     use_filled : bool, default False
         Whether filled values count, in `data` and in `observed`.
+    exclude : str, dict or list of them, optional
+        Measurements to leave out, as for `screen`. The result has the verdicts both ways.
 
     Returns
     -------
@@ -146,6 +168,39 @@ def compliance(
     3     NE1  annual mean     40.0  exceeded
     """
     case = ComplianceCase.of(data, standard, observed, years, pollutants, rounding, use_filled)
+    source, excluded = left_out.without_excluded(case.source, exclude)
+    result = _with_doubts(replace(case, source=source))
+    if excluded.empty:
+        return result
+    with held_warnings():  # the same as a moment ago
+        counted, _ = case.judged()
+    return _both_ways(result, counted, excluded)
+
+
+def _both_ways(result: Compliance, counted: Compliance, excluded: pd.DataFrame) -> Compliance:
+    """The result, beside the one in which the excluded values are counted."""
+    table, limits = result.table.copy(), {x.description: x for x in result.standard.limits}
+    cases = []
+    for at in np.flatnonzero(changed(table, counted.table)):
+        row, instead = table.iloc[at], outcome(counted.table.iloc[at])
+        causes = left_out.sentences(left_out.behind(excluded, row, limits[row["limit"]]))
+        line = " ".join([f"With the excluded values the verdict is {instead}.", *causes])
+        table.loc[at, "caveat"] = f"{line}\n{row['caveat']}".strip()
+        cases.append(change(row, instead))
+    table["verdict_with_excluded"] = counted.table["verdict"]
+    table["value_with_excluded"] = counted.table["value"]
+    summary = [f"Values are excluded as asked. With them, {changes(cases)}"] if cases else []
+    return replace(
+        result,
+        table=table,
+        by_station=result.by_station.assign(verdict_with_excluded=counted.by_station["verdict"]),
+        by_year=result.by_year.assign(verdict_with_excluded=counted.by_year["verdict"]),
+        caveats=[*summary, *result.caveats],
+        with_excluded=counted,
+    )
+
+
+def _with_doubts(case: "ComplianceCase") -> Compliance:
     result, _ = case.judged()
     if suspect := without_suspects(case.source, case.standard.pollutants):
         with held_warnings():  # the same as a moment ago
@@ -162,6 +217,8 @@ class ComplianceCase:
     source: Source
     standard: Standard
     years: list[int]
+    impossible: pd.DataFrame  # the findings on what `source` no longer holds
+    to_come: ToCome
 
     @classmethod
     def of(
@@ -185,7 +242,9 @@ class ComplianceCase:
             )
         standard = _in_verdict(standard, source, named=pollutants is not None)
         source = with_shared_units(source, standard.pollutants)
-        return cls(source, standard, _reported_years(times_of(source.data), years))
+        source, impossible = left_out.without_impossible(source, standard.pollutants)
+        years = _reported_years(times_of(source.data), years)
+        return cls(source, standard, years, impossible, still_to_come(source, standard.pollutants))
 
     def totals(self) -> list[Parts]:
         """Lazy, for a caller that computes other summaries in the same pass over the draws."""
@@ -194,9 +253,9 @@ class ComplianceCase:
     def judged(self, totals: list[Parts] | None = None) -> tuple[Compliance, xr.DataArray]:
         """The result, and whether each draw fails, on (..., year, pollutant, station)."""
         source, standard, years = self.source, self.standard, self.years
-        results = check_limits(source, standard, years, totals)
-        results = tried_otherwise(results, source, standard, years)
-        columns, summary = caveats(results, source, standard)
+        results = check_limits(source, standard, years, totals, self.to_come)
+        results = tried_otherwise(results, source, standard, years, self.to_come)
+        columns, summary = caveats(results, source, standard, self.impossible)
         table = pd.concat(
             [each.rows.assign(caveat=text) for each, text in zip(results, columns, strict=True)],
             ignore_index=True,
@@ -229,11 +288,14 @@ class ComplianceCase:
             "not_assessed": ", ".join(name for name in named if name not in held),
         }
         coords |= {"year": np.array(self.years), "pollutant": np.array(held)}
-        return xr.DataArray(np.stack(states, axis=-2), coords, dims, "exceeded", attrs)
+        failing = np.stack(states, axis=-2)
+        failing[failing == OPEN] = np.nan
+        return xr.DataArray(failing, coords, dims, "exceeded", attrs)
 
 
 def worst(states: np.ndarray, axis: int) -> np.ndarray:
-    return averaging.highest_level(states, axis, needed=states.shape[axis])
+    """Exceeded if any is. Else not assessed if any is, then undecided, and only then met."""
+    return np.where((states == 1).any(axis), 1, states.max(axis))
 
 
 def _in_verdict(standard: Standard, source: Source, named: bool) -> Standard:

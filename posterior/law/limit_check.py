@@ -1,25 +1,32 @@
 """Each limit against the data: its rows of the compliance table, and the state of each draw."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from exceedance.core.errors import held_warnings
 from exceedance.monitoring.limit_rules import ANNUAL_MEAN, Limit
 from exceedance.monitoring.rounding import EXACT, float_error
 from exceedance.monitoring.standards import Standard
 from exceedance.monitoring.timeaxis import DAY, HOUR, times_of
 from exceedance.posterior.draw_arrays import is_hourly, sample_dims
 from exceedance.posterior.law.limit_values import exceeds, limit_values, mismatch, unconvertible
+from exceedance.posterior.law.unfinished import WORST, ToCome, completions
+from exceedance.posterior.law.years import headroom
 from exceedance.posterior.law.years.figures import Parts, Year, year_figures
-from exceedance.posterior.law.years.totals import year_totals
+from exceedance.posterior.law.years.totals import YearTotals, year_totals
 from exceedance.posterior.law.years.verdict import Judgement, judge
 from exceedance.posterior.source import Source
 from exceedance.posterior.summaries import summarise
 
 MET, EXCEEDED, NOT_ASSESSED, UNCERTAIN = "met", "exceeded", "not assessed", "uncertain"
+UNDECIDED = "undecided"
+# The state of a limit that the rest of the year will decide, between met (0) and exceeded (1).
+OPEN = 0.5
 _SCALING = (
     "exceeded with the count scaled up for the days not sampled, but not if each quarter's first "
     "exceedance is exempt from that"
@@ -40,7 +47,7 @@ class Checked:
 
     limit: Limit
     rows: pd.DataFrame  # by year, and within it by station
-    states: np.ndarray  # 1, 0 or NaN on (..., year, station)
+    states: np.ndarray  # 1, 0, OPEN or NaN on (..., year, station)
     others: dict[Assumption, pd.DataFrame]  # the rows if an assumption is wrong
 
 
@@ -50,7 +57,11 @@ def limit_totals(source: Source, standard: Standard) -> list[Parts]:
 
 
 def check_limits(
-    source: Source, standard: Standard, years: list[int], totals: list[Parts] | None = None
+    source: Source,
+    standard: Standard,
+    years: list[int],
+    totals: list[Parts] | None = None,
+    to_come: ToCome | None = None,
 ) -> list[Checked]:
     """The results of each of the standard's limits, from `limit_totals` if those are at hand."""
     import dask
@@ -61,6 +72,9 @@ def check_limits(
         (totals,) = dask.compute([case.year_totals() for case in cases])
     results = []
     for limit, case, parts in zip(standard.limits, cases, totals, strict=True):
+        since = (to_come or {}).get(limit.pollutant)
+        if since is not None and since.year in years and not case.lacking:
+            case = replace(case, to_come=since)
         others = {
             assumption: case.judged(other, parts, years)[0]
             for assumption, other in _other_readings(case.limit)
@@ -113,6 +127,7 @@ class _LimitCheck:
     limit: Limit
     standard: Standard
     lacking: str | None  # why `source` cannot
+    to_come: pd.Timestamp | None = None  # where the measurements end before their year does
 
     @classmethod
     def of(
@@ -134,25 +149,87 @@ class _LimitCheck:
 
     def year_totals(self) -> Parts:
         start, parts = times_of(self.source.data)[0], []
+        limits = [self.limit]
+        if self.limit.rank_short_days:
+            limits = [self.limit.replace(exceeds_anyway=False), self.limit.replace(day_capture=0)]
         if not self.lacking:
             # Windows that begin on the day before may reach into the data.
             since = None if self.past is None else start.normalize() - DAY
-            values = limit_values(self.source, self.limit, self.standard, since=since)
-            parts.append(year_totals(values, self.limit, exceeds(self.source, self.limit)))
-            start = times_of(values)[0]
+            values = [limit_values(self.source, x, self.standard, since=since) for x in limits]
+            parts.append(self._totals(self.source, *values))
+            start = times_of(values[0])[0]
         if self.past is not None:
-            values = limit_values(self.past, self.limit, self.standard)
-            values = values.sel(time=times_of(values) < start)
-            parts.append(year_totals(values, self.limit, exceeds(self.past, self.limit)))
+            values = [limit_values(self.past, x, self.standard) for x in limits]
+            parts.append(
+                self._totals(self.past, *(x.sel(time=times_of(x) < start) for x in values))
+            )
         return parts
+
+    def _totals(
+        self, source: Source, values: xr.DataArray, with_short_days: xr.DataArray | None = None
+    ) -> dict[int, YearTotals]:
+        test = exceeds(source, self.limit)
+        found = year_totals(values, self.limit, test)
+        if with_short_days is None:
+            return found
+        second = year_totals(with_short_days, self.limit, test)
+        return {year: own._replace(with_short_days=second[year]) for year, own in found.items()}
 
     def judged(
         self, limit: Limit, parts: Parts, years: Sequence[int]
     ) -> tuple[pd.DataFrame, np.ndarray]:
         """The rows and states, under this limit or another reading of it."""
+        figures = self._figures(limit, parts, years)
+        found = {year: judge(figures, limit, year, self._error) for year in years}
+        rows = {year: self._rows(year, figures[year], each) for year, each in found.items()}
+        states = {year: each.exceeded for year, each in found.items()}
+        if self.to_come is not None:
+            year = self.to_come.year
+            rows[year], states[year] = self._so_far(limit, rows[year], states[year])
+        table = pd.concat(rows.values(), ignore_index=True)
+        return table, np.stack(list(states.values()), axis=-2).astype(np.float32)
+
+    @property
+    def _error(self) -> float:
+        if self.lacking:
+            return EXACT
+        return float_error(self.source.values(self.limit.pollutant).dtype)
+
+    @cached_property
+    def _completed(self) -> list[Parts]:
+        """The totals if the rest of the year is at its best, and at its worst."""
+        import dask
+
+        assert self.to_come is not None
+        with held_warnings():  # the measurements themselves have given them
+            both = completions(self.source, self.limit, self.standard, self.to_come)
+            return dask.compute([replace(self, source=each).year_totals() for each in both])[0]
+
+    def _so_far(
+        self, limit: Limit, rows: pd.DataFrame, states: np.ndarray
+    ) -> tuple[pd.DataFrame, np.ndarray]:
+        """An unfinished year's rows and states. A verdict stands if the rest cannot change it."""
+        assert self.to_come is not None
+        year = self.to_come.year
+        best, worst = (self._figures(limit, parts, [year]) for parts in self._completed)
+        at_best, at_worst = (judge(x, limit, year, self._error).exceeded for x in (best, worst))
+        undecided = ((states == 0) & (at_worst != 0)) | ((states == 1) & (at_best == 0))
+        states = np.where(undecided, OPEN, states)
+        running = (states != 1) & (rows["capture"].to_numpy() > 0)
+        left = np.where(running, headroom.exceedances_left(best, limit, year), np.nan)
+        mean = headroom.share_of_the_worst(best, worst, limit, year) * WORST * limit.level
+        notes = rows["note"].to_numpy(copy=True)
+        # Where the year cannot be assessed however it ends, there is nothing to wait for.
+        for at in np.flatnonzero(undecided | (running & np.isnan(states) & (at_best == 0))):
+            note = _outlook(limit, self.to_come, left[at], mean[at])
+            notes[at] = note if undecided[at] else f"{notes[at]}; {note}"
+        rows = rows.assign(**verdicts(states[None], "observed"), note=notes, allowance_left=left)
+        return rows, states
+
+    def _figures(self, limit: Limit, parts: Parts, years: Sequence[int]) -> dict[int, Year]:
+        """Those of the years, and of the earlier ones that the limit averages."""
         data = self.source.data
         shape = tuple(data.sizes[dim] for dim in (*sample_dims(data), "station"))
-        error = EXACT if self.lacking else float_error(self.source.values(limit.pollutant).dtype)
         figures = {}
         for year in range(years[0] - limit.years + 1, years[-1] + 1):
             own = figures[year] = year_figures(parts, limit, year, shape)
@@ -161,10 +238,7 @@ class _LimitCheck:
                 figures[year] = own._replace(
                     complete=never, data=own.data._replace(enough_to_fail=never)
                 )
-        found = {year: judge(figures, limit, year, error) for year in years}
-        rows = [self._rows(year, figures[year], each) for year, each in found.items()]
-        states = np.stack([each.exceeded for each in found.values()], axis=-2)
-        return pd.concat(rows, ignore_index=True), states.astype(np.float32)
+        return figures
 
     def _unfinished(self, year: int) -> bool:
         """Whether hours of the year are still to come, and have no draws."""
@@ -218,7 +292,8 @@ class _LimitCheck:
         }
         reasons = np.select(list(cases.values()), list(cases), "")
         notes = ["; ".join(filter(None, each)) for each in zip(reasons, gaps, strict=True)]
-        return pd.DataFrame(columns | {"note": notes, "doubt": ""})
+        left = {"allowance_left": np.nan} if self.source.kind == "observed" else {}
+        return pd.DataFrame(columns | {"note": notes, "doubt": ""} | left)
 
     def _shortfall(self, year: int, capture: float, complete: bool, assessed: bool) -> str:
         """Why the capture rules are not met; empty if they are."""
@@ -238,10 +313,31 @@ class _LimitCheck:
         return f"too little data: needs {needed} {years} with {limit.year_capture}"
 
 
+def _outlook(limit: Limit, since: pd.Timestamp, left: float, mean: float) -> str:
+    """The note on a limit that the rest of the year will decide."""
+    days = (pd.Timestamp(since.year + 1, 1, 1) - since) / DAY
+    rest = _counted(days, "day") if days >= 1 else _counted(24 * days, "hour")
+    note = f"undecided with {rest} to come"
+    if not np.isnan(left):
+        return f"{note}: {_counted(left, limit.counted)} of the allowance left"
+    if not np.isnan(mean):
+        return f"{note}: met if the rest averages under {np.floor(10 * mean) / 10:g} {limit.units}"
+    return note
+
+
+def _counted(count: float, noun: str) -> str:
+    return f"{round(count):,} {noun}{'' if round(count) == 1 else 's'}"
+
+
 def verdicts(states: np.ndarray, kind: str) -> dict[str, np.ndarray]:
     """Columns from states on (draw, row)."""
     exceeded, undecided = (states == 1).mean(axis=0), np.isnan(states).mean(axis=0)
-    cases = {EXCEEDED: exceeded == 1, NOT_ASSESSED: undecided > 0, MET: exceeded == 0}
+    cases = {
+        EXCEEDED: exceeded == 1,
+        NOT_ASSESSED: undecided > 0,
+        UNDECIDED: (states == OPEN).any(axis=0),
+        MET: exceeded == 0,
+    }
     verdict = np.select(list(cases.values()), list(cases), UNCERTAIN)
     if kind == "observed":
         return {"verdict": verdict}

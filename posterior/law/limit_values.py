@@ -10,7 +10,13 @@ from exceedance.monitoring import averaging
 from exceedance.monitoring.gaps import has_filled
 from exceedance.monitoring.limit_rules import ANNUAL_MEAN, Limit
 from exceedance.monitoring.network import NetworkLike
-from exceedance.monitoring.quantities import SINGLE_HOURS, UNKNOWN_UNITS, Statistic, label
+from exceedance.monitoring.quantities import (
+    POLLUTANTS,
+    SINGLE_HOURS,
+    UNKNOWN_UNITS,
+    Statistic,
+    label,
+)
 from exceedance.monitoring.rounding import (
     Rounding,
     float_error,
@@ -21,6 +27,7 @@ from exceedance.monitoring.standards import Standard, StandardLike
 from exceedance.monitoring.timeaxis import HOUR, times_of
 from exceedance.monitoring.units import conversion
 from exceedance.posterior.draw_arrays import is_hourly, kept
+from exceedance.posterior.law.left_out import possible_only
 from exceedance.posterior.source import Source, over_time
 
 
@@ -98,8 +105,9 @@ def load_standard(standard: StandardLike, rounding: bool) -> Standard:
 
 
 def legal_source(data: NetworkLike, observed: NetworkLike | None, use_filled: bool) -> Source:
-    """Without filled values, unless `use_filled` or a filled `observed` asks for them."""
+    """Without impossible values. Filled ones count if `use_filled` or `observed` asks for them."""
     source = Source(data, observed)
+    source = possible_only(source, filter(source.has, POLLUTANTS))
     asked = use_filled or (source.observed is not None and has_filled(source.observed))
     return source if asked else source.without_filled()
 
@@ -167,12 +175,16 @@ def limit_values(
 
     test = exceeds(source, limit)
     anyway = test if limit.exceeds_anyway else None
+    if anyway and limit.stands_from:
+        anyway = partial(
+            reaches, level=limit.stands_from, strict=False, error=source.error_in(limit)
+        )
     hourly = partial(
         source.mapped(pollutant, prepared).hourly,
         pollutant,
         wanted.window,
         limit.window_capture,
-        stands=anyway,
+        stands=None if limit.exceeds_anyway == "day" else anyway,
     )
     if not (wanted.daily or by_day):
         return hourly(since=since)

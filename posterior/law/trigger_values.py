@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from exceedance.core.errors import warn
 from exceedance.monitoring.limit_rules import Limit
 from exceedance.monitoring.quantities import UNKNOWN_UNITS, Statistic
 from exceedance.monitoring.rounding import reaches
@@ -11,6 +12,7 @@ from exceedance.monitoring.standards import AlertRules, Standard
 from exceedance.monitoring.timeaxis import DAY, HOUR, times_of
 from exceedance.monitoring.triggers import Trigger
 from exceedance.posterior.draw_arrays import TimeFilter, is_hourly, joined, kept
+from exceedance.posterior.law.left_out import possible_only
 from exceedance.posterior.law.limit_values import limit_values, mismatch
 from exceedance.posterior.source import Source
 
@@ -24,6 +26,8 @@ def unusable(source: Source, trigger: Trigger, rules: AlertRules) -> str | None:
 
 def decision_times(source: Source, rules: AlertRules, keep: TimeFilter) -> pd.DatetimeIndex:
     """The data's decision hours, or their days if they hold only daily values."""
+    if repeal := rules.repeal(times_of(source.data)[-1].date()):
+        warn(repeal)
     if is_daily(source, rules):
         return times_of(source.data).normalize().unique()
     return times_of(kept(source.data["time"], keep))
@@ -43,6 +47,7 @@ def trigger_values(
     of its other values already falls short.
     """
     name, count = trigger.pollutant, trigger.consecutive
+    source = possible_only(source, [name])
     daily = bool(trigger.averaging.daily) or not is_hourly(source.data[name])
     if count == 1 and not daily:
         return _values(source, trigger, rules, lambda each: each.isin(times))

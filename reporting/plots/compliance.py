@@ -14,10 +14,10 @@ from matplotlib.ticker import MaxNLocator
 
 from exceedance.monitoring.limit_rules import Limit
 from exceedance.monitoring.quantities import label
-from exceedance.posterior.law.limit_check import EXCEEDED, MET, NOT_ASSESSED
+from exceedance.posterior.law.limit_check import EXCEEDED, MET, NOT_ASSESSED, UNDECIDED
 from exceedance.reporting import style
 
-_BARS = {MET: style.BLUE, EXCEEDED: style.RED, NOT_ASSESSED: "#c3c9d1"}
+_BARS = {MET: style.BLUE, EXCEEDED: style.RED, UNDECIDED: style.ORANGE, NOT_ASSESSED: "#c3c9d1"}
 _MOST_STATIONS = 30
 _NONE, _NO_DATA = "#e3f0f8", "#b4bac2"
 

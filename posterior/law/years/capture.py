@@ -7,7 +7,7 @@ import pandas as pd
 
 from exceedance.monitoring.limit_rules import Limit
 from exceedance.monitoring.rounding import reaches
-from exceedance.monitoring.year_capture import YearCapture
+from exceedance.monitoring.year_capture import PartsCapture, YearCapture
 from exceedance.posterior.law.years import totals
 from exceedance.posterior.law.years.totals import CYCLE, YearTotals
 
@@ -29,28 +29,37 @@ def year_capture(valid: np.ndarray, parts: list[YearTotals], limit: Limit, year:
     """From the number of values in each month."""
     rule, size = limit.year_capture, valid.sum(axis=0)
     possible = totals.possible(limit, year).reshape(-1, *[1] * size.ndim)
-    found, due = (
-        np.array([each[np.array(months) - 1].sum(axis=0) for months in rule.parts])
-        for each in (valid, possible)
-    )
+    found = _by_part(valid, rule)
+    due = _by_part(possible, rule)
     credited = size
     if rule.schedules:
         due = _scheduled(found, due, parts, limit, year)
         credited = size - np.maximum(found - due, 0).sum(axis=0)
+    complete = size >= (rule.total or 0)
+    if not rule.shortest_season:  # which takes all the years together
+        complete &= _satisfies(rule, found, due, rule.whole_percent)
+    least = np.inf if rule.count_if_exceeded is None else rule.count_if_exceeded
+    enough_to_fail = (found >= least).all(axis=0)
+    if second := rule.to_pass:
+        enough_to_fail |= complete
+        complete &= _satisfies(second, _by_part(valid, second), _by_part(possible, second))
+    return Capture(valid, possible, credited, complete, enough_to_fail)
+
+
+def _by_part(by_month: np.ndarray, rule: PartsCapture) -> np.ndarray:
+    return np.array([by_month[np.array(months) - 1].sum(axis=0) for months in rule.parts])
+
+
+def _satisfies(
+    rule: PartsCapture, found: np.ndarray, due: np.ndarray, whole_percent: bool = False
+) -> np.ndarray:
+    """From the values found and due in each part."""
+    share = rule.share - 0.005 if whole_percent else rule.share
     enough = [
-        have >= count if count else _has_share(have, of, rule.share)
+        have >= (count or np.maximum(1, np.ceil(of * share - 1e-9)))
         for have, of, count in zip(found, due, rule.counts, strict=True)
     ]
-    complete = np.sum(enough, axis=0) >= (rule.at_least or len(enough))
-    if rule.shortest_season:  # which takes all the years together
-        complete = np.ones_like(complete)
-    least = np.inf if rule.count_if_exceeded is None else rule.count_if_exceeded
-    complete &= size >= (rule.total or 0)
-    return Capture(valid, possible, credited, complete, (found >= least).all(axis=0))
-
-
-def _has_share(found: np.ndarray, due: np.ndarray, share: float) -> np.ndarray:
-    return found >= np.maximum(1, np.ceil(due * share - 1e-9))
+    return np.sum(enough, axis=0) >= (rule.at_least or len(enough))
 
 
 def _scheduled(

@@ -55,6 +55,12 @@ def year_figures(every_year: Parts, limit: Limit, year: int, shape: tuple[int, .
         figure = _at(ordered, totals.position(limit, data.credited))
         full = totals.position(limit, np.full(shape, possible.sum()))
         least = _at(np.nan_to_num(ordered), full)
+        if second := [part.with_short_days or part for part in parts if limit.rank_short_days]:
+            days, above = (each.sum(axis=0) for each in totals.by_month(second, shape))
+            ordered = _ordered(second, totals.depth(limit, year), shape)
+            figure = np.fmax(figure, _at(ordered, totals.position(limit, days)))
+            least = _at(np.nan_to_num(ordered), full)
+            exceedances = np.where(days > 0, above, np.nan)
     complete, two_days = data.complete & ~np.isnan(figure), np.zeros(shape, bool)
     if limit.never_two_days:
         adjacent, successive = runs.two_days_running(parts, shape)

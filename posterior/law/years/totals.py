@@ -28,6 +28,7 @@ class YearTotals(NamedTuple):
     in_cycle: np.ndarray | None  # (..., part × day of the cycle, station): how many there are
     states: np.ndarray | None  # (..., time, station): 1 exceeds, 0 does not, −1 is missing
     hours: np.ndarray  # of the year, at which each of `states` starts
+    with_short_days: "YearTotals | None" = None  # the same of all days that have any value
 
 
 def year_totals(

@@ -56,7 +56,7 @@ def judge(figures: Mapping[int, Year], limit: Limit, year: int, error: float) ->
         assessed &= reaches(mean_where(share, complete), rule.mean_share, strict=False)
     usable = complete | (np.stack([y.data.enough_to_fail for y in window]) & ~np.isnan(figure))
     stands = enough(usable) & too_high(mean_where(lenient, usable))
-    stands &= rule.count_if_exceeded is not None
+    stands &= rule.count_if_exceeded is not None or rule.to_pass is not None
     surely = too_high(np.where(complete, lenient, stacked("least")).mean(axis=0)) & measured
     by_the_rules = assessed & too_high(mean_where(lenient, complete))
     fails = by_the_rules | stands | surely | window[-1].two_days

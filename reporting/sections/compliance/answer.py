@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import pandas as pd
 
 from exceedance.posterior.law.compliance import Compliance
-from exceedance.posterior.law.doubts import outcome
-from exceedance.posterior.law.limit_check import EXCEEDED, MET, NOT_ASSESSED
+from exceedance.posterior.law.doubts import changed, outcome
+from exceedance.posterior.law.limit_check import EXCEEDED, MET, NOT_ASSESSED, UNDECIDED
 from exceedance.reporting.document import Block, Bullets, Section, Text, Tone
 from exceedance.reporting.sections.compliance.grids import latest_grid
 from exceedance.reporting.sections.compliance.judged import Judged, against, with_caveats
@@ -22,7 +22,9 @@ def verdict(judged: Judged, year: int) -> Text:
     rows, overall = judged.rows(year), judged.overall(year)
     failed, unjudged = (overall.index[overall == each] for each in (EXCEEDED, NOT_ASSESSED))
     limits, when = f"{judged.name}{judged.scope}", judged.when(year)
-    tone: Tone = "raised" if len(failed) else "open" if len(unjudged) or overall.empty else "clear"
+    waiting = rows[rows["note"].str.contains(UNDECIDED)]
+    passed_all = len(overall) and (overall == MET).all()
+    tone: Tone = "raised" if len(failed) else "clear" if passed_all else "open"
     lines = []
     if len(failed):
         broken = _worst_first(rows)
@@ -35,6 +37,8 @@ def verdict(judged: Judged, year: int) -> Text:
         lines.append(f"{place}: {judged.limit(worst)}, with {against(worst)}.")
     elif tone == "clear":
         lead = f"{_who(overall.index, len(overall))} met the limits of {limits}"
+    elif (rows["verdict"] == UNDECIDED).any():
+        lead = f"the verdict on {limits} is undecided, since the year is not over"
     elif (rows["verdict"] == MET).any():
         lead = f"no limit of {limits} is known to be broken"
     else:
@@ -47,6 +51,8 @@ def verdict(judged: Judged, year: int) -> Text:
         names = joined([str(limit) for limit in lacking if not limit.optional], _MOST_LIMITS)
         where = f" at {counted(len(unjudged), 'station')}" if len(overall) > 1 else ""
         lines.append(f"There is no pass{where}, since the data do not suffice to judge {names}.")
+    if len(waiting):
+        lines.append(_still_open(judged, waiting))
     earlier = judged.rows(year - 1)["station"].unique()
     if len(overall) and (silent := [name for name in earlier if name not in overall.index]):
         names = joined(silent, _MOST_NAMED)
@@ -55,7 +61,41 @@ def verdict(judged: Judged, year: int) -> Text:
         lines.append("Suspect values decide some of this. The report names them.")
         broken_anyway = ((rows["verdict"] == EXCEEDED) & ~doubted).any()
         tone = "raised" if broken_anyway else "open"
+    if (other := judged.with_excluded) and (counted_too := _if_counted(judged, other, year)):
+        lines.append(counted_too)
+        tone = "open" if tone == "clear" else tone
     return Text(f"{when}, {lead}.\n{' '.join(lines)}".strip(), tone)
+
+
+def _still_open(judged: Judged, rows: pd.DataFrame) -> str:
+    """What the rest of the year will decide, and where the least allowance is left."""
+    text = f"The rest of the year will decide at {counted(rows['station'].nunique(), 'station')}."
+    if (counts := rows.dropna(subset="allowance_left")).empty:
+        return text
+    # The nearest to its limit is the one that has used most of its allowance.
+    used = counts["exceedances"] / (counts["exceedances"] + counts["allowance_left"] + 1)
+    nearest = counts[counts["limit"] == counts.loc[used.idxmax(), "limit"]]
+    limit = judged.limit(nearest.iloc[0])
+    left = [
+        f"{counted(row.allowance_left, limit.counted)} at {row.station}"
+        for row in nearest.sort_values("allowance_left", kind="stable").itertuples()
+    ]
+    return f"{text} Allowance left for {limit}: {joined(left, _MOST_NAMED)}."
+
+
+def _if_counted(judged: Judged, other: Judged, year: int) -> str:
+    """The verdicts that an exclusion changes, both ways. A limit that it saves comes first."""
+    rows = other.rows(year).sort_values("verdict", key=lambda x: x != EXCEEDED, kind="stable")
+    own = judged.result.table.loc[rows.index]
+    cases = [
+        f"at {row['station']}, {other.limit(row)} is {outcome(own.loc[at])} without the excluded "
+        f"values and {outcome(row)} with them"
+        for at, row in rows[changed(own, rows)].iterrows()
+    ]
+    if not cases:
+        return ""
+    more = f"; and {len(cases) - _MOST_LIMITS} more" if cases[_MOST_LIMITS:] else ""
+    return f"Exclusions decide some of this: {'; '.join(cases[:_MOST_LIMITS])}{more}."
 
 
 def _who(stations: pd.Index, total: int) -> str:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from exceedance.monitoring.limit_rules import Limit
 from exceedance.monitoring.standards import Standard
-from exceedance.posterior.law.limit_check import NOT_ASSESSED
+from exceedance.posterior.law.limit_check import NOT_ASSESSED, UNDECIDED
 from exceedance.reporting.document import Block, Bullets, Pictures, Section, Table, Text, cell
 from exceedance.reporting.plots.compliance import plot_calendar, plot_limit, plot_stations_exceeding
 from exceedance.reporting.sections.compliance.grids import limit_grid, years_grid
@@ -33,6 +33,7 @@ def limits_section(judged: Judged) -> Section:
         blocks.append(Pictures(figures, caption))
     blocks += [years_grid(judged), *grids] if len(table) else []
     if len(reasons := table[table["verdict"] == NOT_ASSESSED]["note"]):
+        reasons = reasons.str.replace(rf"; {UNDECIDED}.*", "; the year is not over", regex=True)
         causes = [f"{text} ({count})" for text, count in reasons.value_counts().items()]
         summary = "None of these counts as a pass."
         if any(limit.optional for limit in judged.result.standard.limits):
@@ -91,6 +92,8 @@ def rules_section(standard: Standard, rounding: bool) -> Section:
         "The capture shown is that of the whole year. On too little data a limit is never met. It "
         "is exceeded if no values in place of the missing ones could save it, or if its rule lets "
         "a figure above the level stand.",
+        "An unfinished year is undecided while its remaining hours could change the verdict.",
+        "Values that no outdoor air can have are left out and named. Suspect values count.",
         "Nothing is deducted for natural sources, winter salting or exceptional events.",
     ]
     if standard.reference:
@@ -113,6 +116,7 @@ def _described(limit: Limit) -> str:
         "scaled up for the days not sampled": limit.scale_count,
         "periods do not overlap": limit.no_overlap,
         "stands on incomplete years": limit.year_capture.count_if_exceeded is not None,
+        "the higher figure with or without the short days": limit.rank_short_days,
     }
     return f"{limit}\n" + "; ".join(text for text, holds in details.items() if text and holds)
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from exceedance.posterior.law.limit_check import EXCEEDED, MET, NOT_ASSESSED
+from exceedance.posterior.law.limit_check import EXCEEDED, MET, NOT_ASSESSED, UNDECIDED
 from exceedance.reporting.document import Block, Table
 from exceedance.reporting.sections.compliance.judged import Judged, figure
 
-_TONES = {EXCEEDED: "bad", MET: "good", NOT_ASSESSED: "unknown"}
+_TONES = {EXCEEDED: "bad", MET: "good", NOT_ASSESSED: "unknown", UNDECIDED: "unknown"}
 _MOST_OPEN_STATIONS = 30
 
 
@@ -30,8 +30,10 @@ def _with_figures(rows: pd.DataFrame, capture: bool) -> pd.DataFrame:
     texts = [
         f"{figure(row.value)}\n{row.verdict}"
         + (f", {np.floor(100 * row.capture + 1e-9):.0f}%" if capture else "")
+        + (f"; {row.allowance_left:.0f} left" if pd.notna(row.allowance_left) else "")
+        + (f"; with excluded values: {row.if_counted}" if row.if_counted else "")
         + ("; depends on suspect values" if row.doubt else "")
-        + ("; with a caveat" if row.caveated else "")
+        + ("; with a caveat" if row.caveated and not row.if_counted else "")
         for row in rows.itertuples()
     ]
     return rows.assign(text=texts)
@@ -60,11 +62,14 @@ def years_grid(judged: Judged) -> Table:
         return overall["verdict"].rename(judged.station_names, level="station")[broken.index]
 
     verdict = verdicts(judged.result.by_station)
-    assessed = by_year["verdict"].agg(lambda verdicts: (verdicts != NOT_ASSESSED).sum())
+    assessed = by_year["verdict"].agg(lambda verdicts: verdicts.isin([MET, EXCEEDED]).sum())
     text = broken.astype(str) + " of " + assessed.astype(str) + "\n" + verdict
     if (other := judged.result.without_suspects) is not None:
         screened = verdicts(other.by_station)
         text = text.where(verdict == screened, text + "; without suspect values: " + screened)
+    if (other := judged.result.with_excluded) is not None:
+        counted = verdicts(other.by_station)
+        text = text.where(verdict == counted, text + "; with excluded values: " + counted)
     text = text.where(~by_year["caveated"].any(), text + "; with a caveat")
     cells = pd.DataFrame({"text": text, "verdict": verdict}).reset_index()
     caption = "The limits broken, of those assessed, and the verdict on them all"

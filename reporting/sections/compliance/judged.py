@@ -1,7 +1,7 @@
 """A standard's verdicts as a report shows them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
@@ -10,6 +10,7 @@ from exceedance.monitoring.limit_rules import Limit
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.timeaxis import DAY
 from exceedance.posterior.law.compliance import Compliance, row_caveats
+from exceedance.posterior.law.doubts import changed, outcome
 from exceedance.reporting.document import cell
 from exceedance.reporting.wording import joined
 
@@ -25,7 +26,7 @@ class Judged:
     absent: list[str]
     why_absent: str
     station_names: Mapping[str, str]
-    last: pd.Timestamp  # the data's last time
+    last: pd.Timestamp  # of the readings
 
     @property
     def name(self) -> str:
@@ -44,13 +45,25 @@ class Judged:
         table = table.assign(
             station=table["station"].map(self.station_names),
             caveated=table.index.isin(with_caveats(self.result).index),
+            if_counted="",
         )
+        if (other := self.result.with_excluded) is not None:
+            differs = changed(table, other.table)
+            table.loc[differs, "if_counted"] = [
+                outcome(x) for _, x in other.table[differs].iterrows()
+            ]
         present = (table["capture"] > 0) | (table["note"] != "not measured")
         return table[present.groupby([table["station"], table["year"]]).transform("any")]
 
     @property
+    def with_excluded(self) -> "Judged | None":
+        """The same with the excluded values counted, if any are excluded."""
+        other = self.result.with_excluded
+        return replace(self, result=other) if other else None
+
+    @property
     def latest(self) -> int:
-        table = self.result.table
+        table = (self.result.with_excluded or self.result).table
         return int(
             max(table["year"][table["capture"] >= _MOST_OF_A_YEAR], default=table["year"].max())
         )

@@ -201,3 +201,29 @@ def test_suspect_values_leave_the_answer_open_only_if_no_limit_is_broken_without
     assert "broke a limit" in answer.text
     assert "Suspect values decide some of this" in answer.text
     assert answer.tone == tone
+
+
+def test_an_unfinished_year_gets_no_pass_but_its_allowance(years):
+    pd.read_csv(years / "town.csv").query("date < '2023-11-21'").to_csv(
+        years / "town.csv", index=False
+    )
+    blocks = report(years, '"eu-2008"').sections[0].blocks
+    assert blocks[0].tone == "open"
+    assert "until 20 November, the verdict on eu-2008 on PM10 is undecided" in blocks[0].text
+    assert "15 days at North and 35 days at South" in blocks[0].text
+    grid = next(block for block in blocks if isinstance(block, Table))
+    assert grid.rows[0][:2] == ["North", "20\nundecided; 15 left"]
+
+
+@pytest.mark.parametrize(
+    ("excluded", "without"),
+    [("North@2023-03-01..2023-03-04", "met (16 days)"), ("North", "not assessed")],
+)
+def test_an_exclusion_that_saves_a_station_stands_in_the_answer(years, excluded, without):
+    results = report(years, f'"eu-2030"\n[screening]\nexclude = ["{excluded}"]')
+    lead = results.sections[0].blocks[0]
+    assert lead.tone == "open"
+    assert f"is {without} without the excluded values and exceeded (20 days) with" in lead.text
+    assert lead.text in results.verdict
+    row = results.tables["verdicts_on_measured"].loc[("North", 2023)]
+    assert row["verdict_with_excluded"] == "exceeded"

@@ -125,7 +125,7 @@ def test_float32_draws_are_compared_exactly_and_their_means_within_float_error()
     hourly = ex.Standard.load("mexico-2014").limits[:1]
     events = exceedances(plain.as_draws([data], "paths"), standard={"limits": hourly})
     assert events.values.ravel().tolist() == [0, 1]
-    tenths = np.random.default_rng(0).integers(-300, 300, (24, 300))
+    tenths = np.random.default_rng(0).integers(-100, 100, (24, 300))
     tenths[-1] -= tenths.sum(axis=0)
     data = plain.network(plain.hours("2020", 24), pm10=(750 + tenths) / 10)
     for kind in ("one-step", "paths"):
