@@ -6,6 +6,7 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError
 
 _EARTH_RADIUS_KM = 6371.0088
+_LEAST_RADIUS_KM = 50  # of a network, since one city's may well have a station that far out
 
 
 def unlocated_stations(network: xr.Dataset) -> list[str]:
@@ -14,6 +15,39 @@ def unlocated_stations(network: xr.Dataset) -> list[str]:
     if "latitude" not in network.coords or "longitude" not in network.coords:
         return list(names)
     return list(names[(network["latitude"].isnull() | network["longitude"].isnull()).values])
+
+
+def misplaced_stations(network: xr.Dataset) -> dict[str, str]:
+    """Stations far from all others, where a slip in the coordinates explains it; and the slip."""
+    located = network.drop_sel(station=unlocated_stations(network))
+    if located.sizes["station"] < 3:
+        return {}
+    north, east = (located[name].values.astype(float) for name in ("latitude", "longitude"))
+    if np.abs(north).max() > 90 or np.abs(east).max() > 360:
+        return {}  # no distance can be taken, and whatever needs one says so
+    middle = int(np.argmin(distances_km(located).sum(axis=1)))
+    centre = located.isel(station=[middle])
+
+    def from_centre(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+        coords = {"latitude": ("station", latitude), "longitude": ("station", longitude)}
+        return chords_km(xr.Dataset(coords=coords), centre)[:, 0]
+
+    km = from_centre(north, east)
+    radius = max(km[km <= 3 * np.median(km)].max(), _LEAST_RADIUS_KM)
+    slips = {
+        "its longitude seems to have the wrong sign": (north, -east),
+        "its latitude seems to have the wrong sign": (-north, east),
+        "both its coordinates seem to have the wrong sign": (-north, -east),
+        "its latitude and longitude seem to be swapped": (east.clip(-90, 90), north),
+    }
+    explained = {text: from_centre(*turned) <= 1.5 * radius for text, turned in slips.items()}
+    explained = {"0 seems to stand for a missing coordinate": north * east == 0} | explained
+    found = {}
+    for index in np.flatnonzero(km > 2 * radius):
+        for text in [text for text, where in explained.items() if where[index]][:1]:
+            name = str(located["station"].values[index])
+            found[name] = f"lies {km[index]:,.0f} km from the middle of the network, and {text}"
+    return found
 
 
 def distances_km(network: xr.Dataset) -> np.ndarray:

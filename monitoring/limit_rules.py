@@ -11,7 +11,6 @@ from pydantic import (
     model_validator,
 )
 
-from exceedance.core.errors import suggest
 from exceedance.core.spec import Spec
 from exceedance.monitoring import units as unit_table
 from exceedance.monitoring.quantities import POLLUTANTS, Statistic, label
@@ -55,7 +54,7 @@ class Measure(Spec):
     def _known_units(cls, text: str) -> str:
         known = unit_table.canonical(text)
         if known is None:
-            raise ValueError(f"unknown unit {text!r}. {suggest(text, unit_table.KNOWN_UNITS)}")
+            raise ValueError(f"unknown unit {text!r}. Known: {', '.join(unit_table.KNOWN_UNITS)}.")
         return known
 
     @property

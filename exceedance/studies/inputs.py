@@ -14,7 +14,8 @@ from exceedance.core.files import checksum, shown_path
 from exceedance.core.spec import Spec
 from exceedance.monitoring.reading import read
 from exceedance.monitoring.reading.notes import Notes
-from exceedance.monitoring.reading.stations import listed_stations
+from exceedance.monitoring.reading.options import ReadOptions
+from exceedance.monitoring.reading.station_tables import station_list
 
 
 class DataFiles(Spec):
@@ -60,7 +61,9 @@ class DataFiles(Spec):
         with chdir(self.folder):
             options = _with_whole_paths(self.model_extra or {})
             if "stations" in options:
-                options["stations"], _ = listed_stations(options["stations"], Notes())
+                naming = {key: options[key] for key in ("columns", "per_file") if key in options}
+                listed = station_list(options["stations"], Notes(), ReadOptions(**naming))
+                options["stations"] = listed.described(None, Notes())
             return options
 
 

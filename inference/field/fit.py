@@ -23,7 +23,7 @@ from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.field.parameters import FieldParameters
 from exceedance.models.field.training import FieldTraining
 from exceedance.models.labels import labelled_draws
-from exceedance.monitoring.network import NetworkLike
+from exceedance.monitoring.network import NetworkLike, as_network
 from exceedance.monitoring.timeaxis import DAY, Period, instant
 
 _MOST_PARAMETER_DRAWS = 200
@@ -49,7 +49,7 @@ class FieldFit(GuidedFit, NetworkFit):
 
     @property
     def reach_km(self) -> float:
-        """The farthest that a station lies from its nearest. Places farther out are not trusted."""
+        """The farthest that a station lies from its nearest, remote stations apart."""
         places.require_map(self.training)
         return places.reach_km(self.training)
 
@@ -109,6 +109,7 @@ class FieldFit(GuidedFit, NetworkFit):
             On (chain, draw, time, station), and lazy if large. The places' columns are its
             coordinates, with `distance_km` to the nearest station and whether that is `trusted`.
         """
+        places.require_same_sites(self.training, as_network(data))
         design = self._design(data, period, guidance)
         known.require_readings(design.days.isel(time=design.rows), design.pollutant)
         return interpolation.interpolated(
@@ -177,6 +178,7 @@ class FieldFit(GuidedFit, NetworkFit):
             times[0] if issued_by is None else instant(issued_by),
         )  # fmt: skip
         if at is not None or not local:
+            places.require_same_sites(self.training, as_network(data))
             paths = interpolation.interpolated(
                 design, self._mapping(draws), at, draws, seed, local, analogues
             )
@@ -251,6 +253,7 @@ class FieldFit(GuidedFit, NetworkFit):
         -------
         LeftOutStations
         """
+        places.require_same_sites(self.training, as_network(data))
         days = self._guided(data, guidance)
         design = self._design(days, self._own_period(days, period))
         design = replace(design, days=design.days.isel(time=design.rows), rows=slice(None))

@@ -22,6 +22,8 @@ from exceedance.monitoring.network import as_network, station_values, with_stati
 MOST_PLACES = 10_000
 # A place with a station's name is that station if it lies this near it.
 _SAME_KM = 0.1
+_SAME_DEGREES = 0.001
+_REMOTE = 3  # times the distance within which three quarters of the stations have a neighbour
 _SHORT = {"lat": "latitude", "lon": "longitude", "lng": "longitude"}
 
 
@@ -82,13 +84,39 @@ def require_map(training: FieldTraining) -> None:
 
 
 def reach_km(training: FieldTraining) -> float:
-    """The farthest that any station lies from its nearest. Leaving stations out tests no more."""
+    """The farthest that a station lies from its nearest. Leaving stations out tests no more.
+
+    A remote station does not count, since one test says too little of such distances.
+    """
     km = training.km()
-    return (
-        float(np.where(km > _SAME_KM, km, np.inf).min(axis=1).max())
-        if km.max() > _SAME_KM
-        else _SAME_KM
-    )
+    if km.max() <= _SAME_KM:
+        return _SAME_KM
+    nearest = np.where(km > _SAME_KM, km, np.inf).min(axis=1)
+    return float(nearest[nearest <= _REMOTE * np.quantile(nearest, 0.75, method="lower")].max())
+
+
+def require_same_sites(training: FieldTraining, network: xr.Dataset) -> None:
+    """What a fit has learnt of distances and places does not hold once those are corrected."""
+    fitted = training.sites()
+    common = [name for name in network["station"].values if name in training.stations]
+    then, now = fitted.sel(station=common), network.sel(station=common)
+    changed: dict[str, tuple[Any, Any]] = {}
+    for name in dict.fromkeys(["latitude", "longitude", *(t.name for t in training.places)]):
+        if name not in now.coords or name not in then.coords:
+            continue
+        new, old = now[name].to_series().replace("", None), then[name].to_series()
+        if new.dtype.kind in "fiub" and old.dtype.kind == "f":
+            slack = _SAME_DEGREES if name in ("latitude", "longitude") else 1e-6 * abs(old)
+            differs = abs(new - old) > slack
+        else:
+            differs = new.notna() & (new.astype(str) != old.astype(str))
+        changed |= {f"the {name} of {at}": (old[at], new[at]) for at in new.index[differs]}
+    if changed:
+        shown = (f"{what} from {old} to {new}" for what, (old, new) in changed.items())
+        raise ExceedanceError(
+            f"The stations have changed since the fit: {listing(shown, 4)}. A map rests on what "
+            "was learnt with the old values, so fit again."
+        )
 
 
 def located(training: FieldTraining, places: xr.Dataset, reporting: np.ndarray) -> xr.Dataset:

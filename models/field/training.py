@@ -11,9 +11,10 @@ from exceedance.core.spec import Spec
 from exceedance.models.field.days import components, daily_inputs
 from exceedance.models.guidance import GUIDANCE, LEAST_DAYS, PERFECT, is_as_measured
 from exceedance.models.transforms import POWERS, root, zero_floor
-from exceedance.monitoring.geography import chords_km, unlocated_stations
+from exceedance.monitoring.geography import chords_km, misplaced_stations, unlocated_stations
 from exceedance.monitoring.network import own_values, station_values
 from exceedance.monitoring.quantities import WEATHER_UNITS, label
+from exceedance.monitoring.reading.station_facts import spoiled_number
 from exceedance.monitoring.timeaxis import Period, times_of, within
 
 LEAST_SPOTS = 4
@@ -241,6 +242,13 @@ def _sorted_covariates(names: list[str], days: xr.Dataset) -> tuple[list[str], l
 
 def _place_terms(days: xr.Dataset, name: str) -> list[PlaceTerm]:
     column = pd.Series(_plain(days[name].values), days["station"].values)
+    column = column.mask(column == "")
+    if (cell := spoiled_number(column.tolist())) is not None:
+        raise ExceedanceError(
+            f"The covariate {name} of {column.index[column == cell][0]} is {cell!r}, which is no "
+            "plain number. Give numbers in one unit, without marks between the thousands. If they "
+            "are kinds, write them as words."
+        )
     if column.isna().any():
         raise ExceedanceError(
             f"The covariate {name} is missing at {listing(column.index[column.isna()])}. Give it "
@@ -282,6 +290,8 @@ def _why_unmapped(days: xr.Dataset) -> str:
     if unlocated := unlocated_stations(days):
         every = len(unlocated) == days.sizes["station"]
         return f"{'the stations' if every else listing(unlocated)} lack(s) a latitude or longitude"
+    if misplaced := misplaced_stations(days):
+        return "; ".join(f"{name} {fault}" for name, fault in misplaced.items())
     apart = np.triu(chords_km(days, days) < 1e-3, 1)
     if (spots := (~apart.any(axis=0)).sum()) < LEAST_SPOTS:
         return f"the stations stand at {spots} spot(s), and a map needs {LEAST_SPOTS}"

@@ -1,6 +1,5 @@
 """Places from a table, which is read like a table of stations."""
 
-import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -11,16 +10,17 @@ from exceedance.monitoring.places.boundaries import Boundaries
 from exceedance.monitoring.places.layout import Layout
 from exceedance.monitoring.places.plane import Plane
 from exceedance.monitoring.reading.notes import Notes
-from exceedance.monitoring.reading.stations import coordinates, listed_stations
+from exceedance.monitoring.reading.station_facts import least_plain
+from exceedance.monitoring.reading.station_tables import station_list
+from exceedance.monitoring.reading.stations import coordinates
 
 _SPELLINGS = {"population": "population", "areakm2": "area_km2", "areakm²": "area_km2"}
-_PLAIN = re.compile(r"-?\d+([.,]\d\d?)?")  # not the cell to blame
 
 
 def read_places(path: Path) -> pd.DataFrame:
     """A row for each place, with station, latitude, longitude and the table's other columns."""
     notes = Notes()
-    described, _ = listed_stations(path, notes)
+    described = station_list(path, notes).described((), notes)
     notes.finish()
     columns = coordinates(described or {})
     names = columns.pop("station")
@@ -42,9 +42,9 @@ def read_places(path: Path) -> pd.DataFrame:
 def require_numbers(places: pd.DataFrame, columns: Iterable[str], source: object) -> None:
     """The reader leaves a column as text if a cell is no number or, like 12.345, could be two."""
     for name in (name for name in columns if name in places):
-        texts = [(row, cell) for row, cell in enumerate(places[name]) if isinstance(cell, str)]
-        if doubtful := [(row, cell) for row, cell in texts if not cell.isdecimal()]:
-            row, cell = min(doubtful, key=lambda each: bool(_PLAIN.fullmatch(each[1])))
+        cells = places[name].tolist()
+        if (cell := least_plain(cells)) is not None:
+            row = cells.index(cell)
             raise ExceedanceError(
                 f"{source}: the {name} of {places['station'].iloc[row]} is {cell!r}. Give plain "
                 "numbers in that column, without marks between the thousands."

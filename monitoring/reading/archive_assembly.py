@@ -18,7 +18,8 @@ from exceedance.monitoring.reading.harmonising import in_one_unit, in_standard_t
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.options import ReadOptions
 from exceedance.monitoring.reading.series import Extract, MonitorSeries
-from exceedance.monitoring.reading.stations import Described, coordinates
+from exceedance.monitoring.reading.station_tables import Described
+from exceedance.monitoring.reading.stations import coordinates
 
 
 def assemble_archive(

@@ -75,6 +75,9 @@ def merge(parts: list[MonitorSeries], rule: str, notes: Notes) -> tuple[np.ndarr
     if len(columns) > len({part.source for part in parts}):
         text = f"duplicates={rule!r} merged different columns of {name}. Are they one station's?"
         notes.add(parts[0].source, text, serious=True)
+    if parts[0].differs_by:
+        text = f"duplicates={rule!r} merged rows that differ in {parts[0].differs_by}."
+        notes.add(parts[0].source, f"{text} Are they of one station and period?", serious=True)
     lost = int((sizes[conflict] - (rule != "missing")).sum())
     notes.drop(name, lost, f"conflicting duplicates, settled by duplicates={rule!r}.")
     values = np.where(conflict, settled, high)

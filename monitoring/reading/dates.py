@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from exceedance.core.errors import ExceedanceError
+from exceedance.monitoring.reading.no_year import refuse_hours_as_years
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.ordinary_stamps import ordinary_stamps
 from exceedance.monitoring.reading.table import Column, RawTable
@@ -231,6 +232,7 @@ def _days(
     (a, a_named), (b, b_named), (c, _) = (_month_or_number(fields[part]) for part in "abc")
     year_first, year_last = (_each_distinct(fields[part], len) > 2 for part in "ac")
     year_first &= ~a_named
+    refuse_hours_as_years(table, column, np.c_[a, b, c], ~(year_first | year_last), order)
     readings = {
         "dmy": day_seconds(np.where(year_last, c, full_year(c)), b, a),
         "mdy": day_seconds(np.where(year_last, c, full_year(c)), a, b),

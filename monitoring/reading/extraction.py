@@ -1,6 +1,5 @@
 """The one general reader: any table to series."""
 
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -16,6 +15,7 @@ from exceedance.monitoring.reading.accounting import (
     unused_columns,
 )
 from exceedance.monitoring.reading.across import with_times_in_rows
+from exceedance.monitoring.reading.compass import with_compass_points
 from exceedance.monitoring.reading.dates import DAY, HOUR, MINUTE
 from exceedance.monitoring.reading.epa_summaries import with_one_row_a_day
 from exceedance.monitoring.reading.header_rows import with_names_as_header
@@ -28,14 +28,16 @@ from exceedance.monitoring.reading.long_periods import (
     is_one_a_month,
     refuse_long_periods,
 )
+from exceedance.monitoring.reading.merged_header import with_merged_names
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.numbers import (
     DOUBTFUL,
     Numbers,
     decimal_mark,
     parse_numbers,
-    with_compass_points,
+    refuse_joined_codes,
 )
+from exceedance.monitoring.reading.periods import OTHER_STATISTIC, named_periods
 from exceedance.monitoring.reading.rows import Group, data_rows, group_rows, split_by_interval
 from exceedance.monitoring.reading.series import Extract, MonitorSeries
 from exceedance.monitoring.reading.settings import Settings, is_called
@@ -46,11 +48,7 @@ from exceedance.monitoring.reading.table import RawTable
 from exceedance.monitoring.reading.titles import Titles
 from exceedance.monitoring.reading.values import RowFlags, clean_values, read_marks
 from exceedance.monitoring.reading.vocabulary import Label, describe, fits, statistic_of
-
-_OTHER_STATISTIC = re.compile(
-    r"^var|week|fortnight|month|season|year|annu|mensu|median\b|percentil|^p\d\d|count|^(std|sd)$|dev",
-    flags=re.IGNORECASE,
-)
+from exceedance.monitoring.reading.written_units import states_a_size, unit_of_any_header
 
 
 def extract(table: RawTable, settings: Settings, notes: Notes) -> Extract:
@@ -60,7 +58,8 @@ def extract(table: RawTable, settings: Settings, notes: Notes) -> Extract:
     account_for_rows_around_header(table, settings, notes)
     if settings.layout.epa_summaries:
         table = with_one_row_a_day(table, settings, notes)
-    table = with_times_in_rows(with_names_as_header(table), settings, notes)
+    table = with_merged_names(with_names_as_header(table))
+    table = with_times_in_rows(table, settings, notes)
     titles = Titles(table)
     structure = find_structure(table, settings, notes)
     stamps = read_stamps(table, titles, structure, settings, notes)
@@ -69,6 +68,9 @@ def extract(table: RawTable, settings: Settings, notes: Notes) -> Extract:
         structure.values += _calendar_features(table, structure, stamps)
     account_for_columns(table, structure, stamps, notes)
     columns = [table.columns[value.index] for value in structure.values]
+    if settings.get("decimal") != ",":
+        for value in structure.values:
+            refuse_joined_codes(table, value.index)
     mark = decimal_mark(table, columns, settings.get("decimal"))
     missing = [*settings.options.missing, *settings.layout.missing]
     numbers = [parse_numbers(column, mark, missing) for column in columns]
@@ -86,6 +88,7 @@ class _Extraction(StationMetadata):
     def run(self, numbers: list[Numbers], measured: np.ndarray) -> Extract:
         table, stamps, values = self.table, self.stamps, self.structure.values
         whole = group_rows(table, self.structure, measured)
+        whole = named_periods(table, self.structure, whole, stamps, self.settings, self.notes)
         groups = [part for group in whole for part in split_by_interval(group, stamps.wall)]
         result = Extract(table.name, zone=self.zone(groups), by_hand=table.by_hand)
         result.by_row = "variable" in self.structure.roles
@@ -93,9 +96,11 @@ class _Extraction(StationMetadata):
             result.offsets = np.unique(stamps.offset)
         if not groups:
             return result
-        titled = statistic_in_titles(table, self.titles)
+        titled = (
+            None if _tells_statistics_apart(values) else statistic_in_titles(table, self.titles)
+        )
         labels = [[self._label(value, group, titled) for value in values] for group in groups]
-        daily = [any(map(self._is_called_daily, row)) for row in labels]
+        daily = self._called_daily(groups, labels)
         members = [group.rows for group in groups]
         if not any(daily) and stamps.length is None:
             around = " ".join((self.titles.text, table.sheet, file_name(table)))
@@ -179,7 +184,7 @@ class _Extraction(StationMetadata):
                 differs_by=differs_by,
             )
             written = None if marks.units is None else marks.units[rows]
-            result.series += _by_unit(series, written, settings)
+            result.series += _by_unit(series, written, settings, notes)
 
     def _states_periods(self) -> bool:
         """Whether the file or its publisher says what each value covers."""
@@ -223,6 +228,8 @@ class _Extraction(StationMetadata):
             unit = others[-1].unit or ""
             if "/" in unit or units.canonical(unit):
                 label = replace(label, unit=label.unit or unit)
+            elif not label.unit and label.quantity:
+                label = replace(label, unit=unit_of_any_header(self.table.header[value.index]))
         qualifiers = label.qualifiers.union(*(other.qualifiers for other in others))
         window = max(other.window for other in (label, *others))
         unstated = not qualifiers and window == 1 and not group.period
@@ -269,11 +276,34 @@ class _Extraction(StationMetadata):
         if self.settings.layout.title or self.settings.unit_for(quantity, None):
             return None
         unit = self.titles.unit
-        if unit is None or not fits(unit, quantity):
+        if unit is None or (units.canonical(unit) and not fits(unit, quantity)):
             return None
         text = f"the unit {unit} was taken from the text around the table. If wrongly, give units=."
         self.notes.add(self.table.name, text, serious=True)
         return unit
+
+    def _called_daily(self, groups: list[Group], labels: list[list[Label]]) -> list[bool]:
+        """Whether each group's labels speak of days. A 24-hour mean beside its hour does not."""
+        wall = self.stamps.wall
+        one_hour = not np.ptp(wall) and bool(wall[0] % DAY)
+        hourly = {
+            (group.station, label.quantity)
+            for group, row in zip(groups, labels, strict=True)
+            for label in row
+            if label.quantity in POLLUTANTS and not self._is_called_daily(label)
+            if not label.qualifiers and label.window == 1
+        }
+        stations = {station for station, _ in hourly}
+
+        def runs(label: Label, station: str | None) -> bool:
+            stated = self.settings.stated_statistic(label, daily=True)
+            beside = (station, label.quantity) in hourly or (one_hour and station in stations)
+            return beside and label.window == 24 and not (label.qualifiers or stated)
+
+        return [
+            any(self._is_called_daily(label) and not runs(label, group.station) for label in row)
+            for group, row in zip(groups, labels, strict=True)
+        ]
 
     def _is_called_daily(self, label: Label) -> bool:
         stated = self.settings.stated_statistic(label, daily=True) or ""
@@ -284,12 +314,19 @@ class _Extraction(StationMetadata):
         """Whether the values cover an hour or less, or a day. Reports intervals of odd length."""
         lengths = np.empty(0) if self.stamps.length is None else self.stamps.length[group.rows]
         if not (usual := usual_length(lengths)):
-            return not _OTHER_STATISTIC.search(group.period)
+            return not OTHER_STATISTIC.search(group.period)
         if odd := np.count_nonzero(np.abs(lengths - usual) > (HOUR if step == DAY else MINUTE)):
             text = f"intervals not of the usual length ({odd}) were placed by their start."
             self.notes.add(self.table.name, text, serious=True)
         gaps = np.diff(np.unique(self.stamps.wall[group.rows]))
         return usual <= HOUR or (abs(usual - DAY) <= HOUR and not (gaps <= HOUR).any())
+
+
+def _tells_statistics_apart(values: list[ValueColumn]) -> bool:
+    """Whether a pollutant has one column that states its statistic, and one that does not."""
+    labels = [value.label for value in values if value.label and value.label.quantity in POLLUTANTS]
+    kinds = {(label.quantity, bool(label.qualifiers) or label.window > 1) for label in labels}
+    return len(kinds) > len({label.quantity for label in labels})
 
 
 def _calendar_features(table: RawTable, structure: Structure, stamps: Stamps) -> list[ValueColumn]:
@@ -306,12 +343,17 @@ def _calendar_features(table: RawTable, structure: Structure, stamps: Stamps) ->
 
 
 def _by_unit(
-    series: MonitorSeries, written: np.ndarray | None, settings: Settings
+    series: MonitorSeries, written: np.ndarray | None, settings: Settings, notes: Notes
 ) -> Iterator[MonitorSeries]:
     """A series for each unit that the rows state, with the options filling in where none is."""
     present = ~np.isnan(series.values)
     found = [] if written is None else list(dict.fromkeys(written[present]))
     stated = [unit for unit in found if unit]
+    for unit in stated or [series.unit or ""]:
+        taken = settings.unit_for(series.name, unit)
+        if taken != unit and not units.canonical(unit) and states_a_size(unit):
+            text = f"{series.name} is written in {unit!r}, and was taken to be {taken} by units=."
+            notes.add(series.source, text, serious=True)
     # A unit written beside some of the numbers holds for the others, too.
     default = series.unit or (stated[0] if len(stated) == 1 else None)
     default = settings.unit_for(series.name, default)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from exceedance.core.errors import ExceedanceError, listing, suggest
+from exceedance.core.errors import ExceedanceError, listing
 from exceedance.monitoring import units
 from exceedance.monitoring.quantities import (
     GASES,
@@ -117,6 +117,8 @@ def in_one_unit(
         target = target or "µg/m³"
     elif not unit_in(options.units, name):
         target = _METRIC.get(target or "", target)
+    if target and (name in POLLUTANTS or name in WEATHER_UNITS):
+        target = units.plain(target)
     if None in counts:
         unstated = [item.source for item in series if item.unit is None]
         # Meteostat's name, whose values are in km/h.
@@ -142,16 +144,17 @@ def in_one_unit(
 def _require_fitting_unit(series: MonitorSeries) -> None:
     if series.unit and not fits(series.unit, series.name):
         choices = [unit for unit in units.KNOWN_UNITS if fits(unit, series.name)]
+        # A unit that is spelled alike is often of another size, so none is suggested.
         remedy = (
             f'If the column is something else, rename it: columns={{"{series.alias}": "..."}}.'
-            if series.unit in units.KNOWN_UNITS
-            else f'Say which it is, as in units={{"{series.name}": "{choices[0]}"}}.'
+            if units.canonical(series.unit)
+            else f"Convert the values to a known unit ({listing(choices)}). Only if they are in "
+            f'one already, say which: units={{"{series.name}": "..."}}.'
         )
-        if not series.unit.isascii() and series.unit not in units.KNOWN_UNITS:
+        if not series.unit.isascii() and not units.canonical(series.unit):
             remedy += " If its letters are garbled, give encoding=."
         raise ExceedanceError(
-            f"{series.source}: {series.unit!r} is not a known unit of {series.name}. "
-            f"{suggest(series.unit, choices)} {remedy}"
+            f"{series.source}: {series.unit!r} is not a known unit of {series.name}. {remedy}"
         )
 
 

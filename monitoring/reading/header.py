@@ -38,7 +38,7 @@ class Heading:
 def find_heading(rows: list[list[str]], options: FileOptions, of_stations: bool) -> Heading | None:
     """The likeliest header: one that names times and values, just above rows with dates."""
     if of_stations:
-        return _station_heading(rows, placed=False)
+        return _listing_heading(rows, options)
     named = {key(name) for pair in options.columns.items() for name in pair}
     filled = [index for index, row in enumerate(rows) if any(row)]
     is_data = {index: holds_data(rows[index]) for index in filled}
@@ -70,7 +70,7 @@ def find_heading(rows: list[list[str]], options: FileOptions, of_stations: bool)
         return across
     if best is not None and any(best.score[:2]):
         return best
-    return _station_heading(rows, placed=True) or best
+    return _station_heading(rows) or best
 
 
 def _heading_across(
@@ -129,12 +129,23 @@ def names_stations(header: list[str]) -> bool:
     return bool(roles & {"station", "name"} and placed and not measured)
 
 
-def _station_heading(rows: list[list[str]], placed: bool) -> Heading | None:
+def _station_heading(rows: list[list[str]]) -> Heading | None:
+    index = next((index for index, row in enumerate(rows) if names_stations(row)), None)
+    if index is None:
+        return None
+    return Heading(index, index + 1, (1, 0, sum(bool(role_of(cell)) for cell in rows[index])))
+
+
+def _listing_heading(rows: list[list[str]], options: FileOptions) -> Heading | None:
+    """In a file that is known to list stations: the row that names the most of their columns."""
+    named = {key(title): meaning for title, meaning in options.columns.items()}
+    found = []
     for index, row in enumerate(rows):
-        roles = [role[0] for role in map(role_of, row) if role]
-        if names_stations(row) if placed else {"station", "name"}.intersection(roles):
-            return Heading(index, index + 1, (1, 0, len(roles)))
-    return None
+        roles = {named.get(key(cell)) or (role_of(cell) or ("",))[0] for cell in row}
+        roles &= {"station", "name", "region", "latitude", "longitude"}
+        if options.header_line == index + 1 or (roles and not options.header_line):
+            found.append(Heading(index, index + 1, (1, len(roles), _width(row))))
+    return max(found, key=lambda heading: heading.score[1], default=None)
 
 
 def holds_data(row: list[str]) -> bool:

@@ -12,7 +12,10 @@ from exceedance.monitoring.reading.settings import Settings, unit_in
 from exceedance.monitoring.reading.structure import Structure, ValueColumn
 from exceedance.monitoring.reading.table import RawTable
 from exceedance.monitoring.reading.titles import Titles, spread
-from exceedance.monitoring.reading.vocabulary import Label, cell_words, describe, role_of
+from exceedance.monitoring.reading.vocabulary import Label, cell_words, describe, key, role_of
+from exceedance.monitoring.reading.written_units import states_a_size
+
+_OF_THE_INSTRUMENT = re.compile(r"(?i)limit|detect|resol|precis|accura|grenze|\b(lod|loq|mdl)\b")
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ def use_header_rows(
     lines = [line] * len(named)
     renamed = set()
     for at, value in enumerate(values):
-        if value.label and value.label.quantity:
+        if value.label and (value.label.quantity or "index" in value.label.qualifiers):
             continue
         cells = [(row.line, row.cells[at]) for row in below]
         cells.append((line + 1, titles.of_column("variable", value.index) or ""))
@@ -72,6 +75,8 @@ def use_header_rows(
     for at, value in enumerate(values):
         settled = value.index in renamed or value.index in structure.declared
         if row_of_names and not settled and (cell := row_of_names.cells[at]):
+            grade = value.label and "index" in value.label.qualifiers
+            cell = f"{cell} {header.cells[at]}" if grade else cell
             value.label = describe(settings.meaning_of(cell) or cell)
     unit_rows = [row for row in below if any(map(units.canonical, row.cells))]
     for at, value in enumerate(values):
@@ -81,6 +86,8 @@ def use_header_rows(
         stated += [row.cells[at] for row in (header, *above) if _is_unit(row.cells[at])]
         label = _with_unit(label, stated, cells_below, [row.cells[at] for row in unit_rows])
         period = titles.of_column("period", value.index) or ""
+        minutes = [r.cells[at] for r in unit_rows if key(r.cells[at]) == "min"]
+        cells_below = [cell for cell in cells_below if cell not in minutes]
         value.label = _with_statistic(label, [*cells_below, period, *(r.cells[at] for r in above)])
     if not has_stations:
         rows = [row for row in (*above, header, *below) if row.line != quantity_line]
@@ -92,6 +99,8 @@ def use_header_rows(
 
 def _row(line: int, row: list[str], values: list[ValueColumn]) -> _Row:
     row = row + [""] * (max((value.index for value in values), default=0) + 1 - len(row))
+    if _OF_THE_INSTRUMENT.search(row[0]):  # 0.1 ppm is then an amount, and no unit
+        row = list(map(units.plain, row))
     merged = spread(["", *row])[1:] if any(not v.index for v in values[:1]) else spread(row)
     return _Row(line, [row[v.index] for v in values], [merged[v.index] for v in values])
 
@@ -157,7 +166,7 @@ def _with_unit(label: Label, stated: list[str], below: list[str], among_units: l
     """A known unit, else what looks like one, which is then refused rather than passed over."""
     unit = label.unit or next(filter(None, map(units.canonical, filter(None, stated))), None)
     if unit is None and label.quantity:
-        odd = [cell for cell in below if re.search(r"\w/\w|^[(\[].+[)\]]$", cell)]
+        odd = [c for c in below if re.search(r"\w/\w|^[(\[].+[)\]]$", c) or states_a_size(c)]
         odd += [c for c in among_units if c and c.casefold() not in cell_words("missing")]
         unit = next(iter(odd), None)
     if unit == "%" and label.name.casefold() == "hr":  # elsewhere it is the hour

@@ -26,6 +26,10 @@ from exceedance.monitoring.reading.vocabulary import (
     names_long_period,
     quantity_within,
     statistic_within,
+)
+from exceedance.monitoring.reading.written_units import (
+    states_a_size,
+    unit_of_any_header,
     unit_within,
 )
 
@@ -123,7 +127,7 @@ def _name_quantities(
         if sole := _sole_quantity(table, titles, settings, notes, required):
             for value, label in zip(structure.values, labels, strict=True):
                 value.station = None if has_stations else value.station or label.name
-                unit = units.canonical(label.unit or "")
+                unit = units.canonical(label.unit or "") or _unknown_unit(table, value)
                 if value.station == label.name and not unit:
                     value.station = table.header[value.index]
                 value.label = replace(sole, unit=unit or sole.unit)
@@ -140,6 +144,12 @@ def _name_quantities(
             f"{table.name} has no column of values among {listing(filter(None, table.header))}. "
             'Name one, as in columns={"its header": "pm10"}.'
         )
+
+
+def _unknown_unit(table: RawTable, value: ValueColumn) -> str | None:
+    """What looks like a unit in a station's header or below it."""
+    cells = [row[value.index] for row in table.subheader if value.index < len(row)]
+    return next(filter(None, map(unit_of_any_header, [table.header[value.index], *cells])), None)
 
 
 def _stations_beside_weather(
@@ -164,7 +174,9 @@ def _stations_in_brackets(named: Collection[ValueColumn]) -> bool:
     """Read "O3 (Mitte)" and "O3 (Wedding)" as two stations."""
     labels = [value.label for value in named if value.label and not value.station]
     names = [label.unit or "/" for label in labels]
-    if len(labels) < len(named) or any("/" in name or units.canonical(name) for name in names):
+    if len(labels) < len(named) or any(
+        "/" in name or states_a_size(name) or units.canonical(name) for name in names
+    ):
         return False
     if len(set(names)) < 2 or len({label.quantity for label in labels}) == len(labels):
         return False

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from exceedance.core.errors import ExceedanceError
 from exceedance.monitoring import units
 from exceedance.monitoring.reading.table import Column, RawTable, tidy
 from exceedance.monitoring.reading.vocabulary import cell_words
@@ -21,8 +22,6 @@ _CELL = re.compile(
     r"(?P<bound>[<>≤≥]=?)?\s*(?P<sign>[-+]?)\s*(?P<digits>[.,]?\d(?:[\d.,]|[\s'’]\d{3})*)"
     r"(?P<exponent>[eE][-+]?\d{1,2})?\s*(?P<unit>.*)"
 )
-_POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
-_COMPASS = {point: 22.5 * index for index, point in enumerate(_POINTS.split())}
 
 
 @dataclass(frozen=True)
@@ -54,6 +53,24 @@ def decimal_mark(table: RawTable, columns: Iterable[Column], given: str | None) 
     # Semicolons are usual among those who write a thousand as 1.000.
     doubtful = _any(cells, r"\d,\d") or (table.separator == ";" and _any(cells, r"^\d+$"))
     return None if doubtful else "."
+
+
+def refuse_joined_codes(table: RawTable, index: int) -> None:
+    """Refuse cells such as "+0034,1": a padded whole number, and its quality code."""
+    column = table.columns[index]
+    if column.native is not None or not _any(column.cells, r"^[-+]?0\d{2,},\w$"):
+        return
+    joined = column.matching(r"^[-+]?\d{3,},\w$")
+    cells = column.take(np.flatnonzero(joined)).cells.to_pylist()
+    codes = {cell[-1] for cell in cells}
+    signed = any(cell[0] == "+" for cell in cells)
+    if cells and (signed or (len(codes) <= 3 and codes != {"0"})):
+        row = int(np.argmax(joined))
+        raise ExceedanceError(
+            f"{table.place(row)}: {column.text(row)!r} in {table.header[index]} looks like a whole "
+            "number and a quality code, as in NOAA's ISD files, whose numbers are tenths. Give "
+            'values and codes their own columns. Only if the comma is decimal, give decimal=",".'
+        )
 
 
 def parse_numbers(column: Column, mark: str | None, missing: Iterable[object] = ()) -> Numbers:
@@ -107,22 +124,6 @@ def parse_cell(text: str, mark: str | None) -> tuple[float, int, str]:
         return np.nan, UNREADABLE, ""
     bound = match["bound"]
     return value, NUMBER if not bound else BELOW if bound[0] in "<≤" else ABOVE, unit
-
-
-def with_compass_points(column: Column, numbers: Numbers) -> Numbers:
-    """The numbers, with degrees for the cells that hold a point of the compass."""
-    if column.native is not None:
-        return numbers
-    points = [text.upper() for text in column.cells.to_pylist()]
-    # O is east in German and west in the Romance languages.
-    east = "O" in "".join(p for p in points if len(p) <= 3) and not {"E", "NE", "SE"} & set(points)
-    west = not {"W", "NW", "SW"} & set(points)
-    if east != west:
-        points = [point.replace("O", "E" if east else "W") for point in points]
-    degrees = np.array([_COMPASS.get(point, np.nan) for point in points])[column.codes]
-    found = ~np.isnan(degrees)
-    values, kinds = np.where(found, degrees, numbers.values), np.where(found, NUMBER, numbers.kinds)
-    return Numbers(values, kinds, numbers.units)
 
 
 def _any(cells: pa.Array, pattern: str) -> bool:

@@ -20,13 +20,13 @@ from exceedance.monitoring.reading.previous_runs import of_previous_runs, previo
 from exceedance.monitoring.reading.series import Extract
 from exceedance.monitoring.reading.settings import by_source, layout_of, settings_for
 from exceedance.monitoring.reading.sources import Paths, expand, unpack
-from exceedance.monitoring.reading.stations import (
-    Described,
+from exceedance.monitoring.reading.station_tables import (
+    StationList,
     Stations,
-    describe_stations,
-    listed_stations,
-    settle_stations,
+    StationTable,
+    station_list,
 )
+from exceedance.monitoring.reading.stations import names_in, settle_stations
 from exceedance.monitoring.reading.table import NoTableError, RawTable, table_of_frame
 from exceedance.monitoring.reading.vocabulary import describe
 from exceedance.monitoring.reading.wind import with_wind
@@ -51,7 +51,8 @@ def read(
         gzipped. Or a DataFrame, which may also be in the list.
     stations : str, Path, pandas.DataFrame or list of str, optional
         The stations to keep, in order: a table with a column `station` and optionally `region`,
-        `latitude` and `longitude`, as a path or a DataFrame; or a list of names.
+        `latitude` and `longitude`, as a path or a DataFrame; or a list of names. Another column
+        serves if it holds the data's stations, and `columns` can name any of these four.
     stamps : {"start", "end"}, optional
         The end of its interval that a stamp marks. If nothing says, the start, with a warning.
     timezone : str, optional
@@ -63,7 +64,7 @@ def read(
     columns : dict of str to str, optional
         Header to meaning, as `{"Messort": "station", "Feinstaub": "pm10"}`: a quantity, a name of
         your own, "time", "start", "end", "year", "month", "day", "hour", "station", "variable",
-        "value", "unit", "flag", "monitor" or "ignore". `*` is a wildcard.
+        "value", "unit", "flag", "monitor", "period" or "ignore". `*` is a wildcard.
     quantity, station : str, optional
         For files that do not name theirs.
     units : dict of str to str, optional
@@ -235,10 +236,11 @@ class _Reader:
         self.options = ReadOptions.from_mapping(given, "Read options")
         self.must_fit = self.options  # those that are a slip if they fit nothing
         self.notes = Notes(provisional_wanted=self.options.provisional is not None)
-        self.listed, self.files = listed_stations(stations, self.notes)
+        self.listed = station_list(stations, self.notes, self.options)
+        self.files = self.listed.files
         self.data_files: list[str] = []
-        self.used_patterns: set[str] = set()
-        self._hints: Described = {}
+        self.used_patterns: set[str] = set(self.listed.patterns)
+        self._hints: list[StationTable] = []
         self._extracts: list[Extract] = []
         self._words: set[str] = set()
         self._matched: set[tuple[str, str]] = set()
@@ -296,7 +298,7 @@ class _Reader:
             table, layout, self.options, patterns, self.notes, guidance=self.guidance, alone=alone
         )
         if not table.by_hand and not settings.columns and names_stations(table.header):
-            self._hints |= describe_stations(table)
+            self._hints.append(StationTable(table))
             self.notes.add(table.name, "a list of stations, used for their regions and places.")
             return
         try:
@@ -312,14 +314,22 @@ class _Reader:
         alone = not self._extracts
         for waiting in self._waiting:
             self._extract(*waiting, alone=alone)
+        for each in self.listed.tables:
+            self._words.update(each.table.header)
+            self._matched.update(each.named_columns().values())
         self._require_options_used()
         if not any(extract.series for extract in self._extracts):
             raise ExceedanceError(f"No measurements were found. {self.notes.finish(quiet=True)}")
         separate = self.options.duplicates == "separate"
-        stations = settle_stations(self._extracts, self.listed, self._hints, separate, self.notes)
+        in_data = names_in(self._extracts)
+        listed = self.listed.described(in_data, self.notes)
+        hints = StationList(self._hints).described(in_data, self.notes) or {}
+        stations = settle_stations(self._extracts, listed, hints, separate, self.notes)
         issued = any(s.issued is not None for e in self._extracts for s in e.series)
         join = assemble_archive if issued else assemble
         network = with_wind(join(self._extracts, stations, self.options, self.notes), self.notes)
+        if not any(values.notnull().any() for values in network.values()):
+            raise ExceedanceError(f"No value was kept. {self.notes.finish(quiet=True)}")
         names = {*network.data_vars, *(n for n, _ in previous_runs(network.data_vars).values())}
         if self.data_files and not {*POLLUTANTS, *WEATHER_UNITS} & names:
             placed = any(extract.stations or extract.by_row for extract in self._extracts)

@@ -83,6 +83,8 @@ class Settings:
         given = unit_in(self.options.units, name)
         if given and not written and name not in POLLUTANTS:
             return given
+        if given and units.may_be_nitrogen(name, known or ""):
+            return given
         return known or given or written
 
     def stated_statistic(self, label: Label, daily: bool) -> str | None:

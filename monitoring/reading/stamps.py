@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from exceedance.core.errors import ExceedanceError, listing
-from exceedance.monitoring.reading import dates, incomplete_times, offsets
+from exceedance.monitoring.reading import dates, incomplete_times, no_year, offsets
 from exceedance.monitoring.reading.dates import DAY, HOUR, LETTER, MINUTE, ParsedTimes
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.settings import Settings
@@ -47,6 +47,8 @@ def read_stamps(
     """Combine the columns that tell the time."""
     zones = offsets.abbreviations(settings.zone)
     dated, clocks = _time_columns(table, structure)
+    for index in dated:
+        no_year.refuse_by_header(table, table.columns[index], _above(table, index))
     parsed = {
         index: dates.parse_moments(
             table,
@@ -133,9 +135,13 @@ def _time_columns(table: RawTable, structure: Structure) -> tuple[dict[int, str]
     return declared or dated, clocks
 
 
+def _above(table: RawTable, index: int) -> str:
+    return " ".join(row[index] for row in (table.header, *table.subheader) if index < len(row))
+
+
 def _order_in_header(table: RawTable, index: int) -> str | None:
     """The order that a header such as "Date (dd/mm/yyyy)" spells out, or the cell below it."""
-    text = " ".join(row[index] for row in (table.header, *table.subheader) if index < len(row))
+    text = _above(table, index)
     day, year = "(?:dd|tt|jj|gg)", "(?:yy|aa|jj){1,2}"
     forms = {"dmy": (day, "mm", year), "mdy": ("mm", day, year), "ymd": (year, "mm", day)}
     found = [o for o, parts in forms.items() if re.search(r"\b" + r"\W?".join(parts), text.lower())]

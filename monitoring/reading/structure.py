@@ -23,8 +23,8 @@ from exceedance.monitoring.reading.vocabulary import (
     describe,
     key,
     role_of,
-    split_unit,
 )
+from exceedance.monitoring.reading.written_units import split_unit, unit_of_any_header
 
 _MOST_KINDS = 200
 _NAMED_DATE = rf"\d[-/.年]\s?\w{{1,10}}[-/.月]\s?\d|\d {LETTER}{{3,}}\.? \d{{4}}|\d, \d{{4}}"
@@ -67,13 +67,15 @@ def find_structure(table: RawTable, settings: Settings, notes: Notes) -> Structu
     names = Counter(describe(title).name for title in set(table.header))
     for index, title in enumerate(table.header):
         meaning = settings.meaning_of(title)
-        role = role_of(title if meaning is None else meaning)
+        role = ("period", 0) if meaning == "period" else role_of(meaning or title)
         if meaning is None and settings.layout.station_columns and role:
             role = role if role[0] in ("time", "hour") else None
         if table.by_hand and role and role[0] == "period" and meaning is None:
             role = role if table.columns[index].native is None else None  # a numeric `duration`
         if role and meaning is None and role[1] and _holds_something_else(table, index, role[0]):
             role = None
+        if role and role[0] == "value" and table.preamble and table.header.count(title) > 1:
+            role = role if meaning else None  # a row above says what each holds
         if role and role[0] == "issued" and meaning is None:
             plain = settings.guidance and "issue" in key(title)  # also as a spreadsheet's numbers
             role = role if plain or holds_a_date(table.columns[index]) else None
@@ -151,9 +153,13 @@ def _label(table: RawTable, title: str, names: Counter[str]) -> Label:
 def renamed(title: str, meaning: str) -> Label:
     """What the user calls a column, with the unit and statistic that its header states."""
     stated, given = describe(title), describe(meaning)
+    unit = stated.unit if units.canonical(stated.unit or "") else None
+    if given.quantity and not unit:
+        unknown = unit_of_any_header(title)
+        unit = None if units.canonical(unknown or "") else unknown
     return replace(
         given,
-        unit=given.unit or (stated.unit if units.canonical(stated.unit or "") else None),
+        unit=given.unit or unit,
         qualifiers=given.qualifiers or stated.qualifiers,
         window=given.window if given.window > 1 else stated.window,
         mentions=None,

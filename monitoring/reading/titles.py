@@ -4,9 +4,11 @@ import re
 from functools import cached_property
 
 from exceedance.core.errors import ExceedanceError
+from exceedance.monitoring import units
 from exceedance.monitoring.reading.header import holds_data
 from exceedance.monitoring.reading.table import RawTable
-from exceedance.monitoring.reading.vocabulary import key, role_of, unit_within
+from exceedance.monitoring.reading.vocabulary import key, role_of
+from exceedance.monitoring.reading.written_units import unit_within
 
 _SIDEWAYS = ("station", "name", "latitude", "longitude", "variable", "unit", "timezone", "period")
 _FOOTER_ROWS = 10
@@ -95,7 +97,8 @@ def _footer(table: RawTable) -> list[str]:
 
 def _refuse_data(table: RawTable, row: list[str]) -> None:
     """A row between header and data that looks like data with a spoiled date."""
-    if any(re.match(r"\d+\w*[-/.]\w+[-/.]\w", cell) for cell in row[:3]):
+    cells = [cell for cell in row[:3] if not units.canonical(cell)]
+    if any(re.match(r"\d+\w*[-/.]\w+[-/.]\w", cell) for cell in cells):
         raise ExceedanceError(
             f"{table.name}: cannot read the date in the first row below the header "
             f"({', '.join(row[:4])}). Correct or remove the row."

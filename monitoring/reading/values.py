@@ -16,6 +16,7 @@ from exceedance.monitoring.reading.settings import Settings
 from exceedance.monitoring.reading.structure import Structure, ValueColumn
 from exceedance.monitoring.reading.table import Column, RawTable, cell_text
 from exceedance.monitoring.reading.vocabulary import cell_words, role_of
+from exceedance.monitoring.reading.written_units import without_remark
 
 _CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -32768, -99999, -999999)
 _HIGH_CODES = (9999, 9999.9, 32767, 99999, 999999)
@@ -45,7 +46,9 @@ def read_marks(
     written = numbers.units
     if value.unit is not None:
         column = table.columns[value.unit]
-        stated = np.array([_bare_unit(c) for c in column.cells.to_pylist()], object)[column.codes]
+        stated = np.array([without_remark(c) for c in column.cells.to_pylist()], object)[
+            column.codes
+        ]
         written = stated if written is None else np.where(written != "", written, stated)
     unsure = {_plain(flag) for flag in settings.layout.provisional_flags} | cell_words(
         "provisional"
@@ -82,12 +85,6 @@ def read_marks(
     return RowFlags(invalid, provisional, written)
 
 
-def _bare_unit(cell: str) -> str:
-    """A unit without the remark that follows it, as in "ugm-3 (Ref.eq)"."""
-    bare = re.sub(r"\s*\(.*\)$", "", cell)
-    return bare if not units.canonical(cell) and units.canonical(bare) else cell
-
-
 def _plain(flag: object) -> str:
     return re.sub(r"(?<=\d)[.,]0+$", "", cell_text(flag).strip().casefold())
 
@@ -101,7 +98,7 @@ def _flags_and_units(column: Column) -> tuple[list[str], np.ndarray]:
         is_unit = bool(unit) and bool(units.canonical(unit) or re.search(r"/\w|m-\d", unit[1:]))
         is_unit &= cell.casefold() not in cell_words("missing")
         flags.append(" ".join(words[:-1]) if is_unit else cell)
-        stated.append(unit if is_unit else "")
+        stated.append(without_remark(cell[max(cell.find(unit), 0) :]) if is_unit else "")
     return flags, np.array(stated, dtype=object)
 
 

@@ -9,13 +9,16 @@ from pathlib import Path
 from exceedance.core.spec import read_toml
 from exceedance.monitoring import units
 from exceedance.monitoring.quantities import GASES, PARTICLES, POLLUTANTS, WEATHER_UNITS
+from exceedance.monitoring.reading.written_units import BRACKETS, RATE, split_unit
 
 WORDS = read_toml(Path(__file__).with_name("vocabulary.toml"))
 TIME_ROLES = ("start", "end", "time", "year", "month", "day", "hour", "minute")
 FLAG_ROLES = ("validity", "flag")
 
-_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
-_WINDOW = re.compile(r"([1-9]\d?)(h|g|hrs?|hours?|std|stunden(mittel(wert)?)?|horas|heures|ore)")
+_WINDOW = re.compile(
+    r"([1-9]\d?)(h|g|hrs?|hours?|std|stunden(mittel(wert)?)?|horas|heures|ore|小时|小時|時間値?|"
+    + unicodedata.normalize("NFKD", "시간)")  # as `tokens` leaves it
+)
 _TIME_HINTS = re.compile(r"utc|gmt|local|lst|standard|mesz|mez|cest|cet|iso8601|[dmyhs]{6,}$")
 _WORD = re.compile(r"[^\W_]+")
 _LONGEST_PHRASE = 6
@@ -61,7 +64,7 @@ def role_of(header: str) -> tuple[str, int] | None:
         return None
     roles = lookup("roles")
     header = header.partition("//")[0]  # a header in two languages
-    bare = key(_BRACKETS.sub(" ", header))
+    bare = key(BRACKETS.sub(" ", header))
     found = roles.get(key(header)) or roles.get(bare) or roles.get(key(split_unit(header)[0]))
     if found is None:
         found = roles.get(_TIME_HINTS.sub("", bare))
@@ -88,32 +91,22 @@ class Label:
 
 
 @lru_cache(maxsize=_REMEMBERED)
-def split_unit(text: str) -> tuple[str, str | None]:
-    """A text without the known unit that it holds in brackets or at its end, and that unit."""
-    for match in _BRACKETS.finditer(text):
-        if unit := units.canonical(match[1]):
-            return (text[: match.start()] + text[match.end() :]).strip(), unit
-    for match in re.finditer(r"(?:\s+(?:in|en))?[\s_,:/-]+", text[:200], flags=re.IGNORECASE):
-        if match.start() and (unit := units.canonical(text[match.end() :])):
-            return text[: match.start()].strip(), unit
-    return text.strip(), None
-
-
-@lru_cache(maxsize=_REMEMBERED)
 def describe(text: str) -> Label:
     """Read a header such as "Daily Max 8-hour Ozone Concentration (ppm)"."""
     if len(text) > _LONGEST_NAME:
         return Label(text, rest=text)
     name, unit = split_unit(text)
     found, qualifiers, window, rest = _phrases(name)
-    bare = _BRACKETS.sub("", name).strip()
+    bare = BRACKETS.sub("", name).strip()
     if rest and unit is None and bare != name and "index" not in qualifiers:
         outside = _phrases(bare)
         if not outside[3]:  # what is not understood stands in brackets, where units do
-            unit, name = _BRACKETS.findall(name)[-1].strip(), bare
+            unit, name = BRACKETS.findall(name)[-1].strip(), bare
             found, qualifiers, window, rest = outside
         elif bare:
-            unit, name = _BRACKETS.findall(name)[-1].strip(), bare
+            unit, name = BRACKETS.findall(name)[-1].strip(), bare
+            if key(unit) == "min" or _phrases(unit)[3]:  # a unit, whatever words it has
+                qualifiers, window = outside[1:3]
     quantity = found.pop() if len(found) == 1 and "index" not in qualifiers else None
     if quantity and (not rest or (quantity in POLLUTANTS and cell_words("method") >= set(rest))):
         return Label(name, quantity, unit, qualifiers, window, method=" ".join(rest))
@@ -125,7 +118,8 @@ def describe(text: str) -> Label:
 
 def _phrases(text: str) -> tuple[set[str], frozenset[str], int, list[str]]:
     """The quantities, qualifiers and window that a text names, and its other words."""
-    words, at = tokens(_CONCENTRATION.sub(" ", text)), 0
+    words = tokens(_CONCENTRATION.sub(" ", RATE.sub(r"\1", text)))
+    at = 0
     found, qualifiers, window, rest = set(), set(), 1, []
     while at < len(words):
         for size in range(min(_LONGEST_PHRASE, len(words) - at), 0, -1):
@@ -165,18 +159,6 @@ def names_long_period(text: str) -> bool:
 def statistic_within(text: str) -> tuple[frozenset[str], int]:
     """The qualifiers and the window in hours that a title mentions."""
     return _phrases(text)[1:3]
-
-
-def unit_within(text: str) -> str | None:
-    """The unit of concentration that a title mentions."""
-    words = [word.rstrip(".") for word in re.split(r"[\s,;:()\[\]]+", text)]
-    known = {word: units.canonical(word) for word in words}
-    found = {
-        unit
-        for word, unit in known.items()
-        if "g/m" in word or units.dimension(unit or "") in ("mass", "mixing")
-    }
-    return found.pop() if len(found) == 1 else None
 
 
 def fits(unit: str, quantity: str) -> bool:

@@ -12,7 +12,7 @@ from exceedance.core.spec import Spec
 from exceedance.inference.field.fit import FieldFit
 from exceedance.inference.fitting import fit, load
 from exceedance.models.field.model import SpaceTimeGP
-from exceedance.models.field.places import require_map
+from exceedance.models.field.places import require_map, require_same_sites
 from exceedance.models.guidance import MEASURED
 from exceedance.monitoring.standards import Standard
 from exceedance.posterior.law.map_law import MapLaw
@@ -91,6 +91,7 @@ class MapStudy(GuidedStudy):
         with held_warnings():  # the fit and the paths give them
             training = saved.training if saved else model.prepare(data, period).training
             days = model.prepare(data, None, training).days
+        require_same_sites(training, data)
         require_map(training)
         if times is None:
             times = choosing.past(days, name, analysis.period or period)

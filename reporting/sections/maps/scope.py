@@ -77,8 +77,8 @@ def scope_section(mapped: Mapped, draws: int, parameters: pd.DataFrame) -> Secti
         f"A place's value is what a monitor there would read. All figures come from {draws:,} "
         f"joint draws of SpaceTimeGP, given {mapped.stations.sizes['station']} monitors. Chance "
         f"alone moves a probability by about {50 / draws**0.5:.1f} percentage points.",
-        f"No monitor is more than {mapped.reach_km:.3g} km from its nearest neighbour, so leaving "
-        "one out tests the map no farther than that.",
+        f"Remote ones apart, no monitor is more than {mapped.reach_km:.3g} km from its nearest "
+        "neighbour, so leaving one out tests the map no farther than that.",
     ]
     if grid and "population" in mapped.places:
         facts.append(

@@ -157,3 +157,48 @@ def test_places_feed_the_law_with_their_regions():
     )
     highest = ex.posterior.regional_maxima(paths, "pm10", per="day")
     np.testing.assert_allclose(highest.sel(region="west"), paths["pm10"].sel(station="b"), 1e-6)
+
+
+def moved(name, value, network=NETWORK):
+    return network.assign_coords(
+        {name: network[name].where(network["station"] != "S2", value).variable}
+    )
+
+
+@pytest.mark.parametrize(("latitude", "longitude"), [(0, 0), (47.3, -15.5), (-47.3, 15.5)])
+def test_a_fit_with_a_misplaced_station_does_not_map(latitude, longitude):
+    network = moved("latitude", latitude, moved("longitude", longitude))
+    fit = known_fit(network)
+    with refused("cannot map: S2 lies .* km from the middle"):
+        fit.interpolate(network, INSIDE)
+
+
+def test_a_remote_station_does_not_widen_the_reach():
+    network = moved("latitude", 52)
+    fit = known_fit(network)
+    assert fit.reach_km < 1.5 * FIT.reach_km
+    with pytest.warns(ex.ExceedanceWarning, match="not trusted"):
+        paths = fit.interpolate(network, INSIDE.assign(latitude=[47.2, 49.5]), seed=1)
+    assert paths["trusted"].values.tolist() == [True, False]
+
+
+@pytest.mark.parametrize(("name", "value"), [("longitude", 15.9), ("altitude", 1234)])
+def test_a_map_does_not_ignore_a_corrected_station(name, value):
+    fit, places = with_covariates("altitude"), INSIDE.assign(altitude=300)
+    for draw in (fit.interpolate, fit.forecast):
+        with refused(f"the {name} of S2 from .* to {value}.*fit again"):
+            draw(moved(name, value), at=places)
+    rounded = NETWORK.assign_coords(latitude=NETWORK["latitude"].round(3))
+    for network in (rounded, NETWORK.drop_vars(["latitude", "longitude", "altitude"])):
+        assert fit.interpolate(network, places, seed=1).equals(
+            fit.interpolate(NETWORK, places, seed=1)
+        )
+
+
+@pytest.mark.parametrize("cell", ["1.200,", "2300 ft", "high", ""])
+def test_a_spoiled_number_does_not_turn_a_covariate_into_kinds(cell):
+    texts = NETWORK.assign_coords(
+        altitude=NETWORK["altitude"].astype(int).astype(str).astype(object)
+    )
+    with refused("altitude (of S2 is .*no plain number|is missing at S2)"):
+        with_covariates("altitude", network=moved("altitude", cell, texts))

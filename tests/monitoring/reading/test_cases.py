@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -31,15 +32,20 @@ def outcome(quietly, path, case):
         values.sel(station=case["station"]) if case["station"] else values.squeeze()
     ).to_series()
     series = series.dropna()
-    found = (series.index[0], len(series), round(series.mean(), 5), values.units)
-    right = (pd.Timestamp(case["first"]), case["count"], case["mean"], case.get("units", found[3]))
+    if values.statistic == case.get("not_statistic"):
+        return values.statistic
+    found = (series.index[0], len(series), series.mean(), values.units)
+    mean = pytest.approx(case["mean"], abs=1e-5)
+    right = (pd.Timestamp(case["first"]), case["count"], mean, case.get("units", found[3]))
     return None if found == right else found
 
 
-def test_every_listed_case(cases, quietly):
-    listed = json.loads((cases / "expected.json").read_text(encoding="utf-8"))
-    faults = {name: outcome(quietly, cases / name, case) for name, case in listed.items()}
-    assert len(faults) > 15
+@pytest.mark.parametrize(("folder", "least"), [(".", 16), ("second", 8)])
+def test_every_listed_case(cases, quietly, monkeypatch, folder, least):
+    monkeypatch.chdir(cases / folder)
+    listed = json.loads(Path("expected.json").read_text(encoding="utf-8"))
+    faults = {name: outcome(quietly, name, case) for name, case in listed.items()}
+    assert len(faults) >= least
     assert {name: fault for name, fault in faults.items() if fault} == {}
 
 
