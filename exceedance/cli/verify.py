@@ -14,7 +14,11 @@ if TYPE_CHECKING:
 
     from exceedance.inference.forecast_archive.verification import Verification
 
-_DECIMALS = {"expected": 1, "brier": 3}
+_FORMATS = {
+    "expected": ".1f",
+    **dict.fromkeys(["brier", "persistence_brier"], ".3f"),
+    **dict.fromkeys(["crps", "persistence_crps", "bias", "rmse"], ".3g"),  # in any units
+}
 
 
 @with_read_flags
@@ -53,22 +57,28 @@ def verify(
 
 
 def _as_text(found: "Verification") -> str:
-    from exceedance.inference.forecast_archive.verification import WHOLE
     from exceedance.posterior.places import ANYWHERE
     from exceedance.posterior.verification.warning_scores import LIKELY
 
-    events, stations, reliability = found.scores("event"), found.fairmode(), found.reliability()
+    events, stations = found.scores("event"), found.fairmode()
     tables = {
         "Days": found.evenings(),
         "Alerts": found.scores("alert").droplevel("region").rename_axis(index={"event": "rule"}),
         f"Events at any station, taken as warned of from {LIKELY:.0%}": events[
             events.index.get_level_values("region") == ANYWHERE
         ].droplevel("region"),
-        "Reliability: how often events occurred, by their probability": (
-            reliability if reliability.empty else reliability.loc[WHOLE]
+        "Reliability: how often events occurred, by their probability": _in_all(
+            found.reliability()
         ),
+        "Each station beside persistence. Skill is the share of persistence's score saved": (
+            _in_all(found.stations())
+        ),
+        "Each station's exceedances, beside persistence": _in_all(found.station_events()),
         "FAIRMODE's forecast indicator, which should be at most 1": (
             stations["fairmode"].unstack("month").rename_axis(columns=None)
+        ),
+        "FAIRMODE's objective: at most 1 at 90% of the stations with 75% of their data": (
+            found.fairmode_objective()
         ),
     }
     first, last = found.days.index[[0, -1]]
@@ -80,8 +90,15 @@ def _as_text(found: "Verification") -> str:
     return "\n\n".join(parts)
 
 
+def _in_all(table: "pd.DataFrame") -> "pd.DataFrame":
+    """The rows for the whole record, without those for its months."""
+    from exceedance.inference.forecast_archive.verification import WHOLE
+
+    return table if table.empty else table.xs(WHOLE)
+
+
 def _shown(table: "pd.DataFrame") -> str:
     shown = table.copy()
     for name, column in table.select_dtypes("float").items():
-        shown[name] = column.map(f"{{:.{_DECIMALS.get(name, 2)}f}}".format, na_action="ignore")
+        shown[name] = column.map(f"{{:{_FORMATS.get(name, '.2f')}}}".format, na_action="ignore")
     return shown.rename(columns=lambda name: name.replace("_", " ")).to_string(na_rep="")

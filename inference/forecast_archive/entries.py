@@ -4,7 +4,8 @@ import hashlib
 import json
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -20,13 +21,18 @@ from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, station_regions, station_values
 from exceedance.monitoring.timeaxis import DAY, HOUR, times_of
 from exceedance.posterior.law.risk.forecast import ForecastRisk
+from exceedance.posterior.verification.baselines import quantiles
 from exceedance.posterior.verification.fairmode import DaySeries
+from exceedance.posterior.verification.stations import MEMBERS, day_statistic
 
-# A file has the lowest format that can hold it. Daily forecasts came with the second.
-FORMAT = 2
+# Daily forecasts came with the second format, and the quantiles and the seal with the third.
+FORMAT = 3
 _NAME = re.compile(r"(\d{4}-\d\d-\d\d)_([0-9a-f]{16})\.json")
 # What differs when a command is merely repeated, and so is no part of a file's name.
-_CIRCUMSTANCES = ("kept", "in_advance")
+# The seal is a second checksum, which covers these too.
+_CIRCUMSTANCES = ("kept", "in_advance", "seal")
+_KEPT = "%Y-%m-%dT%H:%M:%S.%fZ"
+_ANY_ZONE = 14 * HOUR  # the furthest that a clock is from UTC
 # With these the bulletin can score the record, though an evening's files hold only a day or two.
 _READINGS = 4 * DAY
 
@@ -52,7 +58,7 @@ def keep(
     risk : ForecastRisk
         The forecast as it was issued.
     paths : xarray.Dataset
-        The paths behind it. Only each station's mean for FAIRMODE's indicator is kept.
+        The paths behind it. Only each station's quantiles and mean for tomorrow are kept.
     observed : xarray.Dataset
         The measurements that it was made from, with the paths' own step.
     facts : mapping, optional
@@ -77,7 +83,7 @@ def keep(
     zone = paths.attrs.get("timezone") or network.attrs.get("timezone")
     regions = station_regions(paths if "region" in paths.coords else past)
     contents = {
-        "format": FORMAT if step == DAY else 1,
+        "format": FORMAT,
         "version": version("exceedance"),
         "facts": dict(facts or {}),
         "inputs": dict(inputs or {}),
@@ -92,6 +98,7 @@ def keep(
         },
         "forecast": risk.to_dict(),
         "fairmode": _station_means(risk, paths, past),
+        "quantiles": _station_quantiles(risk, paths),
         "readings": {"first": known[0].isoformat()}
         | {"values": {name: _listed(station_values(past, name)) for name in names}},
     }
@@ -100,7 +107,8 @@ def keep(
     if _intact(path) is None:
         now = pd.Timestamp(time.time(), unit="s")
         local = standard_time(now, zone or None)
-        entry |= {"kept": f"{now:%Y-%m-%dT%H:%M:%S.%f}Z", "in_advance": local < risk.tomorrow}
+        entry |= {"kept": now.strftime(_KEPT), "in_advance": local < risk.tomorrow}
+        entry["seal"] = _digest(entry, without=["seal"])
         # Writers meet at one name only with the same forecast, and a file appears whole.
         with replacing(path) as temporary:
             temporary.write_text(json.dumps(entry, separators=(",", ":")) + "\n", encoding="utf-8")
@@ -127,18 +135,36 @@ def _station_means(risk: ForecastRisk, paths: xr.Dataset, past: xr.Dataset) -> d
         if series := DaySeries.of(past, name):
             values = paths[name].transpose(..., "time", "station").values
             drawn = values.reshape(-1, *values.shape[-2:])
-            means[name] = _listed(
-                series.expected(risk.tomorrow, drawn, times_of(paths)[0]).round(3)
-            )
+            expected = series.expected(risk.tomorrow, drawn, times_of(paths)[0])
+            means[name] = _listed(expected.round(3)[None])
     return means
+
+
+def _station_quantiles(risk: ForecastRisk, paths: xr.Dataset) -> dict[str, Any]:
+    """By pollutant and daily statistic, evenly spaced quantiles on (quantile, station)."""
+    if not risk.start <= risk.tomorrow <= risk.last - 23 * HOUR:
+        return {}
+    found = {}
+    for name, values in paths.sel(time=slice(risk.tomorrow, risk.tomorrow + 23 * HOUR)).items():
+        hours = values.transpose(..., "time", "station").values
+        hours = hours.reshape(-1, *hours.shape[-2:])
+        if risk.step == "day":
+            days = {values.attrs["statistic"]: hours[:, 0]}
+        else:
+            days = {f"daily {each}": day_statistic(hours, each) for each in ("mean", "maximum")}
+        found[str(name)] = {
+            statistic: _listed(np.char.mod("%.5g", quantiles(drawn, MEMBERS, 1)).astype(float))
+            for statistic, drawn in days.items()
+        }
+    return found
 
 
 def _listed(values: np.ndarray) -> list[Any]:
     return np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
 
 
-def _digest(entry: Entry) -> str:
-    contents = {name: value for name, value in entry.items() if name not in _CIRCUMSTANCES}
+def _digest(entry: Entry, without: Sequence[str] = _CIRCUMSTANCES) -> str:
+    contents = {name: value for name, value in entry.items() if name not in without}
     return hashlib.sha256(json.dumps(contents, sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -146,7 +172,7 @@ def _intact(path: Path) -> Entry | None:
     """A file's entry, or None if it is absent or no longer what its name says."""
     try:
         entry = json.loads(path.read_text(encoding="utf-8"))
-    except (FileNotFoundError, NotADirectoryError, ValueError):
+    except (FileNotFoundError, NotADirectoryError, ValueError, RecursionError):
         return None
     except OSError as error:
         raise ExceedanceError(f"Cannot read {path}: {error.strerror}.") from None
@@ -157,9 +183,25 @@ def _intact(path: Path) -> Entry | None:
             f"{path} has format {entry['format']}, and this version reads up to {FORMAT}. "
             "Upgrade exceedance."
         )
-    whole = all(name in entry for name in _CIRCUMSTANCES)
-    named = f"{entry.get('forecast', {}).get('tomorrow')}_{_digest(entry)}" if whole else None
-    return entry if path.stem == named else None
+    # The checksum comes first, since only what it vouches for is known to have the right form.
+    day, _, digest = path.stem.partition("_")
+    if digest != _digest(entry) or day != entry["forecast"]["tomorrow"]:
+        return None
+    if entry["format"] < 3:
+        return entry if _circumstances_agree(entry) else None
+    return entry if entry.get("seal") == _digest(entry, without=["seal"]) else None
+
+
+def _circumstances_agree(entry: Entry) -> bool:
+    """For a file without a seal, whether `in_advance` follows from the time when it was kept."""
+    day, zone = pd.Timestamp(entry["forecast"]["tomorrow"]), entry["setting"]["timezone"]
+    try:
+        kept = pd.Timestamp(datetime.strptime(entry["kept"], _KEPT)).as_unit("ns")
+        # Without a zone the clock was that of the computer that wrote the file.
+        clocks = [standard_time(kept, zone)] if zone else [kept - _ANY_ZONE, kept + _ANY_ZONE]
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return False
+    return any(entry.get("in_advance") is (local < day) for local in clocks)
 
 
 def entries(directory: str | Path, first: str = "", last: str = "9") -> list[Entry]:

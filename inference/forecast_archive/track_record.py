@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-import xarray as xr
 
-from exceedance.core.errors import held_warnings
-from exceedance.inference.forecast_archive.entries import Entry, entries, step_of
+from exceedance.core.errors import ExceedanceError, held_warnings, warn
+from exceedance.inference.forecast_archive.entries import entries
+from exceedance.inference.forecast_archive.readings import recorded_readings
 from exceedance.inference.forecast_archive.verification import verify
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.timeaxis import DAY
@@ -46,9 +45,14 @@ def track_record(directory: str | Path, risk: ForecastRisk, days: int = 90) -> T
     """
     first, last = (f"{day:%Y-%m-%d}" for day in (risk.tomorrow - days * DAY, risk.tomorrow))
     laws = [each and each.model_dump(mode="json") for each in (risk.rules, risk.standard)]
+    try:
+        record = entries(directory, first, last)
+    except ExceedanceError as error:  # an old file must not cost this evening's forecast
+        warn(f"The record cannot say how earlier forecasts fared. {error}")
+        return None
     record = [
         entry
-        for entry in entries(directory, first, last)
+        for entry in record
         if [entry["setting"]["rules"], entry["setting"]["standard"]] == laws
         and entry["forecast"].get("step", "hour") == risk.step
         and pd.Timestamp(entry["forecast"]["start"]) <= risk.start
@@ -58,37 +62,17 @@ def track_record(directory: str | Path, risk: ForecastRisk, days: int = 90) -> T
         return None
     for key in ("units", "statistics"):
         record = [e for e in record if e["setting"][key] == newest["setting"][key]]
-    readings = _readings(record)
+    readings = recorded_readings(record)
     if readings.to_dataarray().isnull().all():
         return None
     with held_warnings():  # of units and limits: the forecast itself has given them
-        cases = verify(record, readings).cases
+        cases = verify(record, readings, by_station=False).cases
     own = cases[cases["event"].isin(list(risk.alerts["rule"]))]
     if own.empty:
         own = cases[(cases["kind"] == "event") & (cases["region"] == ANYWHERE)]
     table = warning_scores(own, ["kind", "event"]).query("days > 0")
     lines = [_sentence(kind, event, row) for (kind, event), row in table.iterrows()]
     return TrackRecord(table.droplevel("kind"), lines) if lines else None
-
-
-def _readings(record: list[Entry]) -> xr.Dataset:
-    """The network that the entries hold between them. Where they overlap, the later one holds."""
-    record = sorted(record, key=lambda entry: (entry["forecast"]["start"], entry["kept"]))
-    setting = record[-1]["setting"]
-    stations = pd.Index([name for e in record for name in e["setting"]["stations"]]).unique()
-    first, end = record[0]["readings"]["first"], record[-1]["forecast"]["start"]
-    times = pd.date_range(first, end, freq=step_of(setting), inclusive="left", name="time")
-    network = xr.Dataset(coords={"time": times, "station": np.array(stations, dtype=object)})
-    for name, units in setting["units"].items():
-        grid = np.full((len(times), len(stations)), np.nan)
-        for entry in record:
-            values = np.array(entry["readings"]["values"][name], dtype=float)
-            rows = times.get_loc(entry["readings"]["first"]) + np.arange(len(values))
-            place = np.ix_(rows, stations.get_indexer(list(entry["setting"]["stations"])))
-            grid[place] = np.where(np.isnan(values), grid[place], values)
-        attrs = {"units": units, "statistic": setting["statistics"][name]}
-        network[name] = (("time", "station"), grid, attrs)
-    return network
 
 
 def _sentence(kind: str, event: str, scores: pd.Series) -> str:

@@ -1,6 +1,7 @@
 """The record against what happened, by the code that scores backtests."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, warn
 from exceedance.inference.forecast_archive.entries import Entry, step_of
+from exceedance.inference.forecast_archive.stations import StationScorer, timing
 from exceedance.monitoring.daily.statistic import daily_values
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import (
@@ -26,6 +28,13 @@ from exceedance.posterior.law.events import judge
 from exceedance.posterior.law.risk.forecast import overhang
 from exceedance.posterior.source import Source
 from exceedance.posterior.verification import fairmode
+from exceedance.posterior.verification.backtest import mean_scores
+from exceedance.posterior.verification.stations import (
+    BRIER_COLUMNS,
+    CRPS_COLUMNS,
+    brier_beside_persistence,
+    crps_beside_persistence,
+)
 from exceedance.posterior.verification.warning_scores import (
     COLUMNS,
     Case,
@@ -36,7 +45,9 @@ from exceedance.posterior.verification.warning_scores import (
 )
 
 WHOLE = "all"
-_TERM_COLUMNS = ["time", "pollutant", "station", *fairmode.TERMS]
+_TERM_KEYS = ["time", "pollutant", "station"]
+_CONCENTRATION_KEYS = ["time", "pollutant", "statistic", "station"]
+_EVENT_KEYS = ["time", "event", "under", "station"]
 
 
 @dataclass(frozen=True)
@@ -46,6 +57,8 @@ class Verification:
     cases: pd.DataFrame
     terms: pd.DataFrame  # of FAIRMODE's indicator, by day, pollutant and station
     days: pd.DataFrame  # from the record's first to its last: forecast, scored, stale, replayed
+    concentrations: pd.DataFrame  # their scores, by day, pollutant, statistic and station
+    exceedances: pd.DataFrame  # their probabilities, by day, event and station
 
     def evenings(self) -> pd.DataFrame:
         """By month, the days with and without a forecast, and those that were scored."""
@@ -73,9 +86,24 @@ class Verification:
 
     def fairmode(self) -> pd.DataFrame:
         """By month, FAIRMODE's indicator at each station, and the days that it rests on."""
-        terms, by = _by_month(self.terms), ["month", "pollutant", "station"]
+        terms, by = _by_month(self.terms.dropna()), ["month", "pollutant", "station"]
         days = terms.groupby(by, sort=False).size().rename("days")
         return pd.concat([days, fairmode.indicator(terms, by)], axis=1)
+
+    def fairmode_objective(self) -> pd.DataFrame:
+        """By month, the stations with enough data, those within FAIRMODE's objective, and `met`."""
+        return fairmode.objective(_by_month(self.terms), ["month", "pollutant"])
+
+    def stations(self) -> pd.DataFrame:
+        """By month, the scores of each station's daily values, beside persistence's CRPS."""
+        scores, by = _by_month(self.concentrations), ["month", *_CONCENTRATION_KEYS[1:]]
+        return mean_scores(scores, by).join(crps_beside_persistence(scores, by)).query("days > 0")
+
+    def station_events(self) -> pd.DataFrame:
+        """By month, the Brier score of each station's exceedances, beside persistence's."""
+        cases, by = _by_month(self.exceedances), ["month", "event", "station"]
+        days = cases.groupby(by, sort=False).size().to_frame("days")
+        return days.join(brier_beside_persistence(cases, by))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON."""
@@ -85,6 +113,9 @@ class Verification:
             "events": self.scores("event"),
             "reliability": self.reliability(),
             "fairmode": self.fairmode(),
+            "fairmode_objective": self.fairmode_objective(),
+            "stations": self.stations(),
+            "station_events": self.station_events(),
         }
         first, last = (f"{day:%Y-%m-%d}" for day in self.days.index[[0, -1]])
         return {"first": first, "last": last, "missed_evenings": self.missed_evenings} | {
@@ -100,23 +131,26 @@ def _by_month(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([table.assign(month=months), table.assign(month=WHOLE)], ignore_index=True)
 
 
-def verify(record: list[Entry], data: NetworkLike) -> Verification:
+def verify(record: list[Entry], data: NetworkLike, *, by_station: bool = True) -> Verification:
     """Score the record's `entries` against measurements, each under its own standard and rules.
 
-    Days that the data do not finish are not scored.
+    Days that the data do not finish are not scored. Without `by_station` the tables of single
+    stations beside persistence are left empty, which is quicker.
     """
     network = measured_only(as_network(data))
     judges: dict[str, _Judge] = {}
     cases: list[Case] = []
-    terms: list[tuple[Any, ...]] = []
+    terms: list[pd.DataFrame] = []
     days: dict[pd.Timestamp, dict[str, bool]] = {}
-    for entry in record:
+    settings: dict[str, dict[int, Entry]] = {}
+    for rank, entry in enumerate(record):
         if (key := json.dumps(entry["setting"])) not in judges:
             judges[key] = _Judge(entry["setting"], network)
+        settings.setdefault(key, {})[rank] = entry
         own, day = judges[key], pd.Timestamp(entry["forecast"]["tomorrow"])
         if scored := own.covers(day):
             cases += own.cases(entry["forecast"], day)
-            terms += own.terms(entry, day)
+            terms += [each.assign(rank=rank) for each in own.terms(entry)]
         if _rows_for(entry["forecast"], day):
             doubts = {"stale": entry["facts"].get("stale"), "replayed": not entry["in_advance"]}
             days.setdefault(day, {"forecast": True, "scored": scored} | doubts)
@@ -125,19 +159,33 @@ def verify(record: list[Entry], data: NetworkLike) -> Verification:
     last = max(pd.Timestamp(ends[1]), *(each.last.normalize() for each in judges.values()))
     calendar = pd.DataFrame(days.values(), list(days), ["forecast", "scored", "stale", "replayed"])
     calendar = calendar.reindex(pd.date_range(ends[0], last, name="time"))
+    concentrations: list[pd.DataFrame] = []
+    exceedances: list[pd.DataFrame] = []
+    for key, alike in settings.items() if by_station else ():
+        own = judges[key]
+        scorer = StationScorer(list(alike.values()), own.network, own.standard, own.seen)
+        finished = {rank: entry for rank, entry in alike.items() if own.covers(timing(entry)[0])}
+        concentrations += scorer.concentrations(finished)
+        exceedances += scorer.events(finished)
+    leading = pd.DataFrame(cases, columns=[*COLUMNS, "under"])
     return Verification(
-        _each_once(pd.DataFrame(cases, columns=[*COLUMNS, "under"])),
-        pd.DataFrame(terms, columns=_TERM_COLUMNS)
-        .astype(dict.fromkeys(fairmode.TERMS, float))
-        .drop_duplicates(_TERM_COLUMNS[:3])
-        .dropna(),
+        _told_apart(leading.drop_duplicates(["time", "kind", "event", "region", "under"])),
+        _each_once(terms, _TERM_KEYS, fairmode.TERMS),
         calendar.eq(True),
+        _each_once(concentrations, _CONCENTRATION_KEYS, CRPS_COLUMNS),
+        _told_apart(_each_once(exceedances, _EVENT_KEYS, BRIER_COLUMNS)),
     )
 
 
-def _each_once(cases: pd.DataFrame) -> pd.DataFrame:
-    """The leading forecast of each case. What several standards name alike is told apart."""
-    cases = cases.drop_duplicates(["time", "kind", "event", "region", "under"])
+def _each_once(parts: list[pd.DataFrame], keys: list[str], values: list[str]) -> pd.DataFrame:
+    """Of the rows with the same keys, that of the leading forecast."""
+    table = pd.concat(parts) if parts else pd.DataFrame(columns=["rank", *keys, *values])
+    table = table.sort_values("rank", kind="stable", ignore_index=True)
+    return table[[*keys, *values]].astype(dict.fromkeys(values, float)).drop_duplicates(keys)
+
+
+def _told_apart(cases: pd.DataFrame) -> pd.DataFrame:
+    """What several standards name alike gets the standard's name."""
     several = cases.groupby("event")["under"].transform("nunique") > 1
     names = [
         f"{event} ({under})" for event, under in zip(cases["event"], cases["under"], strict=True)
@@ -167,7 +215,8 @@ class _Judge:
             raise ExceedanceError(f"The data have no reading of {listing(network.data_vars)}.")
         self.first, self.last = read[0], read[-1] + self.step - HOUR
         pers = ("day",) if self.step == DAY else ("day", "hour")
-        table = judge(Source(network), self.rules, self.standard, pers).scored()
+        self.seen = judge(Source(network), self.rules, self.standard, pers)
+        table = self.seen.scored()
         self.outcomes, self.named = Outcomes(table), set(table["event"])
         self.series = {str(name): fairmode.DaySeries.of(network, str(name)) for name in network}
 
@@ -185,15 +234,14 @@ class _Judge:
             for case, row in zip(cases, (*rows, *alerts), strict=True)
         ]
 
-    def terms(self, entry: Entry, day: pd.Timestamp) -> list[tuple[Any, ...]]:
-        rows: list[tuple[Any, ...]] = []
-        notice = day - pd.Timestamp(entry["forecast"]["start"])
-        for name, expected in entry["fairmode"].items():
+    def terms(self, entry: Entry) -> Iterator[pd.DataFrame]:
+        day, notice = timing(entry)
+        for name, means in entry["fairmode"].items():
             if series := self.series[name]:
-                sums = series.terms(day, np.array(expected, dtype=float), notice)
-                stations = zip(self.network["station"].values, sums.T, strict=True)
-                rows += [(day, name, station, *pair) for station, pair in stations]
-        return rows
+                # Files before format 3 hold each hour of NO₂, and the highest is the day's value.
+                expected = np.fmax.reduce(np.array(means, dtype=float), axis=0)
+                terms = pd.DataFrame(series.terms(day, expected, notice).T, columns=fairmode.TERMS)
+                yield terms.assign(time=day, pollutant=name, station=self.network["station"].values)
 
 
 def _as_days(statistics: dict[str, str], network: xr.Dataset) -> xr.Dataset:

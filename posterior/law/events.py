@@ -60,6 +60,10 @@ class Judged:
             other.decisions if self.decisions is None else self.decisions,
         )
 
+    def limits_on(self, pollutant: str) -> list[Limit]:
+        """Those of its limits that were judged."""
+        return [limit for limit, _ in self.values if limit.pollutant == pollutant]
+
     def statistics(self) -> dict[str, xr.DataArray]:
         """Each limit's highest daily value at any station, on (draw, time)."""
         return {

@@ -17,6 +17,10 @@ from exceedance.posterior.places import ANYWHERE
 from exceedance.posterior.verification import fairmode
 from exceedance.posterior.verification.differences import score_differences
 from exceedance.posterior.verification.scores import brier_score, score_draws
+from exceedance.posterior.verification.stations import (
+    brier_beside_persistence,
+    crps_beside_persistence,
+)
 from exceedance.posterior.verification.warning_scores import LIKELY, Case
 
 PERFECT = (
@@ -157,7 +161,8 @@ def threshold_cases(daily: xr.Dataset) -> list[Case]:
     ]
 
 
-def _means(scores: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+def mean_scores(scores: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """For each group of a table of `score_draws`, its days and mean scores."""
     groups = scores.assign(squared=scores["error"] ** 2).groupby(by, sort=False)
     columns = {
         "days": groups["crps"].count(),
@@ -174,9 +179,22 @@ def by_station(stations: xr.Dataset) -> pd.DataFrame:
     if not stations.data_vars:
         return pd.DataFrame()
     scores, by = stations.to_dataframe(["pollutant", "station", "time"]), ["pollutant", "station"]
-    return _means(scores, by).join(fairmode.indicator(scores, by)).query("days > 0")
+    parts = [
+        mean_scores(scores, by),
+        fairmode.indicator(scores, by),
+        crps_beside_persistence(scores, by),
+        brier_beside_persistence(scores, by),
+    ]
+    return pd.concat(parts, axis=1).query("days > 0")
+
+
+def fairmode_objective(stations: xr.Dataset) -> pd.DataFrame:
+    """A row for each pollutant that has FAIRMODE's indicator."""
+    if not stations.data_vars:
+        return pd.DataFrame()
+    return fairmode.objective(stations.to_dataframe(), ["pollutant"])
 
 
 def by_limit(limits: xr.Dataset) -> pd.DataFrame:
     """A row for each limit; empty without any."""
-    return _means(limits.to_dataframe(), ["limit"]) if limits.data_vars else pd.DataFrame()
+    return mean_scores(limits.to_dataframe(), ["limit"]) if limits.data_vars else pd.DataFrame()

@@ -25,8 +25,10 @@ from exceedance.monitoring.rounding import required_count
 from exceedance.monitoring.timeaxis import DAY, HOUR, times_of
 from exceedance.posterior.verification.baselines import repeated_times
 
-_UNITS, _CONDITIONS = "µg/m³", (293.0, 101.3)
+CONDITIONS = (293.0, 101.3)  # the EU's, in K and kPa
+_UNITS = "µg/m³"
 _WINDOW = 8
+_SHARE_OF_STATIONS = 0.9
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Uncertainty:
 
 
 UNCERTAINTY = {
-    "no2": Uncertainty("hourly mean", 0.24, 200, 0.20),
+    "no2": Uncertainty("daily maximum", 0.24, 200, 0.20),
     "o3": Uncertainty("daily maximum 8-hour mean", 0.18, 120, 0.79),
     "pm10": Uncertainty("daily mean", 0.28, 50, 0.25),
     "pm25": Uncertainty("daily mean", 0.36, 25, 0.50),
@@ -70,12 +72,12 @@ class DaySeries:
             return None
         if attrs["statistic"] not in (SINGLE_HOURS if hourly else (uncertainty.statistic,)):
             return None
-        factor, _ = units.conversion(name, attrs["units"], _UNITS, _CONDITIONS)
+        factor, _ = units.conversion(name, attrs["units"], _UNITS, CONDITIONS)
         values = np.vstack([station_values(network, name), [np.nan] * network.sizes["station"]])
         return cls(uncertainty, times_of(network), values, hourly, factor)
 
     def measured(self, day: pd.Timestamp) -> np.ndarray:
-        """A day's values in µg/m³, on (value, station): 24 for an hourly series, or else one."""
+        """A day's values in µg/m³, at each station."""
         return self._series(self.values[self.times.get_indexer(self._span(day))])
 
     def expected(self, day: pd.Timestamp, paths: np.ndarray, start: pd.Timestamp) -> np.ndarray:
@@ -90,15 +92,15 @@ class DaySeries:
         return self._series(np.concatenate([shared, drawn], axis=1)).mean(axis=0, dtype=float)
 
     def terms(self, day: pd.Timestamp, expected: np.ndarray, notice: pd.Timedelta) -> np.ndarray:
-        """The day's sums of squares above and below the line, on (2, station); NaN without any."""
+        """The day's `TERMS`, on (term, station). The squares are NaN unless both are known."""
         # Only whole days are repeated, and an hourly forecast's day of issue is not yet whole.
         whole = max(notice.ceil(DAY), DAY) if self.hourly else notice
         seen = self.measured(day)
         repeated = self.measured(repeated_times(pd.DatetimeIndex([day]), whole)[0])
         allowed = np.abs(seen - repeated) + self.uncertainty.at(repeated)
         squares = np.stack([expected - seen, allowed]) ** 2
-        known = ~np.isnan(squares).any(axis=0)
-        return np.where(known.any(axis=0), np.where(known, squares, 0).sum(axis=1), np.nan)
+        squares[:, np.isnan(squares).any(axis=0)] = np.nan
+        return np.vstack([squares, ~np.isnan(seen)])
 
     def _span(self, day: pd.Timestamp) -> pd.DatetimeIndex:
         if not self.hourly:
@@ -107,19 +109,37 @@ class DaySeries:
 
     def _series(self, span: np.ndarray) -> np.ndarray:
         needed, statistic = required_count(24, DEFAULT_CAPTURE), self.uncertainty.statistic
-        if not self.hourly or statistic == "hourly mean":
-            return self.factor * span[..., -24:, :]
+        if not self.hourly:
+            return self.factor * span[..., -1, :]
         if statistic == "daily mean":
-            return self.factor * captured_mean(span[..., -24:, :], -2, needed)[..., None, :]
+            return self.factor * captured_mean(span[..., -24:, :], -2, needed)
+        if statistic == "daily maximum":
+            return self.factor * captured_maximum(span[..., -24:, :], -2, needed)
         sums = trailing_sums(np.moveaxis(span, -2, -1), _WINDOW)
         means = MeanRule.of(_WINDOW, DEFAULT_CAPTURE)(*sums)[..., -24:]
-        return self.factor * captured_maximum(means, -1, needed)[..., None, :]
+        return self.factor * captured_maximum(means, -1, needed)
 
 
-TERMS = ["fairmode_error", "fairmode_allowed"]
+# The squares above and below the line, and whether the day was measured.
+TERMS = ["fairmode_error", "fairmode_allowed", "fairmode_measured"]
 
 
 def indicator(terms: pd.DataFrame, by: list[str]) -> pd.Series:
     """MQIf for each group of a table with the columns `TERMS`; NaN where it has no day."""
-    error, allowed = (terms.groupby(by, sort=False)[name].sum(min_count=1) for name in TERMS)
-    return np.sqrt(error / allowed).rename("fairmode")
+    sums = terms.groupby(by, sort=False)[TERMS].sum(min_count=1)
+    return np.sqrt(sums["fairmode_error"] / sums["fairmode_allowed"]).rename("fairmode")
+
+
+def objective(terms: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """For each group, the `stations` with 75% of their days, those `within` 1, and whether `met`.
+
+    It is met if 90% of those stations are within, and undecided if there are none.
+    """
+    terms, each = terms.dropna(subset="fairmode_measured"), [*by, "station"]
+    values = indicator(terms, each)
+    capture = terms.groupby(each, sort=False)["fairmode_measured"].mean()
+    counted = (capture >= DEFAULT_CAPTURE) & values.notna()
+    table = pd.DataFrame({"stations": counted, "within": counted & (values <= 1)})
+    table = table.groupby(by, sort=False).sum()
+    share = table["within"] / table["stations"].replace(0, np.nan)
+    return table.assign(met=(share >= _SHARE_OF_STATIONS).astype("boolean").mask(share.isna()))

@@ -9,6 +9,8 @@ from exceedance.core.errors import require_choice
 from exceedance.monitoring.quantities import label
 from exceedance.reporting import style
 
+_MOST_LARGE_LABELS = 40
+
 
 def plot_backtest(daily: xr.Dataset, pollutant: str) -> Figure:
     """Each day's forecast against what was measured.
@@ -80,15 +82,31 @@ def plot_horizons(
 
 def plot_fairmode(indicator: pd.Series) -> Figure:
     """FAIRMODE's indicator, by pollutant and station, against its objective."""
-    table = indicator.unstack("pollutant").reindex(indicator.index.unique("station"))
+    figure = _by_station(indicator, 1, "Objective: at most 1")
+    figure.axes[0].set(ylabel="Forecast indicator", ylim=(0, 1.15 * max(1, indicator.max())))
+    return figure
+
+
+def plot_station_skill(skill: pd.Series) -> Figure:
+    """The share of persistence's CRPS that is saved, by pollutant and station."""
+    figure = _by_station(100 * skill, 0, "Persistence")
+    figure.axes[0].set(ylabel="CRPS saved (%)")
+    return figure
+
+
+def _by_station(values: pd.Series, reference: float, meaning: str) -> Figure:
+    table = values.unstack("pollutant").reindex(
+        index=values.index.unique("station"), columns=values.index.unique("pollutant")
+    )
     figure, (ax,) = style.panels(width=style.WIDE, height=3.2)
     entries = []
-    for i, (name, values) in enumerate(table.items()):
-        (dots,) = ax.plot(range(len(table)), values.to_numpy(), ms=6, **style.series_style(i))
+    for i, (name, own) in enumerate(table.items()):
+        (dots,) = ax.plot(range(len(table)), own.to_numpy(), ms=6, **style.series_style(i))
         dots.set_linestyle("none")
         entries.append((dots, label(name)))
-    objective = ax.axhline(1, color=style.INK, linewidth=1, linestyle="--")
+    line = ax.axhline(reference, color=style.INK, linewidth=1, linestyle="--")
     ax.set_xticks(range(len(table)), table.index, rotation=90 if len(table) > 8 else 0)
-    ax.set(ylabel="Forecast indicator", ylim=(0, 1.15 * max(1, indicator.max())))
-    style.legend(figure, [*entries, (objective, "Objective: at most 1")])
+    if len(table) > _MOST_LARGE_LABELS:
+        ax.tick_params(axis="x", labelsize="x-small")
+    style.legend(figure, [*entries, (line, meaning)])
     return figure

@@ -1,4 +1,4 @@
-"""What a backtest says of warnings, of limits and of single stations."""
+"""What a backtest says of warnings and of limits."""
 
 import pandas as pd
 import xarray as xr
@@ -12,7 +12,6 @@ from exceedance.posterior.verification.warning_scores import (
     warning_scores,
 )
 from exceedance.reporting.document import Block, Pictures, Table
-from exceedance.reporting.plots.backtest import plot_fairmode
 from exceedance.reporting.plots.checks import plot_reliability
 
 HEADINGS = {
@@ -62,24 +61,6 @@ def warning_blocks(cases: pd.DataFrame, limits: xr.Dataset) -> list[Block]:
         table = backtest_scores.by_limit(limits).rename(columns=HEADINGS)
         blocks.append(Table(table, "Each limit's own statistic, at the highest station", FORMATS))
     return blocks
-
-
-def station_blocks(stations: xr.Dataset, named: dict[str, str]) -> list[Block]:
-    """Each station's scores, and FAIRMODE's indicator where it applies."""
-    table = backtest_scores.by_station(stations)
-    blocks: list[Block] = []
-    if not (indicator := table["fairmode"].dropna()).empty:
-        met = [
-            f"{(own <= 1).sum()} of {len(own)} for {label(name)}"
-            for name, own in indicator.groupby("pollutant", sort=False)
-        ]
-        caption = (
-            "FAIRMODE's indicator sets the forecast's error against that of persistence, widened "
-            f"by the uncertainty of measurement. Stations within the objective: {', '.join(met)}."
-        )
-        blocks.append(Pictures([plot_fairmode(indicator)], caption))
-    shown = table.rename(columns=HEADINGS).rename(index=named, level="pollutant")
-    return [*blocks, Table(shown, "Scores of each station's own day", FORMATS, folded=True)]
 
 
 def _worded(event: str) -> str:

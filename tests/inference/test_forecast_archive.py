@@ -19,6 +19,7 @@ from exceedance.inference.forecast_archive.entries import entries
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 DAYS = pd.date_range("2023-01-26", "2023-02-06").drop(pd.Timestamp("2023-01-29"))
 LIMIT, PHASE = 88, 80
+SAVED = ROOT / "tests" / "saved_records"
 STANDARD = {"name": "town", "limits": [{"pollutant": "o3", "level": LIMIT, "units": "ppb"}]}
 RULES = {
     "triggers": [{"pollutant": "o3", "levels": [PHASE, 200], "units": "ppb"}],
@@ -125,6 +126,46 @@ def test_fairmode_agrees_with_a_plain_calculation(city, issued, kept):
     assert found["fairmode"].iloc[0] == pytest.approx(expected, rel=1e-3)
 
 
+def crps(draws, seen):
+    return np.abs(draws - seen).mean() - np.abs(draws[:, None] - draws).mean() / 2
+
+
+def test_each_station_agrees_with_a_plain_calculation(city, issued, kept):
+    station = city["station"].values[1]
+    hours = city["o3"].sel(station=station).to_series()
+    seen = hours.resample("D").max()
+    guess = np.sqrt(hours.shift(4, "h").resample("D").max().shift(1))
+    errors = (np.sqrt(seen) - guess).dropna()
+    repeated = [(guess[day] + errors[: day - 2 * DAY].to_numpy()) ** 2 for day in DAYS]
+    paths = np.array([issued[day][1]["o3"].sel(station=station)[0, :, 4:] for day in DAYS])
+    found = verify(entries(kept), city)
+
+    row = found.stations().loc["all", "o3", "daily maximum", station]
+    assert row["crps"] == pytest.approx(np.mean(list(map(crps, paths.max(2), seen[DAYS]))), 1e-3)
+    assert row["persistence_crps"] == pytest.approx(
+        np.mean(list(map(crps, repeated, seen[DAYS]))), rel=0.02
+    )
+    means = list(map(crps, paths.mean(2), hours.resample("D").mean()[DAYS]))
+    row = found.stations().loc["all", "o3", "daily mean", station]
+    assert row["crps"] == pytest.approx(np.mean(means), rel=1e-3)
+
+    row, above = found.station_events().loc["all", "o3 exceedance", station], seen[DAYS] > LIMIT
+    assert 0 < row["occurred"] == above.sum() < len(DAYS)
+    assert row["brier"] == pytest.approx((((paths.max(2) > LIMIT).mean(1) - above) ** 2).mean())
+    chance = [(each > LIMIT).mean() for each in repeated]
+    assert row["persistence_brier"] == pytest.approx(((chance - above) ** 2).mean(), abs=0.01)
+
+
+def test_stations_are_scored_in_the_records_units_and_from_short_files(city, kept):
+    whole = verify(entries(kept), city).stations()
+    other = city.assign(o3=(city["o3"] / 1000).assign_attrs(city["o3"].attrs, units="ppm"))
+    pd.testing.assert_frame_equal(verify(entries(kept), other).stations(), whole)
+    day = f"{DAYS[0]:%Y-%m-%d}"
+    short = verify(entries(kept), city.sel(time=day)).stations().loc["all"]
+    assert list(short["days"]) == [1] * 6
+    assert (short["persistence_crps"] > 0).all()
+
+
 def test_repeats_and_replays_change_nothing(city, issued, record):
     before = {path: path.read_bytes() for path in record.iterdir()}
     scores = verify(entries(record), city).to_dict()
@@ -191,12 +232,57 @@ def test_changed_files_are_left_out_and_later_formats_refused(record):
         entries(record)
 
 
+EDITS = [
+    {"in_advance": True},
+    {"in_advance": 0},
+    {"kept": "yesterday"},
+    {"kept": None},
+    {"kept": "0001-01-01T00:00:00.000000Z"},
+    {"kept": "9999-01-01T00:00:00.000000Z"},
+    {"forecast": None},
+    {"forecast": []},
+    {"facts": None},
+    {"format": "1"},
+]
+
+
+def edited(path, edit):
+    path.write_text(json.dumps(json.loads(path.read_text()) | edit))
+
+
+@pytest.mark.parametrize("edit", EDITS, ids=str)
+@pytest.mark.parametrize("folder", ["format-1", "format-3"])
+def test_an_edited_file_of_any_format_is_left_out(folder, edit, tmp_path):
+    record = shutil.copytree(SAVED / folder, tmp_path / "record")
+    first, _ = sorted(record.iterdir())
+    edited(first, edit)
+    with pytest.warns(ex.ExceedanceWarning, match=first.name):
+        assert len(entries(record)) == 1
+
+
+@pytest.mark.parametrize("edit", [{}, {"seal": None}, {"format": 1}], ids=str)
+def test_a_replay_cannot_be_backdated(record, edit):
+    first = min(record.iterdir())
+    edited(first, {"in_advance": True, "kept": "2023-01-25T20:00:00.000000Z"} | edit)
+    with pytest.warns(ex.ExceedanceWarning, match=first.name):
+        assert len(entries(record)) == len(DAYS) - 1
+
+
+@pytest.mark.parametrize("edit", [{"forecast": None}, {"kept": "x"}, {"format": 99}], ids=str)
+def test_a_bad_file_does_not_cost_the_evening(record, issued, edit):
+    edited(first := min(record.iterdir()), edit)
+    with pytest.warns(ex.ExceedanceWarning, match=first.name):
+        fared = track_record(record, issued[DAYS[-1]][0])
+    assert (fared is None) == ("format" in edit)
+
+
 def test_the_command_prints_tables_and_names_what_is_wrong(city, kept, tmp_path, capsys):
     def run(folder, data):
         return run_command(capsys, "verify", folder, write_tidy_csv(data, tmp_path / "a.csv"))
 
     printed = run(kept, city).out
     assert all(text in printed for text in ("no forecast: 2023-01-28", "false alarms", "FAIRMODE"))
+    assert all(text in printed for text in ("persistence crps", "persistence brier"))
     for folder, data, message in (
         (tmp_path / "absent", city, "holds no forecast"),
         (kept, city.isel(time=slice(99)), "No day can be scored"),
@@ -207,8 +293,9 @@ def test_the_command_prints_tables_and_names_what_is_wrong(city, kept, tmp_path,
         assert (outcome.status, message in outcome.err) == (2, True), outcome.err
 
 
-def test_a_record_of_format_1_is_still_scored():
-    record = entries(ROOT / "tests" / "saved_records" / "format-1")
+@pytest.mark.parametrize("folder", ["format-1", "format-3"])
+def test_a_saved_record_is_still_scored(folder):
+    record = entries(SAVED / folder)
     hours = pd.date_range("2023-01-24", "2023-01-27 23:00", freq="h", name="time")
     stations = list(record[0]["setting"]["stations"])
     ozone = xr.DataArray(50.0, [("time", hours), ("station", stations)], attrs={"units": "ppb"})
@@ -219,3 +306,16 @@ def test_a_record_of_format_1_is_still_scored():
     assert list(scores[["days", "occurred"]]) == [2, 1]
     assert scores["brier"] == pytest.approx((first**2 + (1 - second) ** 2) / 2)
     assert (found.fairmode()["fairmode"] > 0).all()
+    assert found.stations().empty == (folder == "format-1")
+
+
+def test_the_released_record_is_still_scored(real_data, capsys):
+    folder = real_data.parent / "released" / "d700755" / "archive"
+    if not folder.is_dir():
+        pytest.skip("The released record is not beside the data.")
+    files = [real_data / "mexico-city" / f"2017{name}.csv" for name in ("O3", "PM10")]
+    outcome = run_command(capsys, "verify", folder, *files, "--json")
+    assert (outcome.status, "Left out of the record" in outcome.err) == (0, False), outcome.err
+    events = pd.DataFrame(json.loads(outcome.out)["station_events"]).query("month == 'all'")
+    assert events["days"].max() == 3
+    assert events[["brier", "persistence_brier"]].notna().all(axis=None)

@@ -32,6 +32,7 @@ from exceedance.posterior.law.risk.forecast import ForecastRisk
 from exceedance.posterior.source import Source
 from exceedance.reporting.document import Bullets, Section
 from exceedance.reporting.sections.backtest import backtest_section
+from exceedance.reporting.sections.backtest_stations import losses, skill_lines
 from exceedance.reporting.sections.bulletin import backtest_lines
 from exceedance.reporting.sections.left_out import left_out_section, left_out_tables
 from exceedance.reporting.sections.outlook import outlook_section
@@ -148,6 +149,8 @@ class ForecastStudy(GuidedStudy):
         results.tested_delay = delay
         results.fits["fit"], results.tested = fitted, past.tested
         results.inputs = inputs | own_files([analysis.rules, analysis.standard, analysis.outlook])
+        results.alerts += past.alerts
+        results.verdict = "\n".join(filter(None, [results.verdict, *past.alerts]))
         results.sections += past.sections
         results.tables |= past.tables | {"parameters": fitted.summary().rename_axis("parameter")}
         if isinstance(fitted, FieldFit) and not fitted.training.unmapped:
@@ -236,10 +239,17 @@ class ForecastStudy(GuidedStudy):
             "backtest_by_horizon": tested.by_horizon(),
             "backtest_by_station": tested.by_station(),
             "backtest_events": tested.events(),
+            "backtest_fairmode": tested.fairmode(),
             "backtest_warnings": tested.warnings(),
         } | ({"backtest_by_limit": tested.by_limit()} if settings.standard else {})
-        lines = backtest_lines(tables["backtest_warnings"], tested.daily)
-        return Results([section], {n: t for n, t in tables.items() if len(t)}, tested=lines)
+        lost = losses(tested.daily, tested.stations)
+        warned = backtest_lines(tables["backtest_warnings"], tested.daily)
+        return Results(
+            [section],
+            {name: table for name, table in tables.items() if len(table)},
+            alerts=lost,
+            tested=[*lost, *warned, *skill_lines(tested.stations)],
+        )
 
 
 def _require_judged(days: xr.Dataset, rules: AlertRules | None, standard: Standard | None) -> None:

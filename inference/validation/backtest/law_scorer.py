@@ -17,6 +17,7 @@ from exceedance.posterior.law.events import Judged, judge
 from exceedance.posterior.law.probability_alerts import ProbabilityAlert
 from exceedance.posterior.law.risk.forecast import overhang
 from exceedance.posterior.source import Source
+from exceedance.posterior.verification.stations import chance_above
 from exceedance.posterior.verification.warning_scores import Case, Outcomes, cases_of
 
 # Enough for an alert that is still on.
@@ -30,6 +31,26 @@ type Evening = tuple[pd.Timestamp, xr.Dataset]  # the day forecast, and paths wh
 
 
 @dataclass(frozen=True)
+class LawScores:
+    """Of some evenings."""
+
+    cases: list[Case]
+    statistics: dict[str, np.ndarray]  # each limit's highest value, on (evening, draw)
+    exceeding: dict[str, np.ndarray]  # each pollutant's probability, on (evening, station)
+
+    @classmethod
+    def joined(cls, parts: list["LawScores"]) -> "LawScores":
+        def stacked(arrays: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+            return {name: np.concatenate([each[name] for each in arrays]) for name in arrays[0]}
+
+        return cls(
+            [case for part in parts for case in part.cases],
+            stacked([part.statistics for part in parts]),
+            stacked([part.exceeding for part in parts]),
+        )
+
+
+@dataclass(frozen=True)
 class LawScorer:
     """The regulations, and what happened under them."""
 
@@ -39,6 +60,7 @@ class LawScorer:
     standard: Standard | None
     alerts: list[ProbabilityAlert]
     pers: tuple[str, ...]
+    seen: Judged
     outcomes: Outcomes
     statistics: dict[str, xr.DataArray]  # each limit's highest value, on time
     overhang: int  # the hours of the next day that the paths must also cover
@@ -72,10 +94,10 @@ class LawScorer:
         pers = ("day", "hour") if any(alert.when == "hour" for alert in wanted) else ("day",)
         seen = judge(Source(measured), rules, standard, pers, _ANY_STATION)
         statistics = {name: values[0] for name, values in seen.statistics().items()}
-        outcomes, further = Outcomes(seen.scored()), overhang(standard, schedule.step)
         return cls(
-            measured, schedule.step, rules, standard, wanted, pers, outcomes, statistics, further
-        )
+            measured, schedule.step, rules, standard, wanted, pers, seen, Outcomes(seen.scored()),
+            statistics, overhang(standard, schedule.step),
+        )  # fmt: skip
 
     def can_join(self, waiting: list[Evening], evening: Evening) -> bool:
         """Whether an evening can be judged together with others, as if it had the same date."""
@@ -89,8 +111,8 @@ class LawScorer:
                 return False
         return (len(waiting) + 1) * max(v.size for v in paths.values()) <= _MOST_VALUES
 
-    def score(self, evenings: list[Evening]) -> tuple[list[Case], list[list[np.ndarray]]]:
-        """The evenings' cases, and for each the draws of each limit's statistic.
+    def score(self, evenings: list[Evening]) -> LawScores:
+        """What the evenings' paths say of the law.
 
         Labelled arrays cost more than the sums on one evening, so all are judged as one's draws.
         """
@@ -108,8 +130,15 @@ class LawScorer:
             alerts = [alert.judged(table, day) for alert in self.alerts]
             cases += cases_of(rows, alerts, self.outcomes, day, (start + shift, last + shift))
         highest = drawn.statistics()
-        own = [highest[name].sel(time=first).values.reshape(-1, count) for name in self.statistics]
-        return cases, [[values[position] for values in own] for position in range(len(evenings))]
+        statistics = {
+            name: highest[name].sel(time=first).values.reshape(-1, count)
+            for name in self.statistics
+        }
+        exceeding = {}
+        for name, above in drawn.exceeded.items():
+            each = above.sel(time=first).transpose(..., "station").values
+            exceeding[name] = chance_above(each.reshape(len(evenings), count, -1).swapaxes(0, 1), 0)
+        return LawScores(cases, statistics, exceeding)
 
     def _judged(self, evenings: list[Evening]) -> Judged:
         judged = Judged()

@@ -8,11 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import HeldWarning, held_warnings
-from exceedance.inference.validation.backtest.law_scorer import Evening, LawScorer
+from exceedance.inference.validation.backtest.law_scorer import Evening, LawScorer, LawScores
 from exceedance.inference.validation.backtest.schedule import Schedule
+from exceedance.inference.validation.backtest.station_scorer import StationScorer
 from exceedance.monitoring.network import station_values
 from exceedance.monitoring.timeaxis import times_of
-from exceedance.posterior.verification import baselines, fairmode
+from exceedance.posterior.verification import baselines
 from exceedance.posterior.verification.differences import BASELINES
 from exceedance.posterior.verification.scores import score_draws
 from exceedance.posterior.verification.warning_scores import Case
@@ -32,6 +33,7 @@ class Replay:
     draws: int
     seed: int
     law: LawScorer | None
+    stations: dict[str, StationScorer]  # by pollutant
     given: dict[str, xr.Dataset]  # the guidance as a keyword, if there is any
 
     def before(self, day: int) -> xr.Dataset:
@@ -39,8 +41,8 @@ class Replay:
         origin = self.schedule.origins(self.days)[day]
         return self.network.isel(time=slice(times_of(self.network).searchsorted(origin)))
 
-    def forecast(self, fit: Any, day: int) -> tuple[xr.Dataset, list[np.ndarray]]:
-        """The paths where there was a reading, and each pollutant's readings over their hours."""
+    def forecast(self, fit: Any, day: int) -> xr.Dataset:
+        """The paths where there was a reading."""
         paths = fit._forecast_at(
             self.schedule.issued(self.days[day]),
             self.before(day),
@@ -61,7 +63,7 @@ class Replay:
             values = np.moveaxis(values, -1, 0)
             masked[name] = (("draw", "time", "station"), values, paths[name].attrs)
         coords = {dim: paths[dim].values for dim in ("time", "station")}
-        return xr.Dataset(masked, coords, {"kind": "paths"}), readings
+        return xr.Dataset(masked, coords, {"kind": "paths"})
 
 
 @dataclass(frozen=True)
@@ -82,16 +84,19 @@ def replay_month(
     """Forecast and score the days at the positions `chosen`."""
     fit, days, count, schedule = replay.fit, replay.days, replay.draws, replay.schedule
     values = np.empty((3, len(records), count, len(chosen), schedule.steps + 1), np.float32)
-    stations, law, warnings = _Stations(replay, days[chosen]), _Law(replay.law), []
+    reduced: dict[str, dict[pd.Timestamp, Any]] = {name: {} for name in replay.names}
+    law = _Law(replay.law)
+    warnings = []
     for position, day in enumerate(chosen):
         with held_warnings() as held:
             if replay.update and not position:
                 fit = fit.update(replay.before(day), **replay.given)
-            paths, readings = replay.forecast(fit, day)
+            paths = replay.forecast(fit, day)
         warnings += [(days[day], each) for each in held]
         known = max(day - schedule.lead, 0)
         for k, (observed, guesses) in enumerate(records):
-            own = paths[replay.names[k]].values[:, : schedule.steps]
+            name = replay.names[k]
+            own = paths[name].values[:, : schedule.steps]
             values[:, k, :, position] = (
                 schedule.cases(own),
                 _persistence(observed, guesses, day, known, count),
@@ -99,12 +104,17 @@ def replay_month(
                     baselines.climatology(observed[:known], days[:known], days[day]), count
                 ),
             )
-            stations.add(k, position, own, readings[k][: schedule.steps])
+            reduced[name][days[day]] = replay.stations[name].reduced(days[day], own)
         law.add((days[day], paths))
     seen = np.stack([observed[chosen] for observed, _ in records])
     daily, hourly = _city_scores(replay, days[chosen], values, seen)
-    cases, limits = law.scores(days[chosen])
-    return Month(daily, hourly, stations.scores(), limits, cases, warnings)
+    legal = law.scores()
+    stations = [
+        scorer.scores(reduced[name], legal.exceeding.get(name)).expand_dims(pollutant=[name])
+        for name, scorer in replay.stations.items()
+    ]
+    limits = _limit_scores(replay.law, legal.statistics, days[chosen])
+    return Month(daily, hourly, xr.concat(stations, "pollutant"), limits, legal.cases, warnings)
 
 
 def _persistence(
@@ -139,56 +149,27 @@ class _Law:
     def __init__(self, scorer: LawScorer | None) -> None:
         self.scorer = scorer
         self.waiting: list[Evening] = []
-        self.cases: list[Case] = []
-        self.statistics: list[list[np.ndarray]] = []
+        self.judged: list[LawScores] = []
 
     def add(self, evening: Evening) -> None:
         if self.scorer is not None:
             if self.waiting and not self.scorer.can_join(self.waiting, evening):
-                self._judge(self.scorer)
+                self.judged.append(self.scorer.score(self.waiting))
+                self.waiting = []
             self.waiting.append(evening)
 
-    def _judge(self, scorer: LawScorer) -> None:
-        cases, statistics = scorer.score(self.waiting)
-        self.cases += cases
-        self.statistics += statistics
-        self.waiting = []
-
-    def scores(self, days: pd.DatetimeIndex) -> tuple[list[Case], xr.Dataset]:
-        if self.scorer is not None:
-            self._judge(self.scorer)
-        if self.scorer is None or not self.scorer.statistics:
-            return self.cases, xr.Dataset()
-        coords = {"time": days, "limit": list(self.scorer.statistics)}
-        drawn = xr.DataArray(np.array(self.statistics), coords, ("time", "limit", "draw"))
-        values = [each.reindex(time=days).values for each in self.scorer.statistics.values()]
-        seen = xr.DataArray(np.transpose(values), coords)
-        return self.cases, score_draws(drawn, seen).assign(observed=seen).transpose("limit", "time")
+    def scores(self) -> LawScores:
+        if self.scorer is None:
+            return LawScores([], {}, {})
+        return LawScores.joined([*self.judged, self.scorer.score(self.waiting)])
 
 
-class _Stations:
-    """Each station's statistic and FAIRMODE's terms. The draws last only until the month's end."""
-
-    def __init__(self, replay: Replay, days: pd.DatetimeIndex) -> None:
-        self.schedule, self.days = replay.schedule, days
-        self.series = [fairmode.DaySeries.of(replay.measured, name) for name in replay.names]
-        stations = replay.measured["station"].values
-        self.coords = {"pollutant": replay.names, "time": days, "station": stations}
-        shape = tuple(map(len, self.coords.values()))
-        self.drawn = np.empty((*shape, replay.draws), np.float32)
-        self.seen, self.terms = np.empty(shape), np.full((2, *shape), np.nan)
-
-    def add(self, k: int, position: int, paths: np.ndarray, readings: np.ndarray) -> None:
-        schedule, day = self.schedule, self.days[position]
-        self.drawn[k, position] = schedule.at_stations(paths[:, -schedule.per_day :]).T
-        self.seen[k, position] = schedule.at_stations(readings[-schedule.per_day :])
-        if series := self.series[k]:
-            expected = series.expected(day, paths, day - schedule.notice)
-            self.terms[:, k, position] = series.terms(day, expected, schedule.notice)
-
-    def scores(self) -> xr.Dataset:
-        dims = tuple(self.coords)
-        seen = xr.DataArray(self.seen, self.coords, dims)
-        scores = score_draws(xr.DataArray(self.drawn, self.coords, (*dims, "draw")), seen)
-        terms = {name: (dims, sums) for name, sums in zip(fairmode.TERMS, self.terms, strict=True)}
-        return scores.assign({"observed": seen, **terms})
+def _limit_scores(
+    law: LawScorer | None, statistics: dict[str, np.ndarray], days: pd.DatetimeIndex
+) -> xr.Dataset:
+    if law is None or not statistics:
+        return xr.Dataset()
+    coords = {"limit": list(statistics), "time": days}
+    drawn = xr.DataArray(list(statistics.values()), coords, ("limit", "time", "draw"))
+    seen = xr.DataArray([law.statistics[name].reindex(time=days) for name in statistics], coords)
+    return score_draws(drawn, seen).assign(observed=seen)

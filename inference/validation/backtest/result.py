@@ -20,7 +20,7 @@ class Backtest:
     hourly : xarray.Dataset
         The scores of each step's highest value, on (forecaster, pollutant, time, lead).
     stations : xarray.Dataset
-        The model's scores of each station's own statistic, on (pollutant, time, station).
+        The scores of each station's own statistic and `event`, on (pollutant, time, station).
     limits : xarray.Dataset
         Its scores of each limit's statistic at the highest station, on (limit, time).
     cases : pandas.DataFrame
@@ -71,7 +71,7 @@ class Backtest:
         return backtest_scores.by_horizon(self.hourly)
 
     def by_station(self) -> pd.DataFrame:
-        """The model's scores of each station's own highest value, or mean, of the day.
+        """The scores of each station's own highest value, or mean, beside its persistence.
 
         Returns
         -------
@@ -80,8 +80,24 @@ class Backtest:
             `coverage`, over the days with 75% of its readings. `fairmode` is FAIRMODE's forecast
             indicator, which should be at most 1; it judges a series of its own, and is NaN for
             other pollutants than O₃, NO₂, PM10 and PM2.5, and for unknown units.
+
+            `persistence_crps` is the station's CRPS under persistence, and `crps_skill` the share
+            of it that the model saves. `occurred`, `brier`, `persistence_brier` and `brier_skill`
+            score the days on which the station breaks a limit of the `standard`, or for a pollutant
+            without such a limit the days above the lowest of its `thresholds`.
         """
         return backtest_scores.by_station(self.stations)
+
+    def fairmode(self) -> pd.DataFrame:
+        """Whether the model meets FAIRMODE's objective for forecasts.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each pollutant that has the indicator: the `stations` that measured 75% of the days,
+            those `within` an indicator of 1, and whether the objective is `met`, by 90% of them.
+        """
+        return backtest_scores.fairmode_objective(self.stations)
 
     def by_limit(self) -> pd.DataFrame:
         """The model's scores of each limit's own statistic, at the day's highest station.

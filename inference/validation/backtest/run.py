@@ -16,6 +16,7 @@ from exceedance.inference.validation.backtest.law_scorer import LawScorer
 from exceedance.inference.validation.backtest.replay import Replay, replay_month
 from exceedance.inference.validation.backtest.result import Backtest
 from exceedance.inference.validation.backtest.schedule import Schedule
+from exceedance.inference.validation.backtest.station_scorer import StationScorer
 from exceedance.models.draws import resolve_seed
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.guidance.archive import as_archive
@@ -132,7 +133,11 @@ def backtest(
     law = LawScorer.of(measured[names], schedule, standard, rules, alerts)
     zone = network.attrs.get("timezone") or fit.training.timezone or None
     given = {} if guidance is None else {"guidance": as_archive(guidance, zone)}
-    replay = Replay(fit, network, measured, names, schedule, days, update, draws, seed, law, given)
+    levels = pd.Series(events["threshold"][1], events["event_pollutant"][1]).groupby(level=0).min()
+    scorers = {n: StationScorer.of(measured, n, schedule, law, levels.get(n)) for n in names}
+    replay = Replay(
+        fit, network, measured, names, schedule, days, update, draws, seed, law, scorers, given
+    )
     parts = map_tasks(replay_month, months, replay, records, label="Backtesting", progress=progress)
     _warn_once([each for part in parts for each in part.warnings], len(chosen))
     daily, hourly, stations, limits = (
@@ -140,9 +145,11 @@ def backtest(
         for name in ("daily", "hourly", "stations", "limits")
     )
     units = {"units": ("pollutant", [measured[name].attrs["units"] for name in names])}
+    at_stations = {"event": ("pollutant", [scorers[name].event for name in names])}
     attrs = schedule.attrs | {"seed": seed, "updated": int(update)}
     if step == DAY:
-        attrs["statistic"] = measured[names[0]].attrs["statistic"]
+        statistics = dict.fromkeys(measured[name].attrs["statistic"] for name in names)
+        attrs["statistic"] = " or ".join(statistics)
     if given and fit.training.guidance:
         attrs["guidance"] = "perfect" if fit.training.perfect else "forecast"
     daily = daily.assign_coords(units | events).assign_attrs(attrs)
@@ -150,7 +157,7 @@ def backtest(
     return Backtest(
         daily,
         hourly.assign_coords(units).assign_attrs(attrs),
-        stations.assign_coords(units).assign_attrs(attrs),
+        stations.assign_coords(units | at_stations).assign_attrs(attrs),
         limits.assign_attrs(attrs),
         pd.DataFrame(cases, columns=COLUMNS),
     )

@@ -9,8 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from exceedance.core.errors import ExceedanceError, require_choice, require_count
 from exceedance.monitoring.network import station_values
-from exceedance.monitoring.rounding import DEFAULT_CAPTURE
 from exceedance.monitoring.timeaxis import DAY, HOUR
+from exceedance.posterior.verification.stations import day_statistic
 
 _MOST_DAYS_AHEAD = 14
 
@@ -75,19 +75,10 @@ class Schedule:
 
     def of_day(self, values: np.ndarray) -> np.ndarray:
         """The statistic of a day's values on (..., step, station); NaN if it has too few."""
-        known, needed = ~np.isnan(values), DEFAULT_CAPTURE * self.per_day
         if self.statistic == "maximum":
-            enough = known.any(axis=-1).sum(axis=-1) >= needed
-            return np.where(enough, np.fmax.reduce(values, axis=(-2, -1)), np.nan)
-        return np.fmax.reduce(self.at_stations(values), axis=-1)
-
-    def at_stations(self, values: np.ndarray) -> np.ndarray:
-        """Likewise each station's own statistic, on (..., station)."""
-        counts = (~np.isnan(values)).sum(axis=-2)
-        enough = counts >= DEFAULT_CAPTURE * self.per_day
-        if self.statistic == "maximum":
-            return np.where(enough, np.fmax.reduce(values, axis=-2), np.nan)
-        return np.nansum(values, axis=-2) / np.where(enough, counts, np.nan)
+            highest = np.fmax.reduce(values, axis=-1, keepdims=True)
+            return day_statistic(highest, "maximum")[..., 0]
+        return np.fmax.reduce(day_statistic(values, "mean"), axis=-1)
 
     def cases(self, values: np.ndarray) -> np.ndarray:
         """From (row, step, station) to (row, case)."""

@@ -67,6 +67,34 @@ def test_the_study_opens_with_tomorrow_and_tests_on_days_that_it_did_not_fit(fol
     assert ex.load(folder / "study/fit.nc").period[1] == "2024-03-31 23:00:00"
 
 
+@pytest.mark.parametrize("error", [0, 40])
+def test_a_study_that_loses_to_persistence_says_so(error, tmp_path, capsys, monkeypatch):
+    """The backtest's paths are the measurements themselves, plus the error."""
+    city = ex.simulate_city(days=60, stations=3, gaps=False)[["o3"]]
+
+    def drawn(replay, fit, day):
+        hours = pd.date_range(end=replay.days[day] + pd.Timedelta(hours=23), periods=28, freq="h")
+        truth = replay.measured["o3"].reset_coords(drop=True).sel(time=hours)
+        paths = (truth + error).assign_attrs(truth.attrs).expand_dims(draw=replay.draws)
+        return paths.to_dataset().assign_attrs(kind="paths")
+
+    monkeypatch.setattr("exceedance.inference.validation.backtest.replay.Replay.forecast", drawn)
+    monkeypatch.chdir(tmp_path)
+    write_tidy_csv(city, tmp_path / "past.csv")
+    (tmp_path / "study.toml").write_text(
+        'kind = "forecast"\ndata = { files = "past.csv", stamps = "start" }\n'
+        'model = { pollutants = ["o3"] }\nanalysis = { standard = "eu-2008", draws = 20 }\n'
+        'backtest = { period = ["2023-02-21", "2023-02-28"] }\n'
+    )
+    outcome = run_command(capsys, "run", "study.toml", "--out", "study")
+    assert outcome.status == 0, outcome.err
+    opening = (tmp_path / "study/report.html").read_text().split("chance of")[0]
+    remembered = " ".join(ex.load(tmp_path / "study/fit.nc").record.study.tested)
+    for text in (outcome.out, opening, remembered):
+        assert ("loses to persistence" in text) == bool(error)
+    assert ("lower CRPS: 3 of 3" if error else "lower CRPS: none") in remembered
+
+
 def test_the_users_own_laws_are_among_the_checksums(city, tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_tidy_csv(city.isel(time=slice(24 * 30)), tmp_path / "past.csv")

@@ -119,6 +119,46 @@ def test_each_station_is_scored_on_its_own_highest_hour(tested, paths, city):
     np.testing.assert_allclose(row[["crps", "bias", "rmse"]], expected, rtol=1e-4)
 
 
+def persistence(hours, statistic, day):
+    """The statistic of the 24 hours to 20:00, with the errors of earlier days, on roots."""
+    seen = np.sqrt(hours.resample("D").agg(statistic))
+    guess = np.sqrt(hours.shift(4, "h").resample("D").agg(statistic).shift(1))
+    errors = (seen - guess)[: day - 2 * DAY].dropna()
+    return np.maximum(guess[day] + errors.to_numpy(), 0) ** 2
+
+
+def test_each_station_is_scored_beside_its_own_persistence(tested, paths, city):
+    station = city["station"].values[0]
+    ozone, particles = (city[name].sel(station=station).to_series() for name in NAMES)
+    seen = ozone.resample("D").max()
+    score = np.mean([crps(persistence(ozone, "max", day), seen[day]) for day in DAYS])
+    row = tested.by_station().loc["o3", station]
+    assert row["persistence_crps"] == pytest.approx(score, rel=0.02)
+    assert row["crps_skill"] == pytest.approx(1 - row["crps"] / row["persistence_crps"])
+
+    above = particles.resample("D").mean()[DAYS] > 75
+    drawn = [paths[day]["pm10"].sel(station=station)[0, :, 4:].mean("time") for day in DAYS]
+    repeated = [(persistence(particles, "mean", day) > 75).mean() for day in DAYS]
+    row = tested.by_station().loc["pm10", station]
+    assert row["occurred"] == above.sum()
+    assert row["brier"] == pytest.approx((((np.array(drawn) > 75).mean(1) - above) ** 2).mean())
+    assert row["persistence_brier"] == pytest.approx(((repeated - above) ** 2).mean(), abs=0.005)
+    assert row["persistence_brier"] > 0.05
+
+
+def test_without_a_limit_a_station_is_scored_on_the_lowest_threshold(fit, paths, city):
+    found = ex.backtest(fit, city, PERIOD, thresholds={"o3": [95, 80]}, **REQUEST).by_station()
+    station = city["station"].values[0]
+    ozone = city["o3"].sel(station=station).to_series()
+    above = ozone.resample("D").max()[DAYS] > 80
+    drawn = np.array([paths[day]["o3"].sel(station=station)[0, :, 4:].max("time") for day in DAYS])
+    repeated = [(persistence(ozone, "max", day) > 80).mean() for day in DAYS]
+    row = found.loc["o3", station]
+    assert row["brier"] == pytest.approx((((drawn > 80).mean(axis=1) - above) ** 2).mean())
+    assert row["persistence_brier"] == pytest.approx(((repeated - above) ** 2).mean(), abs=0.005)
+    assert found.loc["pm10", "brier"].isna().all()
+
+
 @pytest.mark.parametrize(
     ("name", "statistic", "factor", "relative", "reference", "alpha"),
     [("o3", eight_hours, 1.996, 0.18, 120, 0.79), ("pm10", daily_mean, 1, 0.28, 50, 0.25)],
@@ -160,6 +200,7 @@ def test_the_report_shows_them(tested):
     )
     headers = {text for b in section.blocks if isinstance(b, Table) for text in b.header}
     assert {"alert", "false alarms", "limit", "FAIRMODE"} <= headers
+    assert {"persistence's CRPS", "persistence's Brier score"} <= headers
 
 
 def test_what_cannot_be_scored_is_refused(fit, city):
