@@ -29,6 +29,7 @@ _UNITS = {
     "mmHg": ("pressure", 1013.25 / 760, 0.0),
     "inHg": ("pressure", 1013.25 / 760 * 25.4, 0.0),
     "mm": ("length", 1.0, 0.0),
+    "mm/h": ("length", 1.0, 0.0),  # over an hour; the reader scales other intervals
     "cm": ("length", 10.0, 0.0),
     "inch": ("length", 25.4, 0.0),
     "%": ("share", 1.0, 0.0),
@@ -58,7 +59,8 @@ _SPELLINGS = {
     "kPa": r"kpa",
     "mmHg": r"mmhg",
     "inHg": r"inhg",
-    "mm": r"mm(/h)?",
+    "mm": r"mm",
+    "mm/h": r"mm(/hr?|/hour|h-1)",
     "cm": r"cm",
     "inch": r"in|inch(es)?",
     "%": r"%(rh)?|percent(relativehumidity)?",

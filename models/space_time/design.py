@@ -108,6 +108,12 @@ def training_window(model: LagSettings, network: xr.Dataset, period: Period) -> 
 
 def measure_training(model: LagSettings, window: xr.Dataset) -> SpaceTimeTraining:
     """The training period's centring and scaling."""
+    for name in model.covariates:
+        if name.endswith("wind_direction"):
+            raise ExceedanceError(
+                f"{name} is an angle, and covariates are linear, so 359° would be far from 1°. "
+                "Add its sine and cosine to the network, and give those."
+            )
     pollutants = {}
     for name, transform in model.pollutants.items():
         values = _concentrations(model, window, name)

@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -82,7 +83,9 @@ def _property(path: Path, features: list[Feature], asked: str | None, usual: str
 def _regions(path: Path, features: list[Feature], name: str) -> np.ndarray:
     values = [feature.properties.get(name) for feature in features]
     codes = [int(v) if isinstance(v, float) and v.is_integer() else v for v in values]
-    regions = ["" if code is None else " ".join(str(code).split()) for code in codes]
+    regions = [
+        "" if code is None else " ".join(normalize("NFC", str(code)).split()) for code in codes
+    ]
     if unnamed := [x.number for x, region in zip(features, regions, strict=True) if not region]:
         warn(
             f"{path}: feature(s) {listing(unnamed)} have no {name}, and count only toward the "

@@ -12,7 +12,7 @@ from exceedance.monitoring.places.plane import Plane
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.station_facts import least_plain
 from exceedance.monitoring.reading.station_tables import station_list
-from exceedance.monitoring.reading.stations import coordinates
+from exceedance.monitoring.reading.stations import coordinates, unify_kinds
 
 _SPELLINGS = {"population": "population", "areakm2": "area_km2", "areakm²": "area_km2"}
 
@@ -20,9 +20,10 @@ _SPELLINGS = {"population": "population", "areakm2": "area_km2", "areakm²": "ar
 def read_places(path: Path) -> pd.DataFrame:
     """A row for each place, with station, latitude, longitude and the table's other columns."""
     notes = Notes()
-    described = station_list(path, notes).described((), notes)
+    described = station_list(path, notes).described((), notes) or {}
+    unify_kinds(described, notes)
     notes.finish()
-    columns = coordinates(described or {})
+    columns = coordinates(described)
     names = columns.pop("station")
     table = pd.DataFrame({"station": names} | {title: c[1] for title, c in columns.items()})
     table = table.rename(

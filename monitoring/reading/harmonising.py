@@ -136,6 +136,8 @@ def in_one_unit(
         if item.unit in rules:
             factor, offset = rules[item.unit]
             # Rounding keeps 0.07 ppm at 70 ppb exactly, which matters at a limit.
+            if name == "precipitation" and units.plain(item.unit) == "mm/h":
+                factor *= item.step / HOUR
             item = replace(item, values=np.round(item.values * factor + offset, 10))
         converted.append(item)
     return converted, target

@@ -145,6 +145,11 @@ def _listing_heading(rows: list[list[str]], options: FileOptions) -> Heading | N
         roles &= {"station", "name", "region", "latitude", "longitude"}
         if options.header_line == index + 1 or (roles and not options.header_line):
             found.append(Heading(index, index + 1, (1, len(roles), _width(row))))
+    # Under headers that say nothing, a column may still hold the data's stations.
+    for index, row in enumerate([] if found else rows):
+        if _width(row) > 1:
+            worded = not any(map(NUMBER.fullmatch, row))
+            return Heading(index, index + 1, (1, 0, _width(row))) if worded else None
     return max(found, key=lambda heading: heading.score[1], default=None)
 
 

@@ -16,7 +16,7 @@ _MISSING_CODES = (-999, -999.9, -9999, -32768, -99999)
 _LENGTH = re.compile(
     r"(?i)(?<=\d)\s*(m|km|ft|km2|km²)\.?(\s*(a\.? ?[sg]\.? ?l|s\.? ?n\.? ?m|ü\.? ?(nn|m))\.?)?$"
 )
-_AMOUNT = re.compile(r"(?i)(ca\.?|[~<>≈])?\s*[-+−]?\d[\d.,'’\s]*([a-z²³/.]+\s?){0,3}")
+_AMOUNT = re.compile(r"(?i)(ca\.?|[~<>≈])?\s*[-+−]?\d[\d.,'’\s]*")
 
 
 def facts_in(
@@ -46,7 +46,7 @@ def facts_in(
 def spoiled_number(cells: list[Any]) -> str | None:
     """The cell that keeps a column of amounts from being numbers, if it is such a column."""
     texts = [cell for cell in cells if isinstance(cell, str) and cell]
-    if sum(bool(_AMOUNT.fullmatch(text)) for text in texts) <= len(texts) / 2:
+    if sum(bool(_AMOUNT.fullmatch(_LENGTH.sub("", text))) for text in texts) <= len(texts) / 2:
         return None
     return least_plain(texts)
 

@@ -151,7 +151,7 @@ def _remembered(described: Described, in_data: Collection[str], notes: Notes) ->
 
 
 def _without_remarks(table: RawTable, roles: dict[int, tuple[str, int]]) -> RawTable:
-    """Without totals, repeated headers and the lines of a footer."""
+    """Without totals and repeated headers."""
     rows = [[column.text(row) for column in table.columns] for row in range(len(table.lines))]
     naming = [0, *(index for index, (role, _) in roles.items() if role in ("station", "name"))]
     header = list(map(key, table.header))

@@ -65,19 +65,22 @@ def settle_stations(
             for series in extract.series
             if series.station is None or final[series.station] in found
         ]
-    _unify_regions(found, notes)
+    unify_kinds(found, notes)
     _report_misplaced(found, notes)
     return _separate_monitors(extracts, found) if separate else found
 
 
-def _unify_regions(found: Described, notes: Notes) -> None:
-    """One spelling for each region, since a second would be a region of its own in an alert."""
-    written = Counter(facts["region"] for facts in found.values() if facts.get("region"))
-    usual = {same_name(name): name for name, _ in reversed(written.most_common())}
-    for facts in found.values():
-        if (name := facts.get("region")) and usual[same_name(name)] != name:
-            facts["region"] = usual[same_name(name)]
-            notes.add("", f"region {name!r} was taken to be {facts['region']!r}.")
+def unify_kinds(found: Described, notes: Notes) -> None:
+    """One spelling for each region or kind of site, since a second would be one of its own."""
+    titles = dict.fromkeys(title for facts in found.values() for title in facts)
+    for title in (title for title in titles if title not in ("name", "code")):
+        having = [facts for facts in found.values() if isinstance(facts.get(title), str)]
+        written = Counter(facts[title] for facts in having)
+        usual = {same_name(text): text for text, _ in reversed(written.most_common())}
+        for facts in having:
+            if (text := facts[title]) != usual[same_name(text)]:
+                facts[title] = usual[same_name(text)]
+                notes.add("", f"{title} {text!r} was taken to be {facts[title]!r}.")
 
 
 def _report_misplaced(found: Described, notes: Notes) -> None:

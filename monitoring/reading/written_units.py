@@ -21,13 +21,19 @@ _FACTOR = re.compile(
     )(?![\w.])\)?""",
     flags=re.IGNORECASE | re.VERBOSE,
 )
-_BASIS = re.compile(r"(?i)\(?\b(?:expressed )?as ([ns])\b\)?|(?<=no[2x₂]|so[2₂])-([ns])\b")
+_BASIS = re.compile(
+    r"(?i)\(?\b(?:expressed )?(?<!such )as ([ns])\b(?!\.? (?-i:[A-Z][a-z]))\)?"
+    r"|(?<=no[2x₂]|so[2₂])-([ns])\b"
+)
 _CONCENTRATION = re.compile(
     r"(?i)(?<![a-z])(pp[tbm]v?(?![a-z])|[a-zµμ]?mol ?/ ?mol"
     r"|[uµμmnpk]g ?\w? ?(?:[/ .]\s?[cdn]?m\W{0,2}[23²³]|/ ?(?:l|kg)\b))|/cm[3³]"
 )
-# In a title, "in 0.1 ppm" is a unit, and "detection limit 0.1 ppm" an amount.
-_AMOUNT = re.compile(r"(?i)((?:\b(?:in|en|units?(?: of)?|einheit)|単位|单位)[:\s]*)?0[.,]0*1(?!\d)")
+# In a title, "in 0.1 ppm" and "CO (0.1 ppm)" name a unit, and "limit (0.1 ppm)" an amount.
+_FRACTION = re.compile(
+    r"(?i)((?:\b(?:in|en|units?(?: of)?|einheit)|単位|单位)[:\s]*|\b(?:co|[ns]o[2x]?|o3) ?[(\[])?"
+    r"0[.,]0*1(?!\d)"
+)
 _LONGEST_UNIT = 6  # words
 
 
@@ -81,7 +87,7 @@ def without_remark(cell: str) -> str:
 
 def unit_within(text: str) -> str | None:
     """The one unit of concentration that a title mentions, known or not."""
-    text = _AMOUNT.sub(lambda match: match[0].replace(",", ".") if match[1] else " ", text)
+    text = _FRACTION.sub(lambda match: match[0].replace(",", ".") if match[1] else " ", text)
     words = [word.rstrip(".") for word in re.split(r"[\s,;:()\[\]]+", text)]
     found: set[str | None] = set()
     at = 0
@@ -89,9 +95,9 @@ def unit_within(text: str) -> str | None:
         size, unit = _leading_unit(words[at : at + _LONGEST_UNIT])
         if unit:
             beside = " ".join([*words[max(at - 1, 0) : at], *words[at + size : at + size + 2]])
-            factor = _FACTOR.search(beside)
+            factor = _FACTOR.search(beside.replace("/ ", ""))
             found.add(f"{unit} {factor[0]}" if factor else unit)
-        elif _CONCENTRATION.search(words[at]):
+        elif _CONCENTRATION.match(words[at]) and not words[at].endswith(("2", "²")):
             found.add(words[at])
         elif "g/m" in words[at]:
             found.add(None)  # garbled

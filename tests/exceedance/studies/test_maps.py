@@ -336,3 +336,12 @@ def test_the_manuals_study_is_fitted_to_the_days_before_a_forecast(tmp_path):
     with mock.patch("exceedance.studies.maps.study.fit", quick):
         analysed(path)
     assert ex.load(tmp_path / "out/fit.nc").training.last.startswith("2023-01-31")
+
+
+def test_a_saved_fit_does_not_ignore_corrected_coordinates(tmp_path):
+    path = study(tmp_path)
+    stations = pd.read_csv(tmp_path / "stations.csv", index_col="station")
+    stations.loc["S2", "longitude"] += 0.2
+    stations.to_csv(tmp_path / "stations.csv")
+    with pytest.raises(ex.ExceedanceError, match=r"the longitude of S2 from .* fit again"):
+        analysed(path)

@@ -201,3 +201,9 @@ def test_hourly_variances_need_the_fits_time_zone(network):
     model_of().prepare(utc, training=training)
     with pytest.raises(ex.ExceedanceError, match="fit was made in America/Mexico_City"):
         model_of(variance="hour").prepare(utc, training=training)
+
+
+def test_degrees_of_wind_are_no_linear_covariate(network):
+    windy = network.assign(wind_direction=network["temperature"] * 7 % 360)
+    with pytest.raises(ex.ExceedanceError, match="sine and cosine"):
+        model_of(covariates=["wind_direction"]).prepare(windy)

@@ -46,3 +46,10 @@ def test_boundaries_assign_regions_and_leave_out_the_rest(tmp_path):
     turned = table.rename(columns={"latitude": "longitude", "longitude": "latitude"})
     with pytest.raises(ex.ExceedanceError, match="swapped"):
         table_layout(turned, read_boundaries(path))
+
+
+def test_a_region_has_one_spelling(tmp_path):
+    table = read(tmp_path, "station,lat,lon,region\na,47,15,Süd\nb,47,16,SÜD\nc,48,15,Süd\n")
+    assert set(table["region"]) == {"Süd"}
+    parts = (feature(ring(x, 47, x + 1, 48), region=r) for x, r in ((14, "Süd"), (15, "Su\u0308d")))
+    assert set(read_boundaries(write_features(tmp_path / "b", *parts)).regions) == {"Süd"}

@@ -95,3 +95,16 @@ def test_no_real_station_is_taken_for_misplaced(real_data):
         stations = pd.read_csv(path, index_col="station").to_xarray()
         stations = stations.set_coords(list(stations))
         assert misplaced_stations(stations) == {}
+
+
+def test_a_kind_of_site_has_one_spelling(write, quietly):
+    kinds = with_altitudes(write, quietly, ["traffic", "TRAFFIC", "traffic."], "site_type")
+    assert kinds.values.tolist() == ["traffic"] * 3
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+def test_no_header_needs_to_be_known(write, quietly, separator):
+    table = write("Kennung,Typ\nX1,1a\nX2,2b\n".replace(",", separator), "s.csv")
+    network = quietly(write(DATA), stations=table)
+    assert network["Typ"].to_series().to_dict() == {"X1": "1a", "X2": "2b"}
+    assert "no plain number" not in network.notes

@@ -67,6 +67,10 @@ def test_another_unit_is_refused_and_none_is_suggested(read, place, unit):
         ("temperature (0.1 °C)", "temperature", 1),
         ("temperature (1/10 °F)", "temperature", -17.222),
         ("wind speed in 0.1 m/s", "wind_speed", 1),
+        ("CO (0.1ppm)\ntime,CO", "co", 1),
+        ("Ozone (ppb) / 10 stations\ntime,O3", "o3", 10),
+        ("In ug/m3 at sites such as N Street\ntime,NO2", "no2", 10),
+        ("From report.ppt, beside deposition in ug/m2\ntime,PM10", "pm10", 10),
         ("Detection limit 0.1 ug/m3\ntime,NO2", "no2", 10),
         ("time,NO2\nDetection limit,0.1 ug/m3", "no2", 10),
     ],
@@ -119,3 +123,12 @@ def test_a_unit_is_no_statistic(read, header, cells):
 def test_a_statistic_in_brackets_stays_one(read):
     network = read(hours("time,PM10 (min),benzene (max)", "1,2"))
     assert [v.statistic for v in network.values()] == ["hourly minimum", "hourly maximum"]
+
+
+@pytest.mark.parametrize(
+    ("minutes", "unit", "total"), [(15, "mm/h", 2), (15, "mm", 8), (60, "mm/h", 2)]
+)
+def test_a_rate_of_rain_is_not_summed_as_amounts(read, minutes, unit, total):
+    rows = (f"2021-01-01 {at // 60:02}:{at % 60:02},2\n" for at in range(0, 180, minutes))
+    rain = read(f"time,rain ({unit})\n" + "".join(rows))["precipitation"]
+    assert (rain.values.ravel().tolist(), rain.units) == ([total] * 3, "mm")
