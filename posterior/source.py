@@ -264,8 +264,8 @@ def unit_change(units: str, measure: Measure, regulation: Regulation) -> tuple[f
     if units == UNKNOWN_UNITS:
         warn(
             f"The units of {label(measure.pollutant)} are not stated, and are taken to be "
-            f"those of {regulation.name}: {measure.units}. State them, for example with "
-            f'ex.read(..., units={{"{measure.pollutant}": "{measure.units}"}}).'
+            f"those of {regulation.name}: {measure.units}. State them with "
+            f'ex.read(..., units={{"{measure.pollutant}": "..."}}).'
         )
         units = measure.units
     return conversion(measure.pollutant, units, measure.units, regulation.conditions)
