@@ -3,8 +3,9 @@
 import difflib
 import os
 import re
+import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -26,26 +27,65 @@ _FOLDERS = ("core", "exceedance", "inference", "models", "monitoring", "posterio
 _OWN_CODE = tuple(str(Path(__file__).parents[1] / folder) + os.sep for folder in _FOLDERS)
 
 HeldWarning = tuple[str, type[Warning]]
-_held: ContextVar[list[HeldWarning] | None] = ContextVar("held_warnings", default=None)
+Listener = Callable[[str, type[Warning]], None]
+# Python's filters belong to the whole process, so threads must take turns to change them.
+FILTERS_LOCK = threading.RLock()
+
+
+def _issue(message: str, category: type[Warning]) -> None:
+    warnings.warn(message, category, stacklevel=2, skip_file_prefixes=_OWN_CODE)
+
+
+_listener: ContextVar[Listener] = ContextVar("listener", default=_issue)
 
 
 def warn(message: str, category: type[Warning] = ExceedanceWarning) -> None:
     """Warn at the user's line, however deep in the package the cause lies."""
-    if (held := _held.get()) is not None:
-        held.append((message, category))
-    else:
-        warnings.warn(message, category, stacklevel=2, skip_file_prefixes=_OWN_CODE)
+    _listener.get()(message, category)
+
+
+@contextmanager
+def warnings_to(listener: Listener) -> Iterator[None]:
+    """Send what `warn` is given to `listener`, in this thread alone and whatever the filters."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 @contextmanager
 def held_warnings() -> Iterator[list[HeldWarning]]:
     """Collect what `warn` is given, instead of issuing it. It is safe in threads."""
     held: list[HeldWarning] = []
-    token = _held.set(held)
-    try:
+    with warnings_to(lambda message, category: held.append((message, category))):
         yield held
-    finally:
-        _held.reset(token)
+
+
+@contextmanager
+def collecting_doubts(doubts: list[str]) -> Iterator[None]:
+    """Add the block's warnings to `doubts`. Each is still issued, once."""
+    outer = _listener.get()
+
+    def collect(message: str, category: type[Warning]) -> None:
+        if message not in doubts:
+            doubts.append(message)
+            outer(message, category)
+
+    with warnings_to(collect):
+        yield
+
+
+@contextmanager
+def silenced(*kinds: type[Warning] | str) -> Iterator[None]:
+    """Without other libraries' warnings of these classes, or that begin with these patterns."""
+    with FILTERS_LOCK, warnings.catch_warnings():
+        for kind in kinds:
+            if isinstance(kind, str):
+                warnings.filterwarnings("ignore", kind)
+            else:
+                warnings.simplefilter("ignore", kind)
+        yield
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

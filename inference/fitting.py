@@ -1,12 +1,13 @@
 """`fit`, `from_pymc` and `load`: the three ways from any model to its kind of fit."""
 
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError, require_choice
+from exceedance.core.errors import ExceedanceError, collecting_doubts, require_choice
 from exceedance.inference import generic, registry
 from exceedance.inference.family import Family, Request
 from exceedance.inference.groups import SAMPLE
@@ -86,7 +87,10 @@ def fit(
         generic.require_nuts(request)
     for name in options:
         require_choice(f"option for fitting {type(model).__name__}", name, known)
-    return family.fit(request)
+    doubts: list[str] = []
+    with collecting_doubts(doubts):
+        fitted = family.fit(request)
+    return replace(fitted, record=fitted.record.replace(doubts=doubts)) if doubts else fitted
 
 
 def from_pymc(

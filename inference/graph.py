@@ -4,8 +4,6 @@ This is all that a model without accelerators needs. PyMC loads on first use.
 """
 
 import logging
-import threading
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -14,13 +12,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError, listing
+from exceedance.core.errors import FILTERS_LOCK, ExceedanceError, listing, silenced
 from exceedance.models.labels import Labels, Outcome
 
 # NumPy evaluates a graph a few times sooner than Numba compiles it.
 INTERPRETED = "FAST_COMPILE"
 # PyTensor's settings and Python's warning filters are global, so threads take turns with them.
-PYMC_LOCK = threading.RLock()
+PYMC_LOCK = FILTERS_LOCK
 
 
 def parameters(graph: Any) -> list[Any]:
@@ -99,10 +97,7 @@ def quiet_pymc() -> Iterator[None]:
     from pymc.exceptions import ImplicitFreezeWarning, ImputationWarning
 
     logger = logging.getLogger("pymc")
-    with PYMC_LOCK, warnings.catch_warnings():
-        warnings.simplefilter("ignore", ImputationWarning)
-        warnings.simplefilter("ignore", ImplicitFreezeWarning)
-        warnings.filterwarnings("ignore", "The effect of Potentials")
+    with silenced(ImputationWarning, ImplicitFreezeWarning, "The effect of Potentials"):
         level = logger.level
         logger.setLevel(logging.WARNING)
         try:

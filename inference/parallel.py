@@ -6,9 +6,11 @@ on being run again after a worker is lost.
 
 import os
 import sys
+import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from copy import copy
 from typing import Any
 
@@ -34,7 +36,7 @@ def map_tasks[T](
     `threads` threads, by default one for each core: give 1 for work that holds the GIL.
     """
     items = list(items)
-    with progress_bar(label, len(items), progress) as advance:
+    with progress_bar(label, len(items), progress) as advance, _filters_restored():
         if (client := _active_client()) is not None:
             outcomes = _on_cluster(client, task, items, shared, advance)
         else:
@@ -77,6 +79,12 @@ def cluster(address: str | None) -> Iterator[None]:
         if not client.nthreads():
             warn(f"The cluster at {address} has no workers yet. Waiting for one.")
         yield
+
+
+def _filters_restored() -> AbstractContextManager[Any]:
+    """Libraries set and restore the filters of warnings, which in threads can leave one set."""
+    outermost = threading.current_thread() is threading.main_thread()
+    return warnings.catch_warnings() if outermost else nullcontext()
 
 
 class _Opaque:

@@ -65,6 +65,8 @@ class Record(Spec):
         The method's options, with their defaults.
     notes : list of str
         What was left out or assumed.
+    doubts : list of str
+        The warnings of `ex.fit`, whether or not they were shown.
     convergence : Convergence or None
         The sampler's diagnostics.
     versions : dict
@@ -80,6 +82,7 @@ class Record(Spec):
     seed: int
     options: dict[str, Any] = Field(default_factory=dict)
     notes: list[str] = Field(default_factory=list)
+    doubts: list[str] = Field(default_factory=list)
     convergence: Convergence | None = None
     versions: dict[str, str] = Field(default_factory=library_versions)
     study: StudySettings | None = None

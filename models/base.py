@@ -1,7 +1,6 @@
 """`Model`: the one interface of every model, ours and the user's."""
 
 import inspect
-import warnings
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -9,7 +8,7 @@ import numpy as np
 import xarray as xr
 from pydantic import BaseModel, PrivateAttr
 
-from exceedance.core.errors import ExceedanceError, listing
+from exceedance.core.errors import ExceedanceError, held_warnings, listing, silenced
 from exceedance.core.spec import Spec
 from exceedance.models import prepared as preparing
 from exceedance.models.labels import LABELLERS, Labels
@@ -221,7 +220,7 @@ class Model(Spec):
         data = (
             as_network(data) if isinstance(data, xr.Dataset) else preparing.as_frame(as_days(data))
         )
-        with warnings.catch_warnings(action="ignore"):  # of gaps, which are dealt with later
+        with held_warnings(), silenced("Data in .* contains missing"):  # gaps are dealt with later
             graph = self._require_graph(self.graph(data, self.learn(data)))
         if not graph.observed_RVs:
             raise ExceedanceError(f"{type(self).__name__}'s graph has no observed variable.")

@@ -1,6 +1,5 @@
 """What a network holds, what its reading dropped, and which values look wrong."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError, ExceedanceWarning, listing, printable
+from exceedance.core.errors import ExceedanceError, held_warnings, listing, printable
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, step_of_network
 from exceedance.monitoring.quantities import POLLUTANTS
@@ -156,8 +155,7 @@ def inspect(data: Paths | NetworkLike, **read_options: Any) -> Inspection:
     NE1      0.99  0.94
     SW1      0.99  0.96
     """
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ExceedanceWarning)
+    with held_warnings() as caught:
         if not isinstance(data, xr.Dataset | xr.DataArray):
             network = read(data, **read_options)
         elif read_options:
@@ -187,11 +185,7 @@ def inspect(data: Paths | NetworkLike, **read_options: Any) -> Inspection:
         suspects=suspects,
         is_suspect=is_suspect,
         notes=notes,
-        warnings=[
-            " ".join(str(item.message).split())
-            for item in caught
-            if issubclass(item.category, ExceedanceWarning)
-        ],
+        warnings=[" ".join(message.split()) for message, _ in caught],
         findings=findings_table(measured, faults.items()),
     )
 

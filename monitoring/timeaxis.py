@@ -15,6 +15,9 @@ from exceedance.core.errors import ExceedanceError
 HOUR = pd.Timedelta(hours=1)
 DAY = pd.Timedelta(days=1)
 MAX_YEARS = 100
+_REACH = 2 * 366 * DAY
+# Times are held in nanoseconds, which reach little further.
+_EARLIEST, _LATEST = pd.Timestamp("1700-01-01"), pd.Timestamp("2200-12-31 23:59:59")
 
 Period = Sequence[Any] | str | None
 
@@ -61,8 +64,9 @@ def period_bounds(period: Period) -> tuple[pd.Timestamp | None, pd.Timestamp | N
         raise ExceedanceError(
             f'period must be a pair such as ("2017-01-01", "2017-12-31"), not {period!r}.'
         )
-    first = None if ends[0] is None else _span(ends[0])[0]
-    last = None if ends[1] is None else _span(ends[1])[1]
+    # An end such as 9999 is a usual way to leave a period open.
+    first = None if ends[0] is None else _possible(max(_span(ends[0])[0], _EARLIEST), ends[0])
+    last = None if ends[1] is None else _possible(min(_span(ends[1])[1], _LATEST), ends[1])
     if first is not None and last is not None and first > last:
         raise ExceedanceError(f"The period starts ({ends[0]}) after it ends ({ends[1]}).")
     return first, last
@@ -70,7 +74,26 @@ def period_bounds(period: Period) -> tuple[pd.Timestamp | None, pd.Timestamp | N
 
 def instant(moment: Any) -> pd.Timestamp:
     """The start of a date or time given as text or as a date."""
-    return _span(moment)[0]
+    return _possible(_span(moment)[0], moment)
+
+
+def _possible(time: pd.Timestamp, written: Any) -> pd.Timestamp:
+    if not _EARLIEST <= time <= _LATEST:
+        raise ExceedanceError(
+            f"{written} lies outside the years {_EARLIEST.year} to {_LATEST.year}. Look for a "
+            "mistyped year."
+        )
+    return time
+
+
+def require_within_reach(start: pd.Timestamp | None, data: xr.Dataset) -> None:
+    """Refuse a forecast's start that lies years from the data."""
+    first, last = times_of(data)[[0, -1]]
+    if start is not None and not first - _REACH <= start <= last + _REACH:
+        raise ExceedanceError(
+            f"The start, {start:%Y-%m-%d}, lies far from the data, which run from "
+            f"{first:%Y-%m-%d} to {last:%Y-%m-%d}. Look for a mistyped year."
+        )
 
 
 def _span(moment: Any) -> tuple[pd.Timestamp, pd.Timestamp]:

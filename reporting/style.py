@@ -1,7 +1,6 @@
 """The look that all plots share. Figures are made without pyplot, so none stays open."""
 
 import io
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -15,6 +14,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from exceedance.core.errors import silenced
 from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
 from exceedance.posterior.draw_arrays import sample_dims
 from exceedance.reporting.fonts import lend_fonts
@@ -72,8 +72,8 @@ def picture(figure: Figure, dpi: int) -> tuple[str, bytes]:
 
 def svg(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    with rc_context({"svg.fonttype": "none", "svg.hashsalt": ""}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    glyphs = "Glyph .* missing|Matplotlib currently does not support"
+    with silenced(glyphs), rc_context({"svg.fonttype": "none", "svg.hashsalt": ""}):
         figure.savefig(buffer, format="svg", metadata={"Creator": None, "Date": None})
     return buffer.getvalue()
 

@@ -34,6 +34,21 @@ def remembered(fit: Any, afresh: bool) -> "StudySettings":
     return StudySettings() if afresh or fit.record.study is None else fit.record.study
 
 
+def read_fresh(
+    fit: Any, study: "StudySettings", files: list[str], flags: dict[str, Any]
+) -> tuple["xr.Dataset", dict[str, Any]]:
+    """The day's files, read as the fit's own were, and the options that do so."""
+    from exceedance.inference.operation.fresh import fitted_units
+    from exceedance.monitoring.reading.inferences import Inference, merged
+    from exceedance.monitoring.reading.reader import read_as_before
+
+    own = {"units": {name: Inference(unit) for name, unit in fitted_units(fit).items()}}
+    if zone := getattr(fit.training, "timezone", None):
+        own["timezone"] = {"": Inference(zone)}
+    inferred = merged(own, study.reading.get("inferred", {}))
+    return read_as_before(files, study.reading | {"inferred": inferred}, flags)
+
+
 def screening_settings(
     fit: Any,
     study: "StudySettings",

@@ -10,7 +10,7 @@ import typer
 
 from exceedance.cli import daily
 from exceedance.cli.flags import Files, option, with_read_flags
-from exceedance.core.errors import ExceedanceError, listing, warn
+from exceedance.core.errors import ExceedanceError, collecting_doubts, listing, warn
 from exceedance.core.files import checksum
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def forecast(
 
     from exceedance.inference.fitting import load
     from exceedance.inference.operation.fresh import zone_of
-    from exceedance.inference.operation.issued import ForecastSettings, collecting_doubts
+    from exceedance.inference.operation.issued import ForecastSettings
     from exceedance.monitoring.reading.reader import read_as_before
     from exceedance.monitoring.timeaxis import instant
     from exceedance.studies.forecast.tomorrow import risk_results, tested_lines
@@ -80,7 +80,7 @@ def forecast(
     made: list[Issued] = []
 
     def issue() -> tuple["Issued", list[str], Any]:
-        network, options = read_as_before(files, study.reading, reading)
+        network, options = daily.read_fresh(fitted, study, files, reading)
         zone = zone_of(fitted, network) if of_network else network.attrs.get("timezone")
         doubts: list[str] = []
         with collecting_doubts(doubts):
@@ -97,7 +97,7 @@ def forecast(
             screening=daily.screening_settings(fitted, study, network, exclude, keep_suspect),
         )  # fmt: skip
         made.append(issued := _issue(fitted, network, settings, level, of_network))
-        issued.doubts[:0] = doubts
+        issued.doubts[:] = dict.fromkeys([*doubts, *issued.doubts])
         for data in (network, others, exact):
             if not isinstance(data, str | None):
                 inputs.update(checksums(data))

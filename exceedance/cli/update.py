@@ -27,7 +27,6 @@ def update(
     from exceedance.inference.operation.clock import shown, unit
     from exceedance.inference.operation.fresh import zone_of
     from exceedance.inference.operation.updating import require_updatable, updated
-    from exceedance.monitoring.reading.reader import read_as_before
 
     if not fit.is_file():
         raise ExceedanceError(f"There is no fit file {fit}.")
@@ -41,7 +40,7 @@ def update(
         if target.exists() and not target.samefile(fit):
             replaced = _same_fit_at(target, origin)
         study = daily.remembered(earlier, afresh)
-        network, _ = read_as_before(files, study.reading, reading)
+        network, _ = daily.read_fresh(earlier, study, files, reading)
         screening = daily.screening_settings(earlier, study, network, exclude, keep_suspect)
         archive = daily.guidance_of_the_day(guidance, study, zone_of(earlier, network))
         later = updated(earlier, network, screening, archive)

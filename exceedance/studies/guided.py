@@ -1,13 +1,12 @@
 """The key `guidance` of a study: others' forecasts, for its model to learn from."""
 
-from functools import partial
 from typing import Any, Literal
 
 from pydantic import field_validator
 
+from exceedance.core.errors import held_warnings
 from exceedance.inference.record import StudySettings
 from exceedance.models.guidance import MEASURED
-from exceedance.monitoring.reading import read_guidance
 from exceedance.studies.inputs import DataFiles
 from exceedance.studies.study import Study
 
@@ -29,10 +28,13 @@ class GuidedStudy(Study):
             files.require_no_folder("[guidance]")
         return files
 
-    def remembered(self) -> StudySettings:
-        files = self._guidance_files()
-        options = files.portable_options() if files else {}
-        return super().remembered().replace(guidance_reading=options)
+    def remembered(self, data: Any) -> StudySettings:
+        settings = super().remembered(data)
+        if (files := self._guidance_files()) is None:
+            return settings
+        with held_warnings():  # the analysis has given them
+            guidance, _ = self._read_guidance(data.attrs.get("timezone"))
+        return settings.replace(guidance_reading=files.portable_options(guidance))
 
     def _guidance_files(self) -> DataFiles | None:
         files = self.guidance
@@ -41,4 +43,4 @@ class GuidedStudy(Study):
     def _read_guidance(self, zone: str | None) -> tuple[Any, dict[str, str]]:
         if (files := self._guidance_files()) is None:
             return self.guidance, {}
-        return files.read(partial(read_guidance, timezone=zone))
+        return files.read(guidance=True, timezone=zone)

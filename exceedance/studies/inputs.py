@@ -1,7 +1,8 @@
 """The files that a study reads, and their checksums."""
 
+import json
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import chdir
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,9 @@ from pydantic import ConfigDict, field_validator
 from exceedance.core.errors import ExceedanceError
 from exceedance.core.files import checksum, shown_path
 from exceedance.core.spec import Spec
-from exceedance.monitoring.reading import read
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.options import ReadOptions
+from exceedance.monitoring.reading.reader import read_as_before
 from exceedance.monitoring.reading.station_tables import station_list
 
 
@@ -50,16 +51,24 @@ class DataFiles(Spec):
             )
         return self.replace(folder=str(Path(chosen).resolve()))
 
-    def read(self, reader: Callable[..., xr.Dataset] = read) -> tuple[xr.Dataset, dict[str, str]]:
-        """The network, and the SHA-256 checksum of each file read."""
+    def read(self, *, guidance: bool = False, **usual: Any) -> tuple[xr.Dataset, dict[str, str]]:
+        """The network, and the SHA-256 checksum of each file read. The table overrides `usual`."""
+        options = {name: value for name, value in usual.items() if value is not None}
+        options |= self.model_extra or {}
         with chdir(self.folder):
-            network = reader(self.files, **(self.model_extra or {}))
+            network, used = read_as_before(self.files, {}, options, guidance=guidance)
+            network.attrs["inferred"] = json.dumps(used["inferred"])
             return network, checksums(network)
 
-    def portable_options(self) -> dict[str, Any]:
-        """The options of the read, as they hold from any folder and without the station table."""
+    def portable_options(self, read: Any = None) -> dict[str, Any]:
+        """The options of the read, as they hold from any folder and without the station table.
+
+        With them is what was inferred for `read`, the data that came of it.
+        """
         with chdir(self.folder):
             options = _with_whole_paths(self.model_extra or {})
+            if inferred := getattr(read, "attrs", {}).get("inferred"):
+                options["inferred"] = json.loads(inferred)
             if "stations" in options:
                 naming = {key: options[key] for key in ("columns", "per_file") if key in options}
                 listed = station_list(options["stations"], Notes(), ReadOptions(**naming))

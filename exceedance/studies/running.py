@@ -2,8 +2,8 @@
 
 import json
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import chdir, contextmanager
+from collections.abc import Callable
+from contextlib import chdir
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from exceedance.core.errors import ExceedanceError, ExceedanceWarning, suggest
+from exceedance.core.errors import ExceedanceError, collecting_doubts, suggest, warnings_to
 from exceedance.core.files import Checksum, checksum
 from exceedance.core.spec import read_toml
 from exceedance.inference.record import StudySettings, library_versions
@@ -58,7 +58,7 @@ def run_study(path: Path, out: Path, data_folder: Path | None = None) -> Results
             data, inputs = study.read()
             results = study.analyse(data)
             if results.fits:
-                _remember(results, study.remembered())
+                _remember(results, study.remembered(data))
         return results, data, own | inputs | results.inputs
 
     return publish(
@@ -79,7 +79,8 @@ def publish(
 ) -> Results:
     """Run an analysis and write all of its output to `out`, or none of it."""
     with staging_folder(out) as staging:
-        with _recorded_warnings() as messages:
+        messages: list[str] = []
+        with warnings_to(_show), collecting_doubts(messages):
             results, data, inputs = analysis()
         read_notes = getattr(data, "attrs", {}).get("notes", "").splitlines()
         notes = list(dict.fromkeys([*read_notes, *messages]))
@@ -107,22 +108,9 @@ def publish(
     return results
 
 
-@contextmanager
-def _recorded_warnings() -> Iterator[list[str]]:
-    """Collect the package's warnings for the report, and still show them as they arise."""
-    messages: list[str] = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", ExceedanceWarning)
-        show = warnings.showwarning
-
-        def record(message: Warning | str, category: type[Warning], *rest: Any) -> None:
-            if str(message) not in messages:
-                show(message, category, *rest)
-                if issubclass(category, ExceedanceWarning):
-                    messages.append(str(message))
-
-        warnings.showwarning = record  # type: ignore[assignment]
-        yield messages
+def _show(message: str, category: type[Warning]) -> None:
+    """No filter hides a run's warnings, or makes an error of one and so costs the run."""
+    warnings.showwarning(category(message), category, __file__, 0, None, "")
 
 
 def _provenance(record: dict[str, Any]) -> Section:

@@ -10,9 +10,10 @@ from pydantic import BeforeValidator, ConfigDict, NonNegativeInt, model_validato
 from exceedance.core.errors import ExceedanceError
 from exceedance.core.spec import Spec
 from exceedance.inference.fit import Fit
-from exceedance.inference.operation.fresh import screened
+from exceedance.inference.operation.fresh import legal_units, screened
 from exceedance.inference.options import MOST_DRAWS, require_within_limits
 from exceedance.inference.record import ScreeningSettings, StudySettings
+from exceedance.monitoring.reading.inferences import Inference, merged
 from exceedance.monitoring.screening import screen
 from exceedance.monitoring.standards import AlertRules, Standard
 from exceedance.monitoring.timeaxis import period_bounds
@@ -129,17 +130,27 @@ class Study(Spec):
         screen(network, exclude=self.screening.exclude, variables=[])  # refuses a mistyped name
         return screened(network, self.screening, None)[0]
 
-    def remembered(self) -> StudySettings:
+    def remembered(self, data: Any) -> StudySettings:
         """What its fits keep for the daily commands. Relative paths start at the study file."""
         analysis = getattr(self, "analysis", None)
         rules, standard = (getattr(analysis, name, None) for name in ("rules", "standard"))
+        rules = AlertRules.load(rules) if rules else None
+        standard = Standard.load(standard) if standard else None
+        reading = self.data.portable_options(data)
+        # A gas without a unit was judged in its law's, and another law must not change that.
+        assumed = {
+            name: Inference(unit, sure=False)
+            for name, unit in legal_units([rules, standard]).items()
+            if isinstance(data, xr.Dataset) and name in data
+        }
+        reading["inferred"] = merged({"units": assumed}, reading.get("inferred", {}))
         return StudySettings(
             title="" if self.title == Study.model_fields["title"].default else self.title,
             credit=self.credit,
-            reading=self.data.portable_options(),
+            reading=reading,
             screening=self.screening,
-            rules=AlertRules.load(rules) if rules else None,
-            standard=Standard.load(standard) if standard else None,
+            rules=rules,
+            standard=standard,
             alerts=getattr(analysis, "alerts", []),
         )
 

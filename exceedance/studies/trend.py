@@ -10,7 +10,7 @@ from pydantic import Field, PositiveFloat, field_validator
 from exceedance.core.errors import ExceedanceError, held_warnings, listing, warn
 from exceedance.core.spec import Spec
 from exceedance.inference.fitting import fit
-from exceedance.inference.trend.fit import EXTRAPOLATED, TrendFit
+from exceedance.inference.trend.fit import EXTRAPOLATED, LONGEST_YEARS, TrendFit
 from exceedance.models.trend.interventions import Intervention
 from exceedance.models.trend.model import WeatherAdjustedTrend
 from exceedance.monitoring.daily.statistic import DAILY_MEAN
@@ -66,6 +66,11 @@ class TrendStudy(Study):
             raise ExceedanceError(
                 f"[analysis] year is {analysis.year}, and the data run until {last:%Y-%m-%d}. Name "
                 "a year still to come."
+            )
+        if analysis.year > (furthest := last.year + LONGEST_YEARS - _YEARS_BEYOND - 1):
+            raise ExceedanceError(
+                f"[analysis] year is {analysis.year}, and a projection from {last:%Y-%m-%d} can "
+                f"judge no year after {furthest}. Look for a mistyped year."
             )
         fitted = fit(model, data, period=self.fit.period, seed=self.seed, **self.fit.options)
         assert isinstance(fitted, TrendFit)

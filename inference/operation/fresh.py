@@ -13,8 +13,9 @@ from exceedance.inference.operation.clock import without_misdated
 from exceedance.inference.record import ScreeningSettings
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, station_values
-from exceedance.monitoring.quantities import label
+from exceedance.monitoring.quantities import GASES, UNKNOWN_UNITS, label
 from exceedance.monitoring.screening import Exclusion, Screening, screen
+from exceedance.monitoring.standards import AlertRules, Standard
 from exceedance.monitoring.timeaxis import DAY, HOUR, instant, regular_grid, times_of
 from exceedance.posterior.draw_arrays import is_hourly
 
@@ -53,6 +54,41 @@ def at_fit_stations(fit: NetworkFit, data: NetworkLike, *, dated: bool) -> xr.Da
     if by_the_hour(fit, network):
         end += DAY - HOUR
     return without_misdated(network, pollutants, zone_of(fit, network), end)
+
+
+def fitted_units(fit: Any) -> dict[str, str]:
+    """Those of the gases, which nothing else tells."""
+    training = fit.training
+    if isinstance(units := getattr(training, "units", None), str):
+        units = {getattr(fit.model, "target", None) or fit.model.pollutant: units}
+    elif units is None:
+        described = getattr(training, "signals", None) or training.pollutants
+        units = {name: each.units for name, each in described.items()}
+    return {name: unit for name, unit in units.items() if name in GASES and unit != UNKNOWN_UNITS}
+
+
+def legal_units(laws: Sequence[AlertRules | Standard | None]) -> dict[str, str]:
+    """For each gas, the unit of the first limit or trigger on it."""
+    levels = [
+        level
+        for law in laws
+        if law is not None
+        for level in (law.triggers if isinstance(law, AlertRules) else law.limits)
+    ]
+    return {level.pollutant: level.units for level in reversed(levels) if level.pollutant in GASES}
+
+
+def in_one_unit(
+    fit: NetworkFit, network: xr.Dataset, laws: Sequence[AlertRules | Standard | None]
+) -> xr.Dataset:
+    """A gas without a unit has the fit's, or else one law's, whichever law then judges it."""
+    fitted = fitted_units(fit)
+    for name, unit in (legal_units(laws) | fitted).items():
+        if name in network and network[name].attrs["units"] == UNKNOWN_UNITS:
+            network = network.assign({name: network[name].assign_attrs(units=unit)})
+            whose = "the fit's" if name in fitted else "the law's"
+            warn(f"The unit of {label(name)} is not stated, and is taken to be {whose}: {unit}.")
+    return network
 
 
 def by_the_hour(fit: NetworkFit, network: xr.Dataset) -> bool:

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError, held_warnings, listing, warn
+from exceedance.core.errors import ExceedanceError, collecting_doubts, held_warnings, listing, warn
 from exceedance.inference.network_fit import NetworkFit
 from exceedance.inference.operation import clock, fresh
-from exceedance.inference.operation.issued import ForecastSettings, Issued, collecting_doubts
+from exceedance.inference.operation.issued import ForecastSettings, Issued, doubts_of
 from exceedance.inference.operation.timing import Timing
 from exceedance.inference.options import require_within_limits
 from exceedance.models.guidance import measured_weather
 from exceedance.monitoring.network import NetworkLike, last_measured, station_values
-from exceedance.monitoring.quantities import label
-from exceedance.monitoring.timeaxis import DAY, HOUR, instant, times_of
+from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
+from exceedance.monitoring.timeaxis import DAY, HOUR, instant, require_within_reach, times_of
 from exceedance.posterior.law.risk.forecast import ForecastRisk, forecast_risk
 
 # Judging the paths takes several copies of them.
@@ -30,13 +30,15 @@ _ANOTHER_ANSWER = 0.25
 def issue_forecast(fit: NetworkFit, data: NetworkLike, settings: ForecastSettings) -> Issued:
     """Forecast from the settings' start, or else from the last reading that is not suspect."""
     require_within_limits({"draws": settings.draws})
-    doubts: list[str] = []
+    doubts = doubts_of(data, settings.guidance)
     pollutants, start, step = list(fit.model.pollutants), settings.start, fit._step
     with collecting_doubts(doubts):
         if fit._caveat:
             warn(fit._caveat)
         fit.warn_unless_converged("Do not rely on this forecast.")
         given = fresh.at_fit_stations(fit, data, dated=start is None)
+        require_within_reach(start, given)
+        given = fresh.in_one_unit(fit, given, [settings.rules, settings.standard])
         in_hours = fresh.by_the_hour(fit, given)
         network = given if in_hours else fresh.with_history(fit, given)
         own = HOUR if in_hours else step
@@ -156,6 +158,9 @@ def _risk(
         )
     paths = _paths(fit, known, settings, timing, steps)
     observed = known[list(paths.data_vars)]
+    for name, drawn in paths.items():
+        if drawn.attrs["units"] == UNKNOWN_UNITS:
+            paths[name] = drawn.assign_attrs(units=observed[name].attrs["units"])
     if later is not None and later.sizes["time"]:  # for the fan's dots; no probability reads them
         observed = xr.concat([observed, later[list(observed.data_vars)]], "time")
     risk = forecast_risk(

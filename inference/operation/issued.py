@@ -1,15 +1,13 @@
 """What is asked of a forecast, and what comes back."""
 
 import json
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import held_warnings, warn
 from exceedance.inference.record import ScreeningSettings
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.standards import AlertRules, Standard
@@ -70,15 +68,7 @@ class Issued:
         }
 
 
-@contextmanager
-def collecting_doubts(doubts: list[str]) -> Iterator[None]:
-    """Add the block's warnings to `doubts`. Each is still issued, once."""
-    held: list[Any] = []
-    try:
-        with held_warnings() as held:
-            yield
-    finally:
-        for message, category in held:
-            if message not in doubts:
-                doubts.append(message)
-                warn(message, category)
+def doubts_of(*read: Any) -> list[str]:
+    """What was assumed in reading these data and this guidance."""
+    texts = (data.attrs.get("doubts", "") for data in read if isinstance(data, xr.Dataset))
+    return list(dict.fromkeys(line for text in texts for line in text.splitlines()))

@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError, held_warnings, listing, warn
+from exceedance.core.errors import ExceedanceError, collecting_doubts, held_warnings, listing, warn
 from exceedance.inference.operation import clock, fresh
 from exceedance.inference.operation.issue import RECHECKED, is_another_answer, with_standing_alerts
-from exceedance.inference.operation.issued import ForecastSettings, Issued, collecting_doubts
+from exceedance.inference.operation.issued import ForecastSettings, Issued, doubts_of
 from exceedance.models.regression.design import column_of
 from exceedance.monitoring.daily.days import as_days
 from exceedance.monitoring.gaps import measured_only
@@ -16,7 +16,7 @@ from exceedance.monitoring.guidance.archive import as_archive, known_guidance
 from exceedance.monitoring.network import NetworkLike, as_network, last_measured, require_variables
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.standards import Standard
-from exceedance.monitoring.timeaxis import DAY, HOUR, hours_between, instant
+from exceedance.monitoring.timeaxis import DAY, HOUR, hours_between, instant, require_within_reach
 from exceedance.posterior.law.risk.forecast import ForecastRisk, one_day_risk
 from exceedance.posterior.law.risk.meanings import meanings
 from exceedance.posterior.source import unit_change
@@ -36,12 +36,13 @@ def issue_next_day(
             "A next-day regression forecasts one daily value, so --rules and --hours do not apply, "
             "nor does --days."
         )
-    doubts: list[str] = []
+    doubts = doubts_of(data, settings.guidance, settings.weather)
     target, start = fit.model.target, settings.start
     with collecting_doubts(doubts):
         fit.warn_unless_converged("Do not rely on this forecast.")
         raw = measured_only(as_network(data))
         require_variables(raw, [target], "pollutant")
+        require_within_reach(start, raw)
         span = DAY if raw[target].attrs["statistic"].startswith("daily") else HOUR
         if start is None:
             raw = clock.without_misdated(raw, [target], raw.attrs.get("timezone"))

@@ -1,13 +1,12 @@
 """Maximum likelihood for the linear daily models, on standardised inputs."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize, special
 
-from exceedance.core.errors import ExceedanceError
+from exceedance.core.errors import ExceedanceError, silenced
 from exceedance.models.regression.design import RegressionDesign
 from exceedance.models.regression.model import Regression
 
@@ -82,9 +81,10 @@ type _Estimates = tuple[np.ndarray, np.ndarray, float, dict[str, float]]
 
 def _glm(x: np.ndarray, z: np.ndarray, family: Any) -> Any:
     from statsmodels.genmod.generalized_linear_model import GLM
+    from statsmodels.tools.sm_exceptions import ModelWarning
 
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # convergence is checked below
+    # Convergence is checked below.
+    with silenced(ModelWarning, RuntimeWarning), np.errstate(all="ignore"):
         try:
             result = GLM(z, x, family).fit(maxiter=300, tol=1e-10, tol_criterion="params")
         except ValueError:

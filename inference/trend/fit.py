@@ -27,7 +27,8 @@ CARRIED = "daily_data"
 EXTRAPOLATED = (
     "Coming years are extrapolated from the past trend, and know nothing of measures to come."
 )
-_LONGEST_HORIZON = 40 * YEAR
+LONGEST_YEARS = 40
+_LONGEST_HORIZON = LONGEST_YEARS * YEAR
 _STALE = 90 * DAY
 _SUMMARY_DRAWS = 1000
 

@@ -1,6 +1,5 @@
 """`compare`: ArviZ's leave-one-out comparison, for fits that describe the same observations."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError, require_choice, warn
+from exceedance.core.errors import ExceedanceError, require_choice, silenced, warn
 from exceedance.inference.fit import Fit
 from exceedance.inference.forecaster.fit import ForecasterFit
 from exceedance.inference.groups import SAMPLE
@@ -277,9 +276,8 @@ def _loo(name: str, terms: xr.DataArray) -> Any:
     # From the terms, not from parameters as ArviZ would: a network's weights are not identified.
     total = terms.values.sum(axis=-1)
     idata = xr.DataTree.from_dict({"log_likelihood": xr.Dataset({"y": terms.variable})})
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
+    with silenced("Estimated shape parameter of Pareto"), np.errstate(all="ignore"):
         efficiency = float(array_stats.ess(total, method="mean")) / total.size
-        warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
         result = arviz_stats.loo(idata, pointwise=True, reff=min(1.0, efficiency))
     if high := int((result.pareto_k > result.good_k).sum()):
         warn(

@@ -55,6 +55,7 @@ def to_utc(
     if best.skipped.any():
         if clock is None and not best.doubled:
             notes.add(table.name, "the times run through the change of clocks: standard time.")
+            notes.shown(table.name, "clock", table.header, "standard")
             return standard
         row = int(np.argmax(best.skipped))
         raise ExceedanceError(
@@ -64,8 +65,12 @@ def to_utc(
     if np.array_equal(best.utc, standard):
         return standard
     if clock is None and not best.doubled and not _skips_an_hour(best.utc, standard, groups):
+        if before := notes.recalled(table.name, "clock", table.header):
+            return standard if before == "standard" else best.utc
         empty_row = np.isnan(best.utc).any()
         use_standard = empty_row or best.single > 0
+        assumed = "standard" if use_standard else "local"
+        notes.inferences.add("clock", table.header, assumed, sure=False)
         taken, other = ("standard", "local") if use_standard else ("clock", "standard")
         notes.add(
             table.name,
@@ -75,6 +80,8 @@ def to_utc(
         )
         return standard if use_standard else best.utc
     notes.add(table.name, f"the times follow the clocks of {timezone}, and became standard time.")
+    if clock is None:
+        notes.shown(table.name, "clock", table.header, "local")
     if best.single:
         text = "where the hour that the clocks repeat is there once, it was taken as the first."
         unsure = clock is None and not best.doubled

@@ -74,7 +74,10 @@ def parse_moments(
     if column.native is not None and column.native.dtype.kind == "M":
         return _typed_moments(pd.DatetimeIndex(column.native))
     if (ordinary := ordinary_stamps(column.cells, order)) is not None:
-        day, clock, offset = (part[column.codes] for part in ordinary)
+        seconds, shown = ordinary
+        if shown:
+            notes.shown(table.name, "date_order", table.header, shown)
+        day, clock, offset = (part[column.codes] for part in seconds)
         return ParsedTimes(day, clock, offset)
     cells = _plain(column)
     if order is None and len(cells) > 2 and column.matching(_MONTH_OR_BLANK).all():
@@ -281,6 +284,15 @@ def _choose_order(
         best = [name for name in best if spans[name] < min(spans.values()) + 365 * DAY]
         if len(best) > 1 and spans["ymd"] == 0:
             best.remove("ymd")
+    if list(failures.values()).count(failures[best[0]]) == 1:
+        notes.shown(table.name, "date_order", table.header, best[0])
+        return best[0]
+    before = notes.inferences.earlier("date_order", table.header)
+    if before and failures.get(before.value) == min(failures.values()):
+        notes.recalled(table.name, "date_order", table.header)
+        return before.value
+    if len(best) == 1:
+        notes.inferences.add("date_order", table.header, best[0])
     if all(np.array_equal(readings[best[0]], readings[name], equal_nan=True) for name in best):
         return best[0]
     scatter = {name: np.ptp(np.nan_to_num(readings[name])) for name in best}
@@ -289,6 +301,7 @@ def _choose_order(
         text = f"the dates were read in the order {usual}, as is usual for them."
         doubt = "" if compact else " They lie closer together in another; see date_order=."
         notes.add(table.name, text + doubt, serious=not compact)
+        notes.inferences.add("date_order", table.header, usual, sure=compact)
         return usual
     raise ExceedanceError(
         f"{table.place(row)}: in dates such as {column.text(row)!r} the day or the month may come "

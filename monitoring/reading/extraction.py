@@ -71,7 +71,7 @@ def extract(table: RawTable, settings: Settings, notes: Notes) -> Extract:
     if settings.get("decimal") != ",":
         for value in structure.values:
             refuse_joined_codes(table, value.index)
-    mark = decimal_mark(table, columns, settings.get("decimal"))
+    mark = decimal_mark(table, columns, settings.get("decimal"), notes)
     missing = [*settings.options.missing, *settings.layout.missing]
     numbers = [parse_numbers(column, mark, missing) for column in columns]
     measured = np.any([~np.isnan(n.values) | (n.kinds == DOUBTFUL) for n in numbers], axis=0)

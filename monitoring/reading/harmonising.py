@@ -51,10 +51,13 @@ def network_zone(extracts: list[Extract], options: ReadOptions, notes: Notes) ->
                 f'{timed[0]}. Give it, as in timezone="Europe/Berlin".'
             )
         return next((e.zone for e in extracts if e.zone), None)
+    if before := notes.recalled("", "timezone", ""):
+        return before
     offsets = {float(o) for e in placed for o in ([] if e.offsets is None else e.offsets)} or {0.0}
     offsets = offsets - {0.0} if max(offsets) - min(offsets) > HOUR else offsets
     zone = offset_name(pd.Timedelta(seconds=min(offsets)).to_pytimedelta())
     summer_shown = max(offsets) - min(offsets) == HOUR
+    notes.inferences.add("timezone", "", zone, sure=summer_shown)
     notes.add(
         "",
         f"No time zone is named, so {zone} was taken as local standard time, from the stamps. "
@@ -103,6 +106,7 @@ def in_one_unit(
     name: str, series: list[MonitorSeries], options: ReadOptions, by_hand: bool, notes: Notes
 ) -> tuple[list[MonitorSeries], str]:
     """The series of one variable in a common unit: metric for weather, else as given or found."""
+    series = _with_earlier_unit(name, series, notes)
     counts: Counter[str | None] = Counter()
     for item in series:
         if count := np.count_nonzero(~np.isnan(item.values)):
@@ -141,6 +145,22 @@ def in_one_unit(
             item = replace(item, values=np.round(item.values * factor + offset, 10))
         converted.append(item)
     return converted, target
+
+
+def _with_earlier_unit(name: str, series: list[MonitorSeries], notes: Notes) -> list[MonitorSeries]:
+    """Values without a unit have the one that the fit's files wrote for them."""
+    held = [item for item in series if not np.isnan(item.values).all()]
+    for unit in {item.unit for item in held if item.unit}:
+        notes.inferences.add("units", name, unit)
+    if (earlier := notes.inferences.earlier("units", name)) is None:
+        return series
+    for source in dict.fromkeys(item.source for item in held if item.unit is None):
+        text = (
+            f"the unit of {name} is not stated, and was taken to be {earlier.value}, as for the "
+            f'fit. Give it as units={{"{name}": "..."}}.'
+        )
+        notes.add(source, text, serious=name not in _PLAIN_UNITS)
+    return [item if item.unit else replace(item, unit=earlier.value) for item in series]
 
 
 def _require_fitting_unit(series: MonitorSeries) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from exceedance.monitoring.reading.clocks import looks_like_clock_time, standard_seconds, to_utc
 from exceedance.monitoring.reading.dates import DAY, HOUR, MINUTE, show
+from exceedance.monitoring.reading.inferences import Inference
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.settings import Settings
 from exceedance.monitoring.reading.stamps import Stamps
@@ -40,10 +41,12 @@ def find_intervals(
     local = stamps.wall
     if zone and not np.isnan(stamps.offset).any():
         local = stamps.wall - stamps.offset + standard_seconds(zone, stamps.wall.min())
+    were_daily = notes.inferences.earlier("resolution", table.header) == Inference("daily")
     steps = [
-        _step(table, stamps, local, rows, daily, notes)
+        _step(table, stamps, local, rows, daily or were_daily, notes)
         for rows, daily in zip(groups, called_daily, strict=True)
     ]
+    notes.inferences.add("resolution", table.header, "daily" if min(steps) == DAY else "hourly")
     step = np.empty(len(stamps.wall))
     for rows, seconds in zip(groups, steps, strict=True):
         step[rows] = seconds
@@ -114,6 +117,10 @@ def _marks_end(
             notes.add(table.name, f"stamps= does not apply: the file gives each {stamps.marks}.")
         return stamps.marks == "end"
     marks = given or settings.layout.stamps or stamps.marks
+    if marks is None:
+        marks = notes.recalled(table.name, "stamps", table.header) if hourly else None
+    elif not given and not settings.layout.stamps:
+        notes.shown(table.name, "stamps", table.header, marks)
     if given == "start" and stamps.marks == "end" and not settings.layout.stamps:
         notes.add(
             table.name, 'stamps="start" was given, but the times look hour-ending.', serious=True

@@ -2,9 +2,11 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from typing import SupportsInt
 
 from exceedance.core.errors import listing, warn
+from exceedance.monitoring.reading.inferences import Inferences
 
 _PROVISIONAL = "Give provisional=False to drop them, or True to confirm."
 
@@ -17,12 +19,29 @@ class Notes:
         self._serious = set() if provisional_wanted else {_PROVISIONAL}
         self._provisional: Counter[str] = Counter()
         self._dropped: dict[str, Counter[str]] = {}
+        self.inferences = Inferences()
 
     def add(self, source: str, text: str, *, serious: bool = False) -> None:
         """Record a note. A serious one could change an answer, and becomes a warning."""
         self._sources.setdefault(text, {})[source] = None
         if serious:
             self._serious.add(text)
+
+    def recalled(self, source: str, option: str, of: str | Sequence[str]) -> str | None:
+        """What an earlier read inferred, for a file that leaves an option open."""
+        if (earlier := self.inferences.earlier(option, of)) is None:
+            return None
+        text = f"{option}={earlier.value!r} was taken from the files that the fit learnt from."
+        doubt = "" if earlier.sure else f" That is an assumption; give {option}= to settle it."
+        self.add(source, text + doubt, serious=not earlier.sure)
+        return earlier.value
+
+    def shown(self, source: str, option: str, of: str | Sequence[str], value: str) -> None:
+        """Record what a file shows of an option, which outweighs what earlier files did."""
+        self.inferences.add(option, of, value)
+        if (earlier := self.inferences.earlier(option, of)) and earlier.value != value:
+            text = f"it shows {option}={value!r}, but the fit's files had {earlier.value!r}."
+            self.add(source, text, serious=True)
 
     def drop(
         self, variable: str, count: SupportsInt, reason: str, *, serious: bool = False

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from exceedance.core.errors import ExceedanceError
 from exceedance.monitoring import units
+from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.table import Column, RawTable, tidy
 from exceedance.monitoring.reading.vocabulary import cell_words
 
@@ -37,7 +38,9 @@ class Numbers:
         return Numbers(self.values[rows], self.kinds[rows], written)
 
 
-def decimal_mark(table: RawTable, columns: Iterable[Column], given: str | None) -> str | None:
+def decimal_mark(
+    table: RawTable, columns: Iterable[Column], given: str | None, notes: Notes | None = None
+) -> str | None:
     """The decimal mark that a table's numbers show, or None if 1,234 could be read either way."""
     if given:
         return given
@@ -48,8 +51,13 @@ def decimal_mark(table: RawTable, columns: Iterable[Column], given: str | None) 
         for mark, other in ((".", ","), (",", "."))
         if _any(cells, _DECIMAL.format(re.escape(mark), re.escape(other)))
     ]
+    if notes and len(shown) == 1:
+        notes.shown(table.name, "decimal", table.header, shown[0])
     if shown:
         return shown[0] if len(shown) == 1 else None
+    remembers = notes is not None and notes.inferences.earlier("decimal", table.header)
+    if notes and remembers and _any(cells, _EITHER):
+        return notes.recalled(table.name, "decimal", table.header)
     # Semicolons are usual among those who write a thousand as 1.000.
     doubtful = _any(cells, r"\d,\d") or (table.separator == ";" and _any(cells, r"^\d+$"))
     return None if doubtful else "."

@@ -11,8 +11,14 @@ _YEAR_LAST = r"^\d\d?[-/.]\d\d?[-/.]\d{4}( \d\d?:\d\d(:\d\d)?)?$"
 _OFFSET = r"(:\d\d(?:\.\d+)?)(?:Z|[-+]\d\d:?\d\d)$"
 
 
-def ordinary_stamps(cells: pa.Array, order: str | None) -> tuple[np.ndarray, ...] | None:
-    """Seconds of (day, time of day, offset) for each text, or None if any text is not ordinary."""
+def ordinary_stamps(
+    cells: pa.Array, order: str | None
+) -> tuple[tuple[np.ndarray, ...], str | None] | None:
+    """Seconds of (day, time of day, offset) for each text, or None if any text is not ordinary.
+
+    With them is the order of day and month, if it was the dates that showed it.
+    """
+    shown = None
     if _all_match(cells, _ISO):
         naive = pc.replace_substring_regex(cells, _OFFSET, r"\1")
         wall = _seconds(naive, "ISO8601")
@@ -25,17 +31,19 @@ def ordinary_stamps(cells: pa.Array, order: str | None) -> tuple[np.ndarray, ...
         plain = pc.replace_substring_regex(cells, "[-.]", "/")
         clock = ("", " %H:%M", " %H:%M:%S")[plain[0].as_py().count(":")]
         forms = {"dmy": "%d/%m/%Y", "mdy": "%m/%d/%Y"}
-        readings = [_seconds(plain, f + clock) for o, f in forms.items() if order in (None, o)]
-        readings = [reading for reading in readings if not np.isnan(reading).any()]
+        tried = {o: _seconds(plain, f + clock) for o, f in forms.items() if order in (None, o)}
+        readings = {o: reading for o, reading in tried.items() if not np.isnan(reading).any()}
         if len(readings) != 1:
             return None
-        wall, offset = readings[0], np.full(len(cells), np.nan)
+        found, wall = readings.popitem()
+        shown = None if order else found
+        offset = np.full(len(cells), np.nan)
     else:
         return None
     if np.isnan(wall).any():  # 24:00, or a date that does not exist
         return None
     timed = pc.match_substring(cells, ":").to_numpy(zero_copy_only=False)
-    return wall - wall % 86400, np.where(timed, wall % 86400, np.nan), offset
+    return (wall - wall % 86400, np.where(timed, wall % 86400, np.nan), offset), shown
 
 
 def _all_match(cells: pa.Array, pattern: str) -> bool:

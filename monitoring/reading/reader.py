@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.arguments import either
-from exceedance.core.errors import ExceedanceError, listing, suggest
+from exceedance.core.errors import ExceedanceError, collecting_doubts, listing, suggest
 from exceedance.monitoring.issues import for_the_city
 from exceedance.monitoring.quantities import POLLUTANTS, WEATHER_UNITS
 from exceedance.monitoring.reading.archive_assembly import assemble_archive
@@ -14,6 +14,7 @@ from exceedance.monitoring.reading.assembly import assemble
 from exceedance.monitoring.reading.extraction import extract
 from exceedance.monitoring.reading.formats import tables_in
 from exceedance.monitoring.reading.header import names_stations
+from exceedance.monitoring.reading.inferences import Inferences
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.options import FileLayout, FileOptions, ReadOptions
 from exceedance.monitoring.reading.previous_runs import of_previous_runs, previous_runs
@@ -192,24 +193,34 @@ def read_as_before(
     """Read with the options of an earlier read, under those given now. Also the options used.
 
     An earlier option may fit nothing, since fresh files are often only some of the first ones.
+    The options' key "inferred" holds what the files showed, and the network's attribute "doubts"
+    the warnings, one to a line.
     """
     options = dict(earlier)
+    inferences = Inferences(options.pop("inferred", None))
+    inherited = [name for name in options if name not in given]
+    doubts: list[str] = []
     for name, value in given.items():
         both = isinstance(value, dict) and isinstance(options.get(name), dict)
         options[name] = options[name] | value if both else value
     others = {name: value for name, value in options.items() if name != "stations"}
     try:
         reader = _Reader(options.get("stations"), others, guidance)
-        reader.must_fit = ReadOptions(**{name: given[name] for name in given.keys() & others})
-        reader.add_files(paths)
-        network = reader.network()
+        if earlier:
+            reader.must_fit = ReadOptions(**{name: given[name] for name in given.keys() & others})
+        reader.notes.inferences = inferences
+        with collecting_doubts(doubts):
+            reader.add_files(paths)
+            network = reader.network()
+            network = of_previous_runs(for_the_city(network)) if guidance else network
     except ExceedanceError as error:
-        if not (inherited := [name for name in earlier if name not in given]):
+        if not inherited:
             raise
         raise ExceedanceError(
             f"{error} (Remembered from before: {listing(inherited)}. --afresh leaves that out.)"
         ) from None
-    return of_previous_runs(for_the_city(network)) if guidance else network, options
+    network.attrs["doubts"] = "\n".join(" ".join(doubt.split()) for doubt in doubts)
+    return network, options | {"inferred": inferences.stored()}
 
 
 def read_frame(frame: pd.DataFrame, stations: Stations = None, **options: Any) -> xr.Dataset:

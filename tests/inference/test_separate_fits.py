@@ -1,9 +1,14 @@
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import exceedance as ex
+from exceedance.inference.parallel import map_tasks
 
 MODEL = ex.SqrtRegression(target="pm10", covariates=["wind"])
 SLOPES = {"north": -0.5, "south": 0.8}
@@ -54,3 +59,35 @@ def test_rows_without_a_station_are_refused(days):
     unnamed = days.reset_index("station").replace({"south": None})
     with pytest.raises(ex.ExceedanceError, match="name no station"):
         ex.fit_each(MODEL, unnamed, method="ml")
+
+
+def test_a_library_that_silences_warnings_in_two_threads_leaves_the_filters():
+    entered, left = [threading.Event(), threading.Event()], threading.Event()
+
+    def task(number):
+        """The second enters after the first and leaves after it, restoring the first's filter."""
+        assert not number or entered[0].wait(10)
+        with warnings.catch_warnings(action="ignore"):
+            entered[number].set()
+            assert (left if number else entered[1]).wait(10)
+        left.set()
+
+    before = list(warnings.filters)
+    map_tasks(task, [0, 1], threads=2)
+    assert warnings.filters == before
+
+
+def test_fits_in_the_users_own_threads_silence_no_later_warning(days):
+    model = ex.GammaGLM(target="pm10", covariates=["wind"])
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda _: ex.fit(model, days.loc["north"], method="ml"), range(40)))
+    with pytest.raises(ex.ExceedanceWarning):  # as the tests' own filter has it
+        warnings.warn("heard", ex.ExceedanceWarning, stacklevel=1)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_each_fit_carries_its_doubts_though_no_warning_is_shown():
+    model = ex.SpaceTimeAR(pollutants={"o3": "sqrt"}, lags=[1])
+    fits = ex.fit_each(model, ex.simulate_city(days=20, stations=2), seed=1, draws=20, tune=10)
+    for fit in fits.values():
+        assert sum("has not converged" in doubt for doubt in fit.record.doubts) == 1

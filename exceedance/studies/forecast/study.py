@@ -7,13 +7,13 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, NonNegativeInt, PositiveInt, field_validator, model_validator
 
-from exceedance.core.errors import ExceedanceError, held_warnings, warn
+from exceedance.core.errors import ExceedanceError, collecting_doubts, held_warnings, warn
 from exceedance.core.spec import Spec
 from exceedance.inference.field.fit import FieldFit
 from exceedance.inference.fitting import fit
 from exceedance.inference.operation.clock import MAX_AGE, shown, unit, without_misdated
 from exceedance.inference.operation.issue import issue_forecast
-from exceedance.inference.operation.issued import ForecastSettings, collecting_doubts
+from exceedance.inference.operation.issued import ForecastSettings
 from exceedance.inference.outlook import year_outlook
 from exceedance.inference.record import StudySettings
 from exceedance.inference.validation.backtest.run import backtest
@@ -23,7 +23,15 @@ from exceedance.models.forecaster.model import NetworkForecaster
 from exceedance.models.guidance import measured_weather
 from exceedance.monitoring.network import last_measured
 from exceedance.monitoring.standards import AlertRules, Standard
-from exceedance.monitoring.timeaxis import DAY, HOUR, instant, period_bounds, times_of
+from exceedance.monitoring.timeaxis import (
+    DAY,
+    HOUR,
+    instant,
+    period_bounds,
+    require_within_reach,
+    times_of,
+    within,
+)
 from exceedance.posterior.draw_arrays import is_hourly
 from exceedance.posterior.law.alerts import usable_rules
 from exceedance.posterior.law.limits import applicable_limits
@@ -98,8 +106,8 @@ class ForecastStudy(GuidedStudy):
         """Unscreened, since the forecast gives both answers where suspect values matter."""
         return self.data.read()
 
-    def remembered(self) -> StudySettings:
-        return super().remembered().replace(days=self.analysis.days)
+    def remembered(self, data: Any) -> StudySettings:
+        return super().remembered(data).replace(days=self.analysis.days)
 
     def analyse(self, data: xr.Dataset) -> Results:
         return self.replace(model=model_for(self.model, data))._analysed(data)
@@ -123,20 +131,24 @@ class ForecastStudy(GuidedStudy):
             )
 
         start = None if analysis.start is None else instant(analysis.start)
+        require_within_reach(start, data)
+        for period in (self.fit.period, None if self.backtest.skip else self.backtest.period):
+            within(times_of(data), period)
         doubts: list[str] = []
         if start is None:
             with collecting_doubts(doubts):
                 data = without_misdated(data, self.model.pollutants, data.attrs.get("timezone"))
         usable = self.screened(data)
-        guidance, inputs = self._read_guidance(data.attrs.get("timezone"))
-        fitted = self._fitted_before(start or self._unfinished(usable), usable, guidance)
+        with collecting_doubts(doubts):
+            guidance, inputs = self._read_guidance(data.attrs.get("timezone"))
+            fitted = self._fitted_before(start or self._unfinished(usable), usable, guidance)
         settings = ForecastSettings(
             rules=rules, standard=standard, alerts=analysis.alerts, start=start, max_age=MAX_AGE,
             live=False, draws=analysis.draws, seed=self.seed, screening=self.screening,
             guidance=guidance, days=analysis.days,
         )  # fmt: skip
         issued = issue_forecast(fitted, data, settings)
-        issued.doubts[:0] = doubts
+        issued.doubts[:] = dict.fromkeys([*doubts, *issued.doubts])
         if issued.stale:
             warn(issued.stale)
         past, delay = Results([]), self.backtest.delay

@@ -10,7 +10,15 @@ from exceedance.inference.field.known import reported, require_readings
 from exceedance.inference.operation.clock import without_misdated
 from exceedance.monitoring.network import require_variables
 from exceedance.monitoring.quantities import label
-from exceedance.monitoring.timeaxis import DAY, Period, instant, period_bounds, times_of, within
+from exceedance.monitoring.timeaxis import (
+    DAY,
+    Period,
+    instant,
+    period_bounds,
+    require_within_reach,
+    times_of,
+    within,
+)
 from exceedance.posterior.draw_arrays import is_hourly
 from exceedance.posterior.law.map_law import MapLaw
 
@@ -28,6 +36,7 @@ def coming(
     elif (start := instant(start)) != start.normalize():
         raise ExceedanceError(f"A map's start is a day, such as {start:%Y-%m-%d}, without an hour.")
     else:
+        require_within_reach(start, data)
         data = data.isel(time=times_of(data) < start)
     if not len(read := reported(data, name)):
         before = "" if start is None else f" before {start:%Y-%m-%d}"

@@ -82,13 +82,15 @@ class NextDayStudy(Study):
         forecasts, more = self.forecasts.replace(folder=self.data.folder).read()
         return NextDayData(network, forecasts), inputs | more
 
-    def remembered(self) -> StudySettings:
+    def remembered(self, data: NextDayData) -> StudySettings:
         """Its costs become an alert, raised from the probability at which a warning pays."""
         analysis, forecasts = self.analysis, self.forecasts
-        options = forecasts.replace(folder=self.data.folder).portable_options() if forecasts else {}
+        options = {}
+        if forecasts:
+            options = forecasts.replace(folder=self.data.folder).portable_options(data.forecasts)
         return (
             super()
-            .remembered()
+            .remembered(data.network)
             .replace(
                 threshold=analysis.threshold,
                 alerts=[f"{self.features.target}={cost_threshold(**analysis.costs):.12f}"],
