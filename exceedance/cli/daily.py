@@ -72,16 +72,23 @@ def screening_settings(
     return study.screening.replace(exclude=[*study.screening.exclude, *added], keep_suspect=keep)
 
 
-def guidance_of_the_day(files: list[str] | None, study: "StudySettings", zone: str | None) -> Any:
-    """The guidance, or None with a warning: its supplier's bad day must not stop ours."""
+def read_others(
+    files: list[str] | None, study: "StudySettings", zone: str | None, guidance: bool = True
+) -> Any:
+    """Others' forecasts, read as the study's were; or the word "measured"; or None."""
     from exceedance.models.guidance import MEASURED
     from exceedance.monitoring.reading.reader import read_as_before
 
-    if not files or files == [MEASURED]:
+    if not files or (guidance and files == [MEASURED]):
         return MEASURED if files else None
+    zoned = {"timezone": zone} if zone and "timezone" not in study.guidance_reading else {}
+    return read_as_before(files, study.guidance_reading, zoned, guidance=guidance)[0]
+
+
+def guidance_of_the_day(files: list[str] | None, study: "StudySettings", zone: str | None) -> Any:
+    """The guidance, or None with a warning: its supplier's bad day must not stop ours."""
     try:
-        own = {} if "timezone" in study.guidance_reading else {"timezone": zone}
-        return read_as_before(files, study.guidance_reading, own if zone else {}, guidance=True)[0]
+        return read_others(files, study, zone)
     except ExceedanceError as error:
         warn(f"The guidance is not used. {error}")
         return None

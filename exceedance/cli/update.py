@@ -22,11 +22,15 @@ def update(
     keep_suspect: daily.KeepSuspect = None,
     afresh: daily.Afresh = False,
 ) -> None:
-    """Let a saved fit learn from the hours or days after its last, without starting over."""
+    """Let a saved fit learn from new readings, and from corrected and late ones."""
     from exceedance.inference.fitting import load
     from exceedance.inference.operation.clock import shown, unit
     from exceedance.inference.operation.fresh import zone_of
-    from exceedance.inference.operation.updating import require_updatable, updated
+    from exceedance.inference.operation.updating import (
+        corrected_readings,
+        require_updatable,
+        updated,
+    )
 
     if not fit.is_file():
         raise ExceedanceError(f"There is no fit file {fit}.")
@@ -42,19 +46,33 @@ def update(
         study = daily.remembered(earlier, afresh)
         network, _ = daily.read_fresh(earlier, study, files, reading)
         screening = daily.screening_settings(earlier, study, network, exclude, keep_suspect)
-        archive = daily.guidance_of_the_day(guidance, study, zone_of(earlier, network))
+        try:
+            archive = daily.read_others(guidance, study, zone_of(earlier, network))
+        except ExceedanceError as error:
+            raise ExceedanceError(
+                "The fit is unchanged, since it would learn these days without their guidance for "
+                f"good. Mend that, or leave out --guidance. {error}"
+            ) from None
         later = updated(earlier, network, screening, archive)
         if replaced is not None:
             _require_no_step_back(replaced, later, target)
-        if later.period != earlier.period or out is not None:
+        changed = later.idata is not earlier.idata
+        if changed or out is not None:
             replace(later, record=later.record.replace(origin=origin)).save(target)
     steps = unit(earlier._step)
     before, after = (shown(each.period[1], each._step) for each in (earlier, later))
-    if later.period == earlier.period:
+    if not changed:
         lacking = "finished day" if steps == "day" else "reading"
-        print(f"The files have no {lacking} after {before}, so the fit is unchanged.")
-    else:
-        print(f"Took in the {steps}s after {before}, to {after}. Fit: {target}")
+        print(
+            f"The files have no usable {lacking} after {before}, and none that corrects or adds to "
+            "those that the fit carries, so the fit is unchanged."
+        )
+        return
+    told = [f"Took in the {steps}s after {before}, to {after}."] if after != before else []
+    if (count := corrected_readings(earlier, later)) or not told:
+        recent = f" (at least {count:,})" if count else ""
+        told.append(f"Relearnt from corrected or late readings{recent}.")
+    print(*told, f"Fit: {target}")
 
 
 def _origin(fit: Any, path: Path) -> str:

@@ -10,8 +10,9 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, held_warnings, require_count
 from exceedance.inference import groups
+from exceedance.inference.corrections import without_cut_day
 from exceedance.inference.field import forecasting, interpolation, known, left_out, one_step
-from exceedance.inference.field.updating import moved_posterior
+from exceedance.inference.field.updating import moved_posterior, with_corrections
 from exceedance.inference.fit import Groups
 from exceedance.inference.forecast_request import require_room
 from exceedance.inference.guided_fit import GuidedFit
@@ -23,8 +24,8 @@ from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.field.parameters import FieldParameters
 from exceedance.models.field.training import FieldTraining
 from exceedance.models.labels import labelled_draws
-from exceedance.monitoring.network import NetworkLike, as_network
-from exceedance.monitoring.timeaxis import DAY, Period, instant
+from exceedance.monitoring.network import NetworkLike, as_network, station_values
+from exceedance.monitoring.timeaxis import DAY, Period, instant, times_of
 
 _MOST_PARAMETER_DRAWS = 200
 _UPDATED = (
@@ -263,9 +264,10 @@ class FieldFit(GuidedFit, NetworkFit):
         return left_out.left_out(design, parameters, draws, resolve_seed(seed), progress)
 
     def update(self, data: NetworkLike, *, guidance: Any = None) -> Self:
-        """A new fit that has also learnt from the days of `data` after this fit's last.
+        """A new fit that has also learnt from `data`.
 
-        The coefficients and the stations' offsets move. The covariance parameters do not.
+        A value that is late, or differs from the one that the fit has seen, replaces it. The
+        coefficients and the stations' offsets move. The covariance parameters do not.
 
         Parameters
         ----------
@@ -278,22 +280,26 @@ class FieldFit(GuidedFit, NetworkFit):
         -------
         FieldFit
         """
-        model, kept, first = self.model, self._carried, pd.Timestamp(self.training.last) + DAY
-        new = self.daily_values(data).sel(time=slice(first, None))
-        if not len(read := known.reported(new, model.pollutant)):
+        model, training, kept = self.model, self.training, self._carried
+        end = pd.Timestamp(training.last)
+        new = without_cut_day(self.daily_values(data), as_network(data), end)
+        read = known.reported(new.sel(time=slice(end + DAY, None)), model.pollutant)
+        last = read[-1] if len(read) else end
+        span = pd.date_range(training.first, last, name="time", unit="ns")
+        days, changed = with_corrections(kept, new, span)
+        if not changed:
             return replace(self)
-        span = pd.date_range(self.training.first, read[-1], name="time", unit="ns")
-        days = known.continued(model, self.training, new, kept, span)
-        days = known.with_guidance(model, self.training, days, guidance, data, first)
-        known.warn_of_missing_inputs(
-            self.training, days.sel(time=read), "It is interpolated there."
-        )
-        design = FieldDesign(self.training, model.pollutant, days)
-        posterior = moved_posterior(model, design, self.posterior, kept.sizes["time"])
+        if len(read):
+            days = known.with_guidance(model, training, days, guidance, data, end + DAY)
+            known.warn_of_missing_inputs(training, days.sel(time=read), "It is interpolated there.")
+        seen = days.sel(time=times_of(kept))
+        seen = seen.copy(data={name: station_values(kept, str(name)) for name in seen})
+        before, after = (FieldDesign(training, model.pollutant, each) for each in (seen, days))
+        posterior = moved_posterior(model, before, after, self.posterior)
         return type(self)(
             model,
             xr.DataTree.from_dict({"posterior": posterior} | known.carried(days)),
-            self.training.replace(last=str(read[-1])),
+            training.replace(last=str(last)),
             self.record.replace(notes=list(dict.fromkeys([*self.notes, _UPDATED]))),
         )
 

@@ -1,33 +1,51 @@
-"""What later days change in `SpaceTimeGP`'s coefficients, while its covariance stays."""
+"""What later and corrected days change in `SpaceTimeGP`'s coefficients. Its covariance stays."""
+
+from collections import deque
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from exceedance.inference.corrections import differing
 from exceedance.models.field import kalman
 from exceedance.models.field.design import FieldDesign
 from exceedance.models.field.model import SpaceTimeGP, coefficient_prior
 from exceedance.models.field.parameters import FieldParameters
 from exceedance.models.field.terms import term_centres
+from exceedance.monitoring.network import station_values
+
+
+def with_corrections(
+    kept: xr.Dataset, days: xr.Dataset, times: pd.DatetimeIndex
+) -> tuple[xr.Dataset, bool]:
+    """The fit's days at `times`, under the values of `days`, and whether those change any."""
+    days, changed = days.reindex(time=times), False
+    for name in map(str, days):
+        new, old = (station_values(each.reindex(time=times), name) for each in (days, kept))
+        differs = differing(new, old)
+        changed |= bool(differs.any())
+        days[name] = days[name].transpose("time", ...).copy(data=np.where(differs, new, old))
+    return days, changed
 
 
 def moved_posterior(
-    model: SpaceTimeGP, design: FieldDesign, posterior: xr.Dataset, seen: int
+    model: SpaceTimeGP, before: FieldDesign, after: FieldDesign, posterior: xr.Dataset
 ) -> xr.Dataset:
-    """Given the covariance, β is normal. Its draws are carried from that normal after the first
-    `seen` days to the one after all, at the covariance parameters' medians."""
+    """Given the covariance, β is normal. Its draws are carried from that normal for the days
+    `before` to the one for the days `after`, at the covariance parameters' medians."""
     medians = posterior.median(("chain", "draw"), keepdims=True)
-    process = FieldParameters.of(model, design.training, medians).process()
-    centre, sd = coefficient_prior(design.training)
-    departures = (design.roots - design.terms.mean(centre))[:, None, :, None]
-    days = kalman.filtered(process, departures, process.start(1, sd), design.terms)
+    process = FieldParameters.of(model, after.training, medians).process()
+    centre, sd = coefficient_prior(after.training)
     own = slice(-len(sd), None)
-    normals = [
-        (centre + day.after.mean[0, own, 0], np.linalg.cholesky(day.after.covariance[0, own, own]))
-        for number, day in enumerate(days, 1)
-        if number in (seen, len(departures))
-    ]
-    (old_mean, old_root), (new_mean, new_root) = normals
+
+    def normal(design: FieldDesign) -> tuple[np.ndarray, np.ndarray]:
+        departures = (design.roots - design.terms.mean(centre))[:, None, :, None]
+        days = kalman.filtered(process, departures, process.start(1, sd), design.terms)
+        state = deque(days, maxlen=1)[0].after
+        return centre + state.mean[0, own, 0], np.linalg.cholesky(state.covariance[0, own, own])
+
+    (old_mean, old_root), (new_mean, new_root) = normal(before), normal(after)
     beta = posterior["beta"].transpose(..., "term")
     moved = new_mean + (beta.values - old_mean) @ np.linalg.solve(old_root.T, new_root.T)
-    intercept = beta.dims[:2], moved @ term_centres(design.training)
+    intercept = beta.dims[:2], moved @ term_centres(after.training)
     return posterior.assign(beta=beta.copy(data=moved), intercept=intercept)

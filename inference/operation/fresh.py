@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, warn
+from exceedance.inference.corrections import without_cut_day
 from exceedance.inference.network_fit import NetworkFit
 from exceedance.inference.operation.clock import without_misdated
 from exceedance.inference.record import ScreeningSettings
@@ -99,7 +100,10 @@ def by_the_hour(fit: NetworkFit, network: xr.Dataset) -> bool:
 
 def with_history(fit: NetworkFit, network: xr.Dataset) -> xr.Dataset:
     """On the fit's step and all its stations, and with the measurements that it carries."""
-    attrs, network = network.attrs, fit._conformed(network)
+    given, attrs = network, network.attrs
+    network = fit._conformed(given)
+    if fit._step == DAY:
+        network = without_cut_day(network, given, instant(fit.period[1]))
     if (recent := fit._recent) is None:
         return network
     joined = network.copy()
@@ -147,7 +151,10 @@ def require_fitted_scale(fit: NetworkFit, network: xr.Dataset) -> None:
         if min(np.isfinite(values).sum() for values in pair) < (3 if fit._step == DAY else 24):
             continue
         new, old = (float(np.nanquantile(values, 0.9)) for values in pair)
-        if old > 0 and not old / _OTHER_UNITS < new < old * _OTHER_UNITS:
+        # The fit's last days may be the ones in the wrong unit, and these files their correction.
+        parts = (part for part in np.array_split(pair[1], 10) if np.isfinite(part).any())
+        levels = old, float(np.median([np.nanquantile(part, 0.9) for part in parts]))
+        if old > 0 and not any(at / _OTHER_UNITS < new < at * _OTHER_UNITS for at in levels):
             raise ExceedanceError(
                 f"{label(name)} is on another scale than in the fit: a tenth of the last week's "
                 f"readings are above {new:.3g} {network[name].attrs['units']}, against {old:.3g} "

@@ -1,14 +1,20 @@
 """Letting a saved fit learn from fresh files."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+import xarray as xr
+
 from exceedance.core.errors import ExceedanceError, warn
+from exceedance.inference.corrections import differing
 from exceedance.inference.network_fit import NetworkFit
 from exceedance.inference.operation import clock, fresh
-from exceedance.inference.record import ScreeningSettings
+from exceedance.inference.record import ScreeningSettings, StudySettings
 from exceedance.models.guidance import MEASURED, measured_weather
 from exceedance.monitoring.network import NetworkLike, last_measured
-from exceedance.monitoring.timeaxis import DAY, HOUR, instant, times_of
+from exceedance.monitoring.screening import Exclusion
+from exceedance.monitoring.timeaxis import DAY, HOUR, instant, period_bounds, times_of
 
 
 def require_updatable(fit: Any) -> None:
@@ -20,7 +26,7 @@ def require_updatable(fit: Any) -> None:
 
 
 def updated(fit: Any, data: NetworkLike, screening: ScreeningSettings, guidance: Any = None) -> Any:
-    """The fit after `update`, with a warning if steps between it and the data are lost to it."""
+    """The fit after `update`, whose `idata` is the same object if the data hold nothing new."""
     require_updatable(fit)
     end, step = instant(fit.period[1]), fit._step
     if end > clock.latest_possible(fit.training.timezone):
@@ -36,12 +42,14 @@ def updated(fit: Any, data: NetworkLike, screening: ScreeningSettings, guidance:
         # What is learnt stays, so a day must be over, by the clock and in hourly files.
         over = min(last + (HOUR if in_hours else DAY), clock.now(fresh.zone_of(fit, given)))
         last = over.floor(DAY) - HOUR
-    if last is None or last < end + step:
+    begin = instant(fit.period[0])
+    if last is None or last < begin:
         return fit
-    span = slice(end - fresh.HISTORY, last)
+    span = slice(begin - fresh.HISTORY, last)
     if not (network := network.sel(time=span)).sizes["time"]:
         return fit
-    network, _ = fresh.screened(network, screening, end + step)
+    since = min(end + step, max(times_of(given)[0], end - fresh.HISTORY))
+    network, _ = fresh.screened(network, screening, since)
     if in_hours:
         network = fresh.with_history(fit, network)
     if not screening.keep_suspect:
@@ -56,6 +64,32 @@ def updated(fit: Any, data: NetworkLike, screening: ScreeningSettings, guidance:
         warn(
             f"The fit ends at {clock.shown(end, step)} and the data begin at "
             f"{clock.shown(times_of(given)[0], step)}. The {skipped:,} {clock.unit(step)}(s) "
-            "between are a gap, which later updates do not fill."
+            "between are a gap, until an update is given them."
         )
-    return later
+    return later if later.idata is fit.idata else _remembering(later, screening.exclude)
+
+
+def _remembering(fit: Any, exclusions: Sequence[Exclusion]) -> Any:
+    """What an update has left out must not come back as a late reading in the next one."""
+    study, end = fit.record.study or StudySettings(), instant(fit.period[1]) + fit._step - HOUR
+    added = []
+    for each in (each for each in exclusions if each not in study.screening.exclude):
+        first, last = period_bounds((each.first, each.last))
+        if first is None or first <= end:
+            added.append(
+                each if last and last <= end else each.replace(last=f"{end:%Y-%m-%d %H:%M}")
+            )
+    if not added:
+        return fit
+    screening = study.screening.replace(exclude=[*study.screening.exclude, *added])
+    return replace(fit, record=fit.record.replace(study=study.replace(screening=screening)))
+
+
+def corrected_readings(earlier: NetworkFit, later: NetworkFit) -> int:
+    """How many of the readings that both fits carry are late or other ones in the later."""
+    old, new = earlier._recent, later._recent
+    if old is None or new is None:
+        return 0
+    old, new = xr.align(old, new)
+    pairs = ((new[name].values, old[name].values) for name in earlier._variables if name in old)
+    return sum(int(differing(*pair).sum()) for pair in pairs)

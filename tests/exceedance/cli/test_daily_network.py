@@ -199,6 +199,31 @@ def test_an_update_is_the_librarys_and_happens_once(run):
     assert "unchanged" in run("update").out
 
 
+@pytest.mark.parametrize("factor", [2, 1000, np.nan], ids=["raw", "wrong unit", "missing"])
+def test_a_corrected_file_undoes_the_first(run, factor):
+    assert run("update", "--out", "right.nc").status == 0
+    spoilt = PM10.copy(deep=True)
+    spoilt["pm10"].loc["2023-03-02":"2023-03-04"] *= factor
+    write("spoilt.csv", "2023-03-02", "2023-03-05", spoilt)
+    assert run("update", "--keep-suspect", file="spoilt.csv").status == 0
+    write("validated.csv", "2023-03-02", "2023-03-04")
+    assert "corrected or late readings (at least 15)" in run("update", file="validated.csv").out
+    found, right = (ex.load(name) for name in ("fit.nc", "right.nc"))
+    assert found.period == right.period
+    np.testing.assert_allclose(found.posterior["beta"], right.posterior["beta"], atol=1e-8)
+    np.testing.assert_allclose(found.idata["daily_data"]["pm10"], right.idata["daily_data"]["pm10"])
+    assert "unchanged" in run("update", file="validated.csv").out
+
+
+def test_what_one_update_excludes_is_no_late_reading_for_the_next(run, at):
+    assert run("update", "--exclude", "S1@2023-03-03..").status == 0
+    at("2023-03-08 20:00")
+    write("fresh.csv", "2023-03-02", "2023-03-07")
+    assert "Relearnt" not in run("update").out
+    days = ex.load("fit.nc").idata["daily_data"]["pm10"].sel(station="S1", time="2023-03")
+    assert days.isnull().values.tolist() == [False] * 2 + [True] * 3 + [False] * 2
+
+
 def test_the_record_of_a_week_of_evenings(run, at):
     issued, seen = {}, PM10["pm10"].to_pandas()
     for today in pd.date_range("2023-03-04", "2023-03-11").drop("2023-03-06"):
@@ -261,6 +286,8 @@ def test_hourly_data_may_choose_days_and_only_finished_days_count(run, tmp_path,
     outcome = run("forecast", "--json", "--archive", "record")
     assert (outcome.status, days_of(json.loads(outcome.out))) == (0, ["2023-03-06", "2023-03-07"])
     assert "to 2023-03-05" in run("update").out
+    write("cut.csv", "2023-03-03 04:00", "2023-03-06 19:00", city)  # 20 hours are no correction
+    assert "unchanged" in run("update", file="cut.csv").out
     write("later.csv", None, "2023-03-07 19:00", city)
     assert "No day can be scored" in run("verify", fit="record", file="later.csv").err
     write("later.csv", None, "2023-03-07", city)

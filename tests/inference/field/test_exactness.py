@@ -197,7 +197,8 @@ def test_the_scores_of_left_out_stations_are_those_worked_out_in_loops():
     assert (counts["lower"], counts["upper"]) == tuple(np.sort(own)[[9, 189]])
 
 
-def test_an_update_moves_exact_draws_of_the_coefficients_to_exact_draws():
+@pytest.mark.parametrize("detour", [None, "wrong unit", "missing"])
+def test_an_update_moves_exact_draws_of_the_coefficients_to_exact_draws(detour):
     fit = known_fit(NETWORK, MODEL, period=(None, "2023-01-11"), chains=1, draws=3 + 1)
     training, x = fit.training, terms(DAYS, SITES)
     centre, sd = np.array([training.own.centre, 0, 0]), training.own.scale * np.array([1, 0.5, 0.5])
@@ -216,7 +217,14 @@ def test_an_update_moves_exact_draws_of_the_coefficients_to_exact_draws():
     fit = fit._with_groups(
         posterior=fit.posterior.assign(beta=fit.posterior["beta"].copy(data=points[None]))
     )
-    updated = fit.update(NETWORK.isel(time=slice(11, None)))
+    new = NETWORK.isel(time=slice(11, None))
+    if detour:
+        spoilt = new.copy(deep=True)
+        spoilt["pm10"][:2] *= 10 if detour == "wrong unit" else np.nan
+        fit = fit.update(spoilt)
+        new = new.isel(time=slice(2))
+    updated = fit.update(new)
+    assert updated.update(NETWORK).idata is updated.idata
     first, *others = updated.posterior["beta"].values[0]
     np.testing.assert_allclose(first, new_mean, atol=1e-5)
     np.testing.assert_allclose((others - first).T @ (others - first), new_spread, atol=1e-6)
