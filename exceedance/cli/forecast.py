@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,7 +17,6 @@ from exceedance.core.files import checksum
 if TYPE_CHECKING:
     from exceedance.inference.operation.issued import Issued
     from exceedance.inference.record import StudySettings
-    from exceedance.studies.study import Results
 
 STALE_STATUS = 3
 
@@ -67,65 +67,60 @@ def forecast(
     from exceedance.inference.fitting import load
     from exceedance.inference.operation.fresh import zone_of
     from exceedance.inference.operation.issued import ForecastSettings
-    from exceedance.monitoring.reading.reader import read_as_before
     from exceedance.monitoring.timeaxis import instant
     from exceedance.studies.forecast.tomorrow import risk_results, tested_lines
     from exceedance.studies.inputs import checksums, own_files
 
-    fitted, inputs = load(fit), {fit.name: checksum(fit)}
+    fitted = load(fit)
+    inputs: dict[str, str] = {fit.name: checksum(fit)}
     study = daily.remembered(fitted, afresh)
     of_network = _is_of_network(fitted, threshold, archive, weather)
     # The study's backtest says nothing of other limits.
     tested = [] if rules or standard or threshold is not None else study.tested
-    made: list[Issued] = []
-
-    def issue() -> tuple["Issued", list[str], Any]:
+    moment = None if start is None else instant(start)
+    doubts: list[str] = []
+    with collecting_doubts(doubts):
         network, options = daily.read_fresh(fitted, study, files, reading)
         zone = zone_of(fitted, network) if of_network else network.attrs.get("timezone")
-        doubts: list[str] = []
-        with collecting_doubts(doubts):
-            laws, level = _regulations(fitted, study, rules, standard, threshold, of_network)
-            others = daily.guidance_of_the_day(guidance, study, zone)
-        own = study.guidance_reading  # a next-day study's [forecasts]
-        zoned = {"timezone": zone} if zone and "timezone" not in own else {}
-        exact = read_as_before(weather, own, zoned)[0] if weather else None
+        laws, level = _regulations(fitted, study, rules, standard, threshold, of_network)
+        others = daily.guidance_of_the_day(guidance, study, zone)
+        exact = daily.read_others(weather, study, zone, guidance=False) if weather else None
         settings = ForecastSettings(
             **laws, alerts=alert or (), standing_alerts=() if alert else study.alerts,
-            start=None if start is None else instant(start), hours=hours, max_age=max_age,
-            days=days or study.days, live=True, draws=draws, seed=seed, weather=exact,
-            guidance=others,
+            start=moment, hours=hours, max_age=max_age, days=days or study.days, live=True,
+            draws=draws, seed=seed, weather=exact, guidance=others,
             screening=daily.screening_settings(fitted, study, network, exclude, keep_suspect),
         )  # fmt: skip
-        made.append(issued := _issue(fitted, network, settings, level, of_network))
-        issued.doubts[:] = dict.fromkeys([*doubts, *issued.doubts])
-        for data in (network, others, exact):
-            if not isinstance(data, str | None):
-                inputs.update(checksums(data))
-        inputs.update(own_files([rules, standard]))
-        fared = tested_lines(issued, tested, study.tested_delay)
-        try:
-            fared = _kept(archive, issued, inputs, options) + fared
-        except ExceedanceError as error:
-            _show(issued, fared, as_json)
-            raise ExceedanceError(f"The forecast is not in the record. {error}") from None
-        # Before the report is written, so that a full disk does not cost the answer.
-        _show(issued, fared, as_json)
-        return issued, fared, network
+        issued = _issue(fitted, network, settings, level, of_network)
+    issued = replace(issued, doubts=doubts)
+    for data in (network, others, exact):
+        if not isinstance(data, str | None):
+            inputs.update(checksums(data))
+    inputs.update(own_files([rules, standard]))
 
-    def analysis() -> tuple["Results", Any, dict[str, str]]:
-        issued, fared, network = issue()
-        return risk_results(issued, fared), network, inputs
-
-    if out is None:
-        issue()
-    else:
+    # The answer, the record and the report each go on if another cannot be written.
+    fared, faults = tested_lines(issued, tested, study.tested_delay), []
+    try:
+        fared = _kept(archive, issued, inputs, options) + fared
+    except ExceedanceError as error:
+        faults.append(f"The forecast is not in the record. {error}")
+    _show(issued, fared, as_json)
+    if out is not None:
         from exceedance.studies.running import publish
 
         heading = title or study.title or "Air-quality forecast"
-        publish(analysis, out, "evening", title=heading, credit=study.credit, seed=seed)
-        if not as_json:
-            print(f"\nReport: {out / 'report.html'}")
-    if stale := made[0].stale:
+        try:
+            publish(
+                lambda: (risk_results(issued, fared), network, inputs), out, "evening",
+                title=heading, credit=study.credit, seed=seed, doubts=doubts,
+            )  # fmt: skip
+            if not as_json:
+                print(f"\nReport: {out / 'report.html'}")
+        except ExceedanceError as error:
+            faults.append(str(error))
+    if faults:
+        raise ExceedanceError(" ".join(faults))
+    if stale := issued.stale:
         print(f"{stale} Give newer files, or --start to replay a past hour.", file=sys.stderr)
         raise typer.Exit(STALE_STATUS)
 

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import chdir
 from dataclasses import replace
 from importlib import import_module
@@ -75,11 +75,21 @@ def _remember(results: Results, settings: StudySettings) -> None:
 
 
 def publish(
-    analysis: Analysis, out: Path, kind: str, *, title: str, credit: str, seed: int
+    analysis: Analysis,
+    out: Path,
+    kind: str,
+    *,
+    title: str,
+    credit: str,
+    seed: int,
+    doubts: Sequence[str] = (),
 ) -> Results:
-    """Run an analysis and write all of its output to `out`, or none of it."""
+    """Run an analysis and write all of its output to `out`, or none of it.
+
+    `doubts` are the warnings of work that was done before.
+    """
     with staging_folder(out) as staging:
-        messages: list[str] = []
+        messages = list(doubts)
         with warnings_to(_show), collecting_doubts(messages):
             results, data, inputs = analysis()
         read_notes = getattr(data, "attrs", {}).get("notes", "").splitlines()

@@ -11,13 +11,16 @@ from exceedance.core.errors import ExceedanceError, collecting_doubts, held_warn
 from exceedance.inference.network_fit import NetworkFit
 from exceedance.inference.operation import clock, fresh
 from exceedance.inference.operation.issued import ForecastSettings, Issued, doubts_of
+from exceedance.inference.operation.measurements import calls_of_the_evening
 from exceedance.inference.operation.timing import Timing
 from exceedance.inference.options import require_within_limits
 from exceedance.models.guidance import measured_weather
-from exceedance.monitoring.network import NetworkLike, last_measured, station_values
+from exceedance.monitoring.gaps import measured_only
+from exceedance.monitoring.network import NetworkLike, as_network, last_measured, station_values
 from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
 from exceedance.monitoring.timeaxis import DAY, HOUR, instant, require_within_reach, times_of
 from exceedance.posterior.law.risk.forecast import ForecastRisk, forecast_risk
+from exceedance.posterior.law.risk.measured import Call
 
 # Judging the paths takes several copies of them.
 _MOST_VALUES = 100_000_000
@@ -36,9 +39,10 @@ def issue_forecast(fit: NetworkFit, data: NetworkLike, settings: ForecastSetting
         if fit._caveat:
             warn(fit._caveat)
         fit.warn_unless_converged("Do not rely on this forecast.")
-        given = fresh.at_fit_stations(fit, data, dated=start is None)
+        files = measured_only(as_network(data))
+        files = fresh.in_one_unit(fit, files, [settings.rules, settings.standard])
+        given = fresh.at_fit_stations(fit, files, dated=start is None)
         require_within_reach(start, given)
-        given = fresh.in_one_unit(fit, given, [settings.rules, settings.standard])
         in_hours = fresh.by_the_hour(fit, given)
         network = given if in_hours else fresh.with_history(fit, given)
         own = HOUR if in_hours else step
@@ -69,16 +73,22 @@ def issue_forecast(fit: NetworkFit, data: NetworkLike, settings: ForecastSetting
             )
         guidance = _guidance(fit, network if step == HOUR else given, settings, timing.first)
         settings = replace(settings, guidance=guidance)
-        risk, paths = _risk(fit, known, later, settings, timing)
+        calls = []
+        if settings.rules is not None:
+            window = timing.first - DAY, start or max(timing.now, end + own)
+            calls = calls_of_the_evening(
+                fit, files, screening, settings.rules, settings.screening, window
+            )
+        risk, paths = _risk(fit, known, later, settings, timing, calls)
         silent = _silent_monitors(known, paths, timing)
     findings = screening.findings[screening.findings["last"] >= end - _RECENT]
     believed = None
     rechecked = (findings["kind"] != "excluded") & (findings["last"] >= end - RECHECKED)
     if rechecked.any() and not settings.screening.keep_suspect:
         with held_warnings():
-            believed, _ = _risk(
-                fit, before_the_paths(screening.believed), None, settings, timing, False
-            )
+            known_too = before_the_paths(screening.believed)
+            sure = [replace(call, suspect=False) for call in calls]
+            believed, _ = _risk(fit, known_too, None, settings, timing, sure, fans=False)
     last = {name: last_measured(known, [name]) for name in pollutants}
     return Issued(
         risk=risk,
@@ -143,6 +153,7 @@ def _risk(
     later: xr.Dataset | None,
     settings: ForecastSettings,
     timing: Timing,
+    calls: list[Call],
     fans: bool = True,
 ) -> tuple[ForecastRisk, xr.Dataset]:
     """The probabilities, and the paths behind them."""
@@ -165,9 +176,10 @@ def _risk(
         observed = xr.concat([observed, later[list(observed.data_vars)]], "time")
     risk = forecast_risk(
         paths, observed=observed, rules=settings.rules, standard=settings.standard,
-        alerts=settings.alerts, tomorrow=timing.tomorrow, gaps="drawn", seed=settings.seed,
+        tomorrow=timing.tomorrow, gaps="drawn", seed=settings.seed,
         fans=fans, hours=timing.steps if timing.step == HOUR else None,
     )  # fmt: skip
+    risk = risk._with_calls(calls).with_alerts(settings.alerts)
     return with_standing_alerts(risk, settings), paths.isel(time=slice(timing.steps))
 
 
@@ -180,6 +192,7 @@ def with_standing_alerts(risk: ForecastRisk, settings: ForecastSettings) -> Fore
             judged.append(alert)
         except ExceedanceError as error:
             warn(f"The study's alert {alert} is not judged. {error}")
+            risk = replace(risk, unjudged=[*risk.unjudged, alert])
     return risk
 
 

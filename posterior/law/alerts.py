@@ -112,7 +112,8 @@ def usable_rules(source: Source, rules: AlertRules) -> AlertRules:
     if not triggers:
         raise ExceedanceError(f"{' '.join(refused)} Use hourly means.")
     if absent:
-        warn(f"The data have no {listing(absent)}, so phases that it would call are not assessed.")
+        lacking = "forecast has" if source.kind == "paths" else "data have"
+        warn(f"The {lacking} no {listing(absent)}, so phases that it would call are not assessed.")
     judged = dict.fromkeys(trigger.pollutant for trigger in triggers)
     for message in refused + [text for name in judged for text in data_caveats(source, name)]:
         warn(message)

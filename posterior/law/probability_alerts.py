@@ -52,12 +52,12 @@ class ProbabilityAlert(Spec):
         return f"{when}{self.event}{f'@{self.region}' if self.region else ''}={self.probability:g}"
 
     def judged(
-        self, table: pd.DataFrame, tomorrow: pd.Timestamp, draws: int = 0
+        self, table: pd.DataFrame, tomorrow: pd.Timestamp, draws: int = 0, open_to: int = 0
     ) -> dict[str, object]:
         """The rule against a table of probabilities. Of several hours, the likeliest counts.
 
         If they are shares of `draws` paths, it is `borderline` where another seed could well give
-        the other state.
+        the other state. Phases up to `open_to` have a trigger that the table leaves out.
         """
         rows = table[table["event"] == self._event_in(table)]
         if self.region is not None:
@@ -76,7 +76,9 @@ class ProbabilityAlert(Spec):
             )
         row = rows.loc[rows["probability"].fillna(-1).idxmax()]
         could_be = (rows["probability"].fillna(0) + rows["undecided"]).max()
-        state = "undecided" if could_be >= self.probability else "clear"
+        phase = re.match(r"phase (\d+)", row["event"])
+        assessed = not (phase and int(phase[1]) <= open_to)
+        state = "clear" if assessed and could_be < self.probability else "undecided"
         error = simulation_error(self.probability, draws)
         return {
             "rule": str(self),

@@ -19,6 +19,7 @@ from exceedance.reporting.sections.forecast import (
     day_title,
     event_name,
     main_events,
+    unassessed,
 )
 from exceedance.reporting.wording import chance
 
@@ -41,14 +42,34 @@ class Bulletin:
     stale: bool = False
 
     @property
+    def decides(self) -> bool:
+        """Whether there is an alert rule to apply, or a phase that is called already."""
+        return bool(self._word)
+
+    @property
+    def _word(self) -> str:
+        risk, states = self.risk, set(self.risk.alerts["state"])
+        ongoing = [call for call in risk.called if call.ongoing]
+        if "raised" in states or any(not call.suspect for call in ongoing):
+            return "ALERT"
+        if "undecided" in states or ongoing or risk.unjudged:
+            return "Undecided"
+        return "No alert" if states else "No alert rule is applied" if risk.called else ""
+
+    @property
     def verdict(self) -> str:
         """Alert or no alert, with the probabilities that say so."""
-        risk, states = self.risk, set(self.risk.alerts["state"])
-        if not states:
+        risk, word = self.risk, self._word
+        if not word:
             return "No alert rule is applied, so this forecast raises no alert."
-        word = (
-            "ALERT" if "raised" in states else "Undecided" if "undecided" in states else "No alert"
-        )
+        if risk.called:
+            call = max(risk.called, key=lambda c: (c.ongoing, not c.suspect, c.phase))
+            who = "suspect readings" if call.suspect else "the measurements"
+            phase = _inline(f"phase {call.phase}")
+            if call.ongoing:
+                word += f": {who} already call {phase}"
+            else:
+                word += f", after {who} called {phase} earlier"
         if self.believed is not None and _states(self.believed) != _states(risk):
             word += ", but suspect readings would change that"
         return f"{word}{', from stale data' if self.stale else ''}."
@@ -74,12 +95,12 @@ class Bulletin:
         return table[table["Set aside"] != table["Believed"]].rename_axis("Suspect readings")
 
     def section(self) -> Section:
-        risk, states = self.risk, set(self.risk.alerts["state"])
-        calm = states == {"clear"} and not self.stale and self.believed is None
-        tone: Tone = "raised" if "raised" in states else "clear" if calm else "open"
+        risk, word = self.risk, self._word
+        calm = word == "No alert" and not (self.stale or self.believed or risk.called)
+        tone: Tone = "raised" if word == "ALERT" else "clear" if calm else "open"
         lines = alert_lines(risk)
         blocks: list[Block] = [
-            Text("\n".join([self.verdict, *lines]), tone) if states else Text(self.verdict, "note")
+            Text("\n".join([self.verdict, *lines]), tone) if word else Text(self.verdict, "note")
         ]
         if risk.tomorrow in risk.days:
             blocks.append(Headlines([_headline(risk, event) for event in main_events(risk)]))
@@ -159,6 +180,8 @@ def _headline(risk: ForecastRisk, event: str) -> tuple[str, str, str]:
     details = [risk.meanings.get(event, "")]
     if city["probability"] >= 0.01 or not risk.draws:
         details += [_where(risk, event, days), _when(risk, rows)]
+    if risk.not_assessed and event.startswith("phase"):
+        details.append(f"It leaves out what {unassessed(risk)} would call")
     if city["undecided"] >= 0.005:
         details.append(f"Gaps leave {city['undecided']:.0%} of the paths undecided")
     meaning = f"chance of {_inline(event)} on {risk.tomorrow.day} {risk.tomorrow:%B}"

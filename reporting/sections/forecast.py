@@ -9,10 +9,11 @@ from exceedance.monitoring.network import WHOLE_NETWORK
 from exceedance.monitoring.quantities import label
 from exceedance.posterior.law.probability_alerts import phase_event
 from exceedance.posterior.law.risk.forecast import ForecastRisk
+from exceedance.posterior.law.risk.measured import Call
 from exceedance.posterior.places import ANYWHERE
 from exceedance.reporting.document import Block, Bullets, Pictures, Section, Table, Text
 from exceedance.reporting.plots.forecast import plot_fan
-from exceedance.reporting.wording import anywhere, chance, phase_name
+from exceedance.reporting.wording import anywhere, chance, joined, phase_name
 
 _MOST_REGIONS_DRAWN = 10
 _MOST_STATIONS_SHOWN = 30
@@ -71,7 +72,7 @@ def hour_table(risk: ForecastRisk) -> pd.DataFrame:
 
 
 def alert_lines(risk: ForecastRisk) -> list[str]:
-    """A sentence for each alert."""
+    """A sentence for each phase that is called already, and for each alert."""
 
     def line(alert: Any) -> str:
         place = "anywhere" if pd.isna(alert.region) else f"in {alert.region}"
@@ -85,7 +86,31 @@ def alert_lines(risk: ForecastRisk) -> list[str]:
             + (", which is within simulation error." if alert.borderline else ".")
         )
 
-    return [line(alert) for alert in risk.alerts.itertuples()]
+    lines = [*map(_call_line, risk.called), *map(line, risk.alerts.itertuples())]
+    if risk.not_assessed and risk.alerts["event"].str.startswith("phase").any():
+        lines.append(
+            f"Not assessed: whether {unassessed(risk)} will call a phase. Forecast that too, or "
+            "use rules without it."
+        )
+    return lines + [f"Not assessed: the alert {alert}." for alert in risk.unjudged]
+
+
+def unassessed(risk: ForecastRisk) -> str:
+    """The triggers that the forecast leaves out, as alternatives."""
+    names = (f"{label(each.pollutant)} ({each.statistic})" for each in risk.not_assessed)
+    return " or ".join(dict.fromkeys(names))
+
+
+def _call_line(call: Call) -> str:
+    form = "%Y-%m-%d" if call.daily else "%Y-%m-%d %H:%M"
+    first, last = format(call.first, form), format(call.last, form)
+    when = f"{'on' if call.daily else 'at'} {last}" if first == last else f"from {first} to {last}"
+    where = f" at {joined(call.stations, 12)}" if call.stations else ""
+    phase = phase_name(call.phase).replace("Phase", "phase")
+    return (
+        f"{'Suspect readings' if call.suspect else 'Measured'}: {label(call.pollutant)}{where} "
+        f"{'calls' if call.ongoing else 'called'} {phase} {when}."
+    )
 
 
 def station_table(risk: ForecastRisk, day: pd.Timestamp) -> pd.DataFrame:

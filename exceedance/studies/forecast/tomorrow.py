@@ -56,5 +56,5 @@ def risk_results(issued: Issued, fared: Sequence[str]) -> Results:
         {name: table.reset_index(drop=True) for name, table in tables.items()},
         documents={"forecast": document_of(issued, fared)},
         alerts=[issued.stale] if issued.stale else [],
-        verdict=bulletin.verdict if len(risk.alerts) else "",
+        verdict=bulletin.verdict if bulletin.decides else "",
     )

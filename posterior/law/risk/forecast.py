@@ -16,6 +16,7 @@ from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.standards import AlertRules, RulesLike, Standard, StandardLike
 from exceedance.monitoring.timeaxis import DAY, HOUR, instant, times_of
+from exceedance.monitoring.triggers import Trigger
 from exceedance.posterior.draw_arrays import is_hourly, sample_dims
 from exceedance.posterior.fans import Fan, fans_of
 from exceedance.posterior.law.alerts import usable_rules
@@ -24,12 +25,12 @@ from exceedance.posterior.law.limits import applicable_limits
 from exceedance.posterior.law.probability_alerts import ProbabilityAlert
 from exceedance.posterior.law.risk.first_day import from_midnight, window_reach, with_drawn_past
 from exceedance.posterior.law.risk.meanings import meanings
+from exceedance.posterior.law.risk.measured import HISTORY, Call, measured_calls, with_calls
 from exceedance.posterior.law.risk.stations import STATION_COLUMNS, station_table
+from exceedance.posterior.law.trigger_values import unusable
 from exceedance.posterior.places import ANYWHERE
 from exceedance.posterior.source import Source
 
-# Enough for any running mean, and for an alert that is still on.
-_HISTORY = 30 * DAY
 _ALERT_COLUMNS = [
     "rule",
     "state",
@@ -76,6 +77,14 @@ class ForecastRisk:
         What makes each event, in words.
     step : {"hour", "day"}
         That of the paths. Daily paths give no rows by the hour.
+    called : list
+        The phases that the measurements of the last 24 hours call, by any pollutant of the rules.
+        Each has its `pollutant`, `phase`, `stations`, `first` and `last` decision, and whether it
+        is `ongoing`.
+    not_assessed : list of Trigger
+        The triggers that the paths cannot judge. No alert on their phases is "clear".
+    unjudged : list of str
+        A study's alerts for which this forecast has no probability.
     """
 
     start: pd.Timestamp
@@ -90,6 +99,14 @@ class ForecastRisk:
     stations: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=STATION_COLUMNS))
     meanings: dict[str, str] = field(default_factory=dict)
     step: Literal["hour", "day"] = "hour"
+    called: list[Call] = field(default_factory=list)
+    not_assessed: list[Trigger] = field(default_factory=list)
+    unjudged: list[str] = field(default_factory=list)
+
+    def _with_calls(self, calls: list[Call]) -> Self:
+        """With these calls in place of its own. Its alerts are still to be judged."""
+        highest = self.rules.highest_phase if self.rules else 0
+        return replace(self, called=calls, table=with_calls(self.table, calls, highest))
 
     def with_alerts(self, alerts: Sequence[str]) -> Self:
         """A copy that is judged by other rules on probabilities.
@@ -103,7 +120,10 @@ class ForecastRisk:
         -------
         ForecastRisk
         """
-        judged = [rule.judged(self.table, self.tomorrow, self.draws) for rule in _parsed(alerts)]
+        open_to = max((max(trigger.by_phase) for trigger in self.not_assessed), default=0)
+        judged = [
+            rule.judged(self.table, self.tomorrow, self.draws, open_to) for rule in _parsed(alerts)
+        ]
         return replace(self, alerts=pd.DataFrame(judged, columns=_ALERT_COLUMNS))
 
     def on_day(self, day: Any = None) -> pd.DataFrame:
@@ -142,8 +162,8 @@ class ForecastRisk:
         -------
         dict
             `start`, `last`, `tomorrow`, `step` and `draws`; the names of the `rules` and the
-            `standard`; the events' `meanings`; and the lists of records `alerts`, `days`, `hours`
-            and `stations`.
+            `standard`; the events' `meanings`; and the lists of records `alerts`, `called`,
+            `days`, `hours` and `stations`; and what is `not_assessed`, in words.
         """
 
         def records(frame: pd.DataFrame) -> Any:
@@ -160,6 +180,8 @@ class ForecastRisk:
             "standard": self.standard and self.standard.name,
             "meanings": self.meanings,
             "alerts": records(self.alerts),
+            "called": [call.to_dict() for call in self.called],
+            "not_assessed": [*map(str, self.not_assessed), *self.unjudged],
             "days": records(self.table[by_day].drop(columns="per")),
             "hours": records(self.table[~by_day].drop(columns=["per", "hours_ahead"])),
             "stations": records(self.stations),
@@ -248,9 +270,18 @@ def forecast_risk(
     step = _step_of(given, hours)
     start, last = times_of(given.data)[:hours][[0, -1]]
     tomorrow = start.ceil(DAY) if tomorrow is None else instant(tomorrow).normalize()
-    measured = _measured(given, pd.date_range(start - _HISTORY, last, freq=step, name="time"), step)
+    measured = _measured(given, pd.date_range(start - HISTORY, last, freq=step, name="time"), step)
     past = measured.sel(time=slice(None, start - HOUR))
     source = Source(given.data.compute(), past)
+    calls, not_assessed = [], []
+    if rules is not None:
+        assert given.observed is not None
+        calls = measured_calls(measured_only(given.observed), rules, start - DAY, start)
+        not_assessed = [
+            trigger
+            for trigger in rules.triggers
+            if not source.has(trigger.pollutant) or unusable(source, trigger, rules)
+        ]
     if standard is not None:
         standard = standard.replace(limits=applicable_limits(source, standard))
     if step == DAY:
@@ -273,7 +304,7 @@ def forecast_risk(
     laws: list[AlertRules | Standard] = [each for each in (rules, standard) if each]
     stations = station_table(source, rules, judged)
     units = {str(name): values.attrs["units"] for name, values in source.data.items()}
-    return ForecastRisk(
+    risk = ForecastRisk(
         start=start,
         last=last,
         tomorrow=tomorrow,
@@ -286,7 +317,9 @@ def forecast_risk(
         stations=stations[stations["time"].between(*whole_days)].reset_index(drop=True),
         meanings=meanings(rules, standard, units),
         step="day" if step == DAY else "hour",
-    ).with_alerts(alerts)
+        not_assessed=not_assessed,
+    )
+    return risk._with_calls(calls).with_alerts(alerts)
 
 
 def _step_of(given: Source, hours: int | None) -> pd.Timedelta:

@@ -112,6 +112,7 @@ def test_a_remembered_alert_that_the_hours_do_not_reach_is_a_warning(run):
     outcome = run("forecast", "--hours", 3)
     assert outcome.status == 0
     assert "alert pm10=30% is not judged" in outcome.err
+    assert "Undecided.\nNot assessed: the alert pm10=30%." in outcome.out
 
 
 def test_a_fit_without_a_study_behaves_as_one_that_forgets_it(run):
@@ -242,6 +243,21 @@ def test_a_forecast_into_the_working_folder_keeps_what_is_there(run, tmp_path):
     for _ in range(2):
         assert run("forecast", "--out", ".").status == 0
     assert {"fit.nc", "fresh.csv", "report.html"} <= {path.name for path in tmp_path.iterdir()}
+
+
+def test_a_report_or_record_that_cannot_be_written_costs_nothing_else(run, tmp_path):
+    (tmp_path / "file").write_text("mine")
+    for out, archive in (("file", "record"), ("today", "file")):
+        outcome = run("forecast", "--json", "--out", out, "--archive", archive)
+        assert (outcome.status, json.loads(outcome.out)["tomorrow"]) == (2, "2023-02-19")
+    assert len(list((tmp_path / "record").glob("*.json"))) == 1
+    assert (tmp_path / "today/report.html").exists()
+
+
+def test_an_update_waits_for_guidance_that_cannot_be_read(run, tmp_path):
+    content = (tmp_path / "fit.nc").read_bytes()
+    assert run("update", "--guidance", "absent.csv").status == 2
+    assert (tmp_path / "fit.nc").read_bytes() == content
 
 
 def test_data_on_another_drive_are_named_by_their_whole_path(monkeypatch, tmp_path):

@@ -99,7 +99,7 @@ def test_repealed_alert_rules_name_those_in_force():
         ex.posterior.phases(data, rules="eu-2008-alerts")
 
 
-@pytest.mark.filterwarnings("ignore:The data have no")
+@pytest.mark.filterwarnings("ignore:The (data have|forecast has) no")
 def test_the_days_of_a_particle_alert_can_be_chosen():
     data = plain.network(DAYS[:4], statistic="daily mean", pm10=[20, 95, 95, 95])
     rules = ex.AlertRules.load("eu-2030-alerts")

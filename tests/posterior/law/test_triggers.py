@@ -10,7 +10,7 @@ from exceedance.posterior import episodes, forecast_risk, phase_counts, phase_pr
 from exceedance.posterior.law.overview import phase_overview
 from exceedance.reporting.sections.risk.tables import phase_tables
 
-pytestmark = pytest.mark.filterwarnings("ignore:The data have no")
+pytestmark = pytest.mark.filterwarnings("ignore:The (data have|forecast has) no")
 NAN = np.nan
 EU = "eu-2030-alerts"
 
