@@ -65,8 +65,6 @@ class Record(Spec):
         The method's options, with their defaults.
     notes : list of str
         What was left out or assumed.
-    doubts : list of str
-        The warnings of `ex.fit`, whether or not they were shown.
     convergence : Convergence or None
         The sampler's diagnostics.
     versions : dict
@@ -76,14 +74,16 @@ class Record(Spec):
         standard, rules and alerts, which `exceedance forecast` and `update` use.
     origin : str or None
         After `exceedance update`, the SHA-256 of the file from which its updates began.
+    doubts : list of str
+        The warnings of `ex.fit`, whether or not they were shown.
     """
 
     method: str
     seed: int
     options: dict[str, Any] = Field(default_factory=dict)
     notes: list[str] = Field(default_factory=list)
-    doubts: list[str] = Field(default_factory=list)
     convergence: Convergence | None = None
     versions: dict[str, str] = Field(default_factory=library_versions)
     study: StudySettings | None = None
     origin: str | None = None
+    doubts: list[str] = Field(default_factory=list)
