@@ -1,9 +1,10 @@
 """What screening sets aside in unchanged real data, and what that does to the forecasts.
 
-    python benchmarks/screening.py [mexico-city | beijing] [backtest]
+    python benchmarks/screening.py [NETWORK...] [backtest]
 
-The data are screened as a whole, as a fit does, and evening by evening with no later hour, as the
-daily command does. "backtest" adds the test year's CRPS with screening and without.
+By default it takes all the hourly networks. The data are screened as a whole, as a fit does, and
+in their last year evening by evening with no later hour, as the daily command does. "backtest" adds
+that year's CRPS with screening and without, for Mexico City and Beijing.
 """
 
 import sys
@@ -13,14 +14,31 @@ import warnings
 import numpy as np
 import pandas as pd
 import xarray as xr
-from forecaster import MODEL, SPLITS, read_city, show
-from measure import Scorecard
+from forecaster import MODEL, SPLITS, show
+from measure import Scorecard, data_folder
 
 import exceedance as ex
 
 POLLUTANTS = ("o3", "pm10", "pm25", "no2", "so2", "co")
 ISSUE_HOUR, WEEKS = 20, 8 * 7 * 24
+START = {"stamps": "start"}
+NETWORKS = {
+    "mexico-city": ("201*.csv", {}),
+    "beijing": ("PRSA*.csv", START),
+    "netherlands": ("hourly.csv.gz", START),
+    "pittsburgh": ("hourly.csv.gz", START),
+    "guadalajara": ("hourly.csv.gz", START),
+    "friuli": ("measured_hourly.csv.gz", START | {"timezone": "Europe/Rome"}),
+    "london": ("*.csv.gz", START),
+    "berlin": ("wedding*.csv", {"stamps": "end"}),
+}
 DRAWS = 200
+
+
+def read_network(name: str) -> xr.Dataset:
+    folder, (files, options) = data_folder() / name, NETWORKS[name]
+    stations = folder / "stations.csv"
+    return ex.read(folder / files, stations=stations if stations.exists() else None, **options)
 
 
 def shares(network: xr.Dataset, findings: pd.DataFrame) -> pd.DataFrame:
@@ -37,6 +55,8 @@ def borne_out(network: xr.Dataset, screened: xr.Dataset) -> pd.DataFrame:
 
     This shares no code with the screening, and takes every other reading for a witness.
     """
+    if network.sizes["station"] < 3:
+        return pd.DataFrame()
     north = network["latitude"].values
     east = network["longitude"].values * np.cos(np.radians(north.mean()))
     rows = []
@@ -50,17 +70,18 @@ def borne_out(network: xr.Dataset, screened: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["variable", "station", "time", "value", "nearest"])
 
 
-def evening_by_evening(network: xr.Dataset, days: tuple[str, str]) -> tuple[xr.Dataset, float]:
-    """Each day's hours as screened on that evening, and an evening's median processor time."""
-    times, known, seconds = network.indexes["time"], network.copy(deep=True), []
-    since = pd.Timestamp(days[0]) - pd.Timedelta(days=1)
+def evening_by_evening(network: xr.Dataset) -> tuple[xr.Dataset, pd.DataFrame]:
+    """The last year's hours as screened on their evening, and what each evening took and found."""
+    times, known, evenings = network.indexes["time"], network.copy(deep=True), []
+    since = times[-1] - pd.Timedelta(days=366)
     for end in np.flatnonzero((times.hour == ISSUE_HOUR) & (times >= since)):
         weeks, start = network.isel(time=slice(end - WEEKS, end)), time.process_time()
-        screened = ex.screen(weeks).network
-        seconds.append(time.process_time() - start)
-        for name, array in screened.items():
+        screened = ex.screen(weeks)
+        seconds = time.process_time() - start
+        evenings.append((seconds, (screened.doubts["last"] >= times[end - 24]).any()))
+        for name, array in screened.network.items():
             known[name].values[end - 24 : end] = array.values[-24:]
-    return known, float(np.median(seconds))
+    return known, pd.DataFrame(evenings, columns=["seconds", "doubted"])
 
 
 def forecasts(trained_on: xr.Dataset, inputs: xr.Dataset, split: tuple) -> xr.Dataset:
@@ -75,25 +96,33 @@ def crps(forecast: xr.Dataset, truth: xr.Dataset, name: str) -> float:
     return float(ex.posterior.crps(draws, observed).mean())
 
 
-def main(city: str, backtest: bool) -> None:
-    network, split = read_city(city), SPLITS[city]["test"]
+def measure(city: str, backtest: bool) -> Scorecard:
+    print(f"\n{city}")
+    network = read_network(city)
     start = time.process_time()
     whole = ex.screen(network)
     seconds = time.process_time() - start
     show(shares(network, whole.findings))
-    evenings, each = evening_by_evening(network, split[1])
-    doubtful = [borne_out(network, screened) for screened in (whole.network, evenings)]
-    for table in filter(len, doubtful):
+    evenings, each = evening_by_evening(network)
+    erased = [borne_out(network, screened) for screened in (whole.network, evenings)]
+    for table in filter(len, erased):
         show(table)
 
-    card, year = Scorecard(), {"time": slice(*split[1])}
-    card.add("Set aside though borne out: all years at once", len(doubtful[0]), at_most=0)
-    card.add("Set aside though borne out: evening by evening", len(doubtful[1]), at_most=0)
-    before, after = (int(n.sel(year).count().to_dataarray().sum()) for n in (network, evenings))
-    card.add("Set aside in the test year, evening by evening", 100 * (1 - after / before), "%")
+    card, year = Scorecard(), {"time": slice(-365 * 24, None)}
+    readings = int(network.count().to_dataarray().sum())
+    card.add("Readings", readings)
+    card.add("Set aside", 100 * whole.findings["count"].sum() / readings, "%")
+    card.add("Believed, but doubted", 100 * whole.doubts["count"].sum() / readings, "%")
+    card.add("Set aside though borne out: all years at once", len(erased[0]), at_most=0)
+    card.add("Set aside though borne out: evening by evening", len(erased[1]), at_most=0)
+    before, after = (int(n.isel(year).count().to_dataarray().sum()) for n in (network, evenings))
+    card.add("Set aside in the last year, evening by evening", 100 * (1 - after / before), "%")
+    card.add("Evenings with a doubt on their last 24 hours", 100 * each["doubted"].mean(), "%")
     card.add("Processor time for all years", seconds, "s")
-    card.add("Processor time for eight weeks", each, "s", at_most=0.1)
-    if backtest:
+    target = 0.1 if city in SPLITS else None
+    card.add("Processor time for eight weeks", each["seconds"].median(), "s", at_most=target)
+    if backtest and city in SPLITS:
+        split = SPLITS[city]["test"]
         training = ex.screen(network.sel(time=slice(*split[0]))).network
         plain, screened = xr.align(
             forecasts(network, network, split), forecasts(training, evenings, split)
@@ -103,12 +132,13 @@ def main(city: str, backtest: bool) -> None:
                 without, with_ = crps(plain, truth, name), crps(screened, truth, name)
                 figure = f"{name}: CRPS on {kind} observations, {with_:.2f} against {without:.2f}"
                 card.add(figure, 100 * (with_ / without - 1), "%", at_most=target)
-    card.exit()
+    return card
 
 
 if __name__ == "__main__":
-    chosen = sys.argv[1] if len(sys.argv) > 1 else "mexico-city"
-    if chosen not in SPLITS or sys.argv[2:] not in ([], ["backtest"]):
-        sys.exit(__doc__)
+    chosen = [name for name in sys.argv[1:] if name != "backtest"] or list(NETWORKS)
+    if set(chosen) - set(NETWORKS):
+        sys.exit(f"{__doc__}\nThe networks are {', '.join(NETWORKS)}.")
     warnings.simplefilter("ignore", ex.ExceedanceWarning)
-    main(chosen, bool(sys.argv[2:]))
+    cards = [measure(name, "backtest" in sys.argv) for name in chosen]
+    sys.exit(any(card.missed for card in cards))

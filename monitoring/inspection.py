@@ -18,9 +18,9 @@ from exceedance.monitoring.reading import read
 from exceedance.monitoring.reading.notes import dropped_values
 from exceedance.monitoring.reading.sources import Paths
 from exceedance.monitoring.screening.bounds import POSSIBLE
-from exceedance.monitoring.screening.findings import AREA, findings_table, summaries
+from exceedance.monitoring.screening.findings import AREA, DOUBTED, findings_table, summaries
 from exceedance.monitoring.screening.readings import Fault
-from exceedance.monitoring.screening.rules import faults_of
+from exceedance.monitoring.screening.rules import faults_and_doubts
 from exceedance.monitoring.screening.stuck import STUCK_DAYS, STUCK_HOURS
 from exceedance.monitoring.timeaxis import DAY, time_format, times_of
 
@@ -53,6 +53,8 @@ class Inspection:
         Those of the notes that could change an answer.
     findings : pandas.DataFrame
         Those of the suspect values that `ex.screen` sets aside, as in its `findings`.
+    doubts : pandas.DataFrame
+        The readings that it believes but doubts, as in its `doubts`.
     """
 
     network: xr.Dataset
@@ -65,6 +67,7 @@ class Inspection:
     notes: list[str]
     warnings: list[str]
     findings: pd.DataFrame
+    doubts: pd.DataFrame
 
     def __repr__(self) -> str:
         times, step = times_of(self.network), step_of_network(self.network)
@@ -94,6 +97,7 @@ class Inspection:
             "Of those, forecasts and fits set aside": "\n".join(
                 f"- {text}" for text in summaries(self.findings, most=10)
             ),
+            DOUBTED: "\n".join(f"- {text}" for text in summaries(self.doubts, most=10)),
             "Notes": "\n".join(f"- {text}" for text in others),
         }
         text = "\n\n".join(
@@ -170,7 +174,7 @@ def inspect(data: Paths | NetworkLike, **read_options: Any) -> Inspection:
     if not any("time" in values.dims for values in measured.values()):
         raise ExceedanceError("The network holds no numbers over time to inspect.")
     measured = measured.assign_coords(station=network["station"]).astype(float)
-    faults = {str(name): faults_of(measured, str(name)) for name in measured}
+    faults, doubted = faults_and_doubts(measured, map(str, measured))
     suspects, is_suspect = _suspects(measured, faults)
     dropped = [row for note in notes for row in dropped_values(note)]
     return Inspection(
@@ -187,6 +191,7 @@ def inspect(data: Paths | NetworkLike, **read_options: Any) -> Inspection:
         notes=notes,
         warnings=[" ".join(message.split()) for message, _ in caught],
         findings=findings_table(measured, faults.items()),
+        doubts=findings_table(measured, doubted.items()),
     )
 
 

@@ -1,6 +1,7 @@
 """Fresh files made fit to use: on the fit's stations, after its last weeks, and screened."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, station_values
 from exceedance.monitoring.quantities import GASES, UNKNOWN_UNITS, label
 from exceedance.monitoring.screening import Exclusion, Screening, screen
+from exceedance.monitoring.screening.findings import DOUBTED
 from exceedance.monitoring.standards import AlertRules, Standard
 from exceedance.monitoring.timeaxis import DAY, HOUR, instant, regular_grid, times_of
 from exceedance.posterior.draw_arrays import is_hourly
@@ -124,12 +126,13 @@ def screened(
     """The network to use, and its screening. What was found from `since` on is warned of."""
     found = screen(network, exclude=_applicable(settings.exclude, network))
     suspect = found.findings["kind"] != "excluded"
-    for rows, verdict in (
-        (suspect, "Kept as asked, though suspect" if settings.keep_suspect else "Set aside"),
-        (~suspect, "Left out"),
+    treated = "Kept as asked, though suspect" if settings.keep_suspect else "Set aside"
+    for findings, verdict in (
+        (found.findings[suspect], treated),
+        (found.doubts, DOUBTED),
+        (found.findings[~suspect], "Left out"),
     ):
-        part = Screening(found.network, found.believed, found.is_suspect, found.findings[rows])
-        for sentence in part.sentences(since, most):
+        for sentence in replace(found, findings=findings).sentences(since, most):
             warn(f"{verdict}: {sentence}")
     return found.believed if settings.keep_suspect else found.network, found
 

@@ -1,5 +1,6 @@
 """A network's forecast from a fit and fresh data."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from exceedance.models.guidance import measured_weather
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, last_measured, station_values
 from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
+from exceedance.monitoring.screening import Screening
 from exceedance.monitoring.timeaxis import DAY, HOUR, instant, require_within_reach, times_of
 from exceedance.posterior.law.risk.forecast import ForecastRisk, forecast_risk
 from exceedance.posterior.law.risk.measured import Call
@@ -82,13 +84,13 @@ def issue_forecast(fit: NetworkFit, data: NetworkLike, settings: ForecastSetting
         risk, paths = _risk(fit, known, later, settings, timing, calls)
         silent = _silent_monitors(known, paths, timing)
     findings = screening.findings[screening.findings["last"] >= end - _RECENT]
-    believed = None
-    rechecked = (findings["kind"] != "excluded") & (findings["last"] >= end - RECHECKED)
-    if rechecked.any() and not settings.screening.keep_suspect:
-        with held_warnings():
-            known_too = before_the_paths(screening.believed)
-            sure = [replace(call, suspect=False) for call in calls]
-            believed, _ = _risk(fit, known_too, None, settings, timing, sure, fans=False)
+
+    def again(values: xr.Dataset) -> ForecastRisk:
+        sure = [replace(call, suspect=False) for call in calls]
+        held = sure if values is screening.believed else calls
+        return _risk(fit, before_the_paths(values), None, settings, timing, held, fans=False)[0]
+
+    believed, distrusted = other_answers(risk, again, screening, settings, end)
     last = {name: last_measured(known, [name]) for name in pollutants}
     return Issued(
         risk=risk,
@@ -99,7 +101,8 @@ def issue_forecast(fit: NetworkFit, data: NetworkLike, settings: ForecastSetting
         observed=known,
         paths=paths,
         silent=silent,
-        believed=believed if believed and is_another_answer(risk, believed) else None,
+        believed=believed,
+        distrusted=distrusted,
     )
 
 
@@ -196,7 +199,31 @@ def with_standing_alerts(risk: ForecastRisk, settings: ForecastSettings) -> Fore
     return risk
 
 
-def is_another_answer(risk: ForecastRisk, other: ForecastRisk) -> bool:
+def other_answers(
+    risk: ForecastRisk,
+    forecast: Callable[[xr.Dataset], ForecastRisk],
+    screening: Screening,
+    settings: ForecastSettings,
+    end: pd.Timestamp,
+) -> tuple[ForecastRisk | None, ForecastRisk | None]:
+    """The forecast if the suspect readings are right, and if the doubted ones are faulty.
+
+    Each is None unless the last days have such readings, and it is another answer.
+    """
+
+    def tried(findings: pd.DataFrame, network: xr.Dataset) -> ForecastRisk | None:
+        recent = (findings["kind"] != "excluded") & (findings["last"] >= end - RECHECKED)
+        if settings.screening.keep_suspect or not recent.any():
+            return None
+        with held_warnings():
+            other = forecast(network)
+        return other if _is_another_answer(risk, other) else None
+
+    believed = tried(screening.findings, screening.believed)
+    return believed, tried(screening.doubts, screening.distrusted)
+
+
+def _is_another_answer(risk: ForecastRisk, other: ForecastRisk) -> bool:
     """Whether an alert has another state, or a day's probability for the city is far off."""
     days = [
         each.table.query("per == 'day' and region.isna()").set_index(["time", "event"])

@@ -51,21 +51,27 @@ class Issued:
     paths: xr.Dataset = field(default_factory=xr.Dataset)
     silent: list[dict[str, Any]] = field(default_factory=list)
     believed: ForecastRisk | None = None  # with the suspect values, if that is another answer
+    distrusted: ForecastRisk | None = None  # likewise if the doubted values are faulty
 
     @property
     def facts(self) -> dict[str, Any]:
         """For JSON, beside the risk's own keys."""
         last = {name: time and time.isoformat() for name, time in self.last_readings.items()}
         found = self.findings.to_json(orient="records", date_format="iso", date_unit="s")
-        other = self.believed and self.believed.to_dict()
         return {
             "stale": bool(self.stale),
             "last_readings": last,
             "doubts": self.doubts,
             "silent": self.silent,
             "suspect": json.loads(found),
-            "if_believed": other and {key: other[key] for key in ("start", "alerts", "days")},
+            "if_believed": _answer(self.believed),
+            "if_faulty": _answer(self.distrusted),
         }
+
+
+def _answer(risk: ForecastRisk | None) -> dict[str, Any] | None:
+    whole = risk.to_dict() if risk else None
+    return whole and {key: whole[key] for key in ("start", "alerts", "days")}
 
 
 def doubts_of(*read: Any) -> list[str]:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, collecting_doubts, held_warnings, listing, warn
 from exceedance.inference.operation import clock, fresh
-from exceedance.inference.operation.issue import RECHECKED, is_another_answer, with_standing_alerts
+from exceedance.inference.operation.issue import RECHECKED, other_answers, with_standing_alerts
 from exceedance.inference.operation.issued import ForecastSettings, Issued, doubts_of
 from exceedance.models.regression.design import column_of
 from exceedance.monitoring.daily.days import as_days
@@ -58,10 +58,9 @@ def issue_next_day(
         if fit.training.period and day <= instant(fit.training.period[1]):
             warn(f"The fit has seen {day:%Y-%m-%d}, so this is no test of its skill.")
     findings = screening.findings[screening.findings["last"] >= end - RECHECKED]
-    believed = None
-    if not settings.screening.keep_suspect and (findings["kind"] != "excluded").any():
-        with held_warnings():
-            believed = _risk(fit, screening.believed, settings, threshold, day)
+    believed, distrusted = other_answers(
+        risk, lambda values: _risk(fit, values, settings, threshold, day), screening, settings, end
+    )
     return Issued(
         risk=risk,
         last_readings={target: last},
@@ -69,7 +68,8 @@ def issue_next_day(
         doubts=doubts,
         findings=findings,
         observed=known,
-        believed=believed if believed and is_another_answer(risk, believed) else None,
+        believed=believed,
+        distrusted=distrusted,
     )
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from exceedance.monitoring.screening.readings import (
-    PAST_DAYS,
     Fault,
     Readings,
     lowest,
@@ -32,7 +31,6 @@ class _Run:
     past: np.ndarray
     nil_share: float  # the share of the past that was next to nothing
     others: np.ndarray  # the neighbours that are not, on (row, neighbour)
-    shared: bool  # whether all stations fell with it
     natural: bool  # whether it is ozone after dark
 
     @property
@@ -49,11 +47,10 @@ def collapses(readings: Readings) -> Iterator[Fault]:
     if not nil.any():
         return
     alive = np.where(nil, np.nan, values)
-    shared = _first_shared(readings, nil, high)
     for station, rows in runs(values, nil):
         run, top = values[rows, station], high[rows[0], station]
-        before, together = readings.previous[rows[0], station], bool(shared[rows].any())
-        if not (before >= 0.25 * top or together or run.any() or len(rows) >= readings.steps(6, 1)):
+        before = readings.previous[rows[0], station]
+        if not (before >= 0.25 * top or run.any() or len(rows) >= readings.steps(6, 1)):
             continue  # the zeros of an ordinary night, which are many
         past = readings.past(rows[0], station)
         nil_share = float(np.mean(past <= share * top)) if len(past) else 1.0
@@ -62,7 +59,7 @@ def collapses(readings: Readings) -> Iterator[Fault]:
         others = readings.around(rows, station, values=alive)
         length = min(rows[-1] - rows[0] + 1, 2 * len(rows) - 1)
         natural = readings.name == "o3" and readings.daytime[rows].sum() < 2
-        found = _Run(run, length, before, top, past, nil_share, others, together, natural)
+        found = _Run(run, length, before, top, past, nil_share, others, natural)
         rescaled = run.min() >= -0.1 * run.max() and run.any() and run.mean() * factor <= 2.5 * top
         if (rescaled and _joins(found, factor)) or _is_dead(readings, found):
             reason = (
@@ -73,17 +70,6 @@ def collapses(readings: Readings) -> Iterator[Fault]:
             if nil_share < 1:
                 reason += readings.usual_high(rows[0], station)
             yield Fault("scale" if rescaled else "collapse", station, rows, reason, certain=True)
-
-
-def _first_shared(readings: Readings, nil: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """The rows at which all stations fall to nothing together, as they have not for weeks."""
-    count = nil.sum(axis=1)
-    everywhere = (count >= 3) & (count == (~np.isnan(readings.values)).sum(axis=1))
-    shared = everywhere & ((nil & (readings.previous > 0.05 * high)).sum(axis=1) >= count / 2)
-    for row in np.flatnonzero(shared):
-        weeks = everywhere[max(0, row - PAST_DAYS * readings.per_day) : row]
-        shared[row] = len(weeks) >= 7 * readings.per_day and not weeks.any()
-    return shared
 
 
 def _reference(readings: Readings) -> np.ndarray:
@@ -118,8 +104,6 @@ def _is_dead(readings: Readings, run: _Run) -> bool:
     contradicted = witnessed.any() and np.nanmax(median(run.others)) >= 0.25 * run.high
     if length >= steps(72, 14 if run.nil_share > _OFTEN else 3):
         return contradicted or not witnessed.any() or np.ptp(run.values) == 0 or not often_nil
-    if run.shared and readings.per_day > 1:
-        return True
     long = length >= (
         steps(48, 3) if often_nil else steps(18 if run.nil_share or run.natural else 6, 1)
     )

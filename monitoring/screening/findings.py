@@ -13,6 +13,7 @@ from exceedance.monitoring.screening.readings import Fault
 from exceedance.monitoring.timeaxis import time_format, times_of
 
 AREA = "(area)"
+DOUBTED = "Believed, but doubtful"
 _COLUMNS = {
     "variable": "str",
     "station": "str",
@@ -31,6 +32,7 @@ _VERDICTS = {
     "collapse": "is a collapse to zero",
     "scale": "is a change of scale",
     "cut": "looks cut short",
+    "level": "is on another scale",
 }
 
 
@@ -57,7 +59,9 @@ def findings_table(network: xr.Dataset, faults: Iterable[tuple[str, list[Fault]]
             if fault.kind == "excluded":
                 text = f"{what} {when} is excluded: {fault.reason.rstrip('.') or 'as asked'}."
             else:
-                text = f"{what}, {shown} {when}, {_VERDICTS[fault.kind]}: {fault.reason}."
+                verdict = _VERDICTS[fault.kind]
+                verdict = verdict.replace("is", "may be", 1) if fault.doubted else verdict
+                text = f"{what}, {shown} {when}, {verdict}: {fault.reason}."
             text = printable(text[0].upper() + text[1:])
             rows.append((name, station, fault.kind, first, last, len(run), value, text))
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)

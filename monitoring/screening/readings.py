@@ -1,7 +1,7 @@
 """One variable's readings, with what the rules compare them to: the past and the neighbours."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from exceedance.monitoring.geography import distances_km, unlocated_stations
 PAST_DAYS = 56
 _LEAST_DAYS = 7
 _NEIGHBOURS = 40
+_CLOSE = 0.3
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,14 @@ class Fault:
     station: int
     rows: np.ndarray
     reason: str
-    certain: bool = False  # wrong even where it happens to agree with the neighbours
+    certain: bool = False  # neighbours can make it doubtful, but cannot clear it
+    doubted: bool = False  # real air could give it too, so it is believed
+    factor: float | np.ndarray = 0  # by which doubted readings would be wrong; 0 if not known
+
+    def part(self, kept: np.ndarray) -> "Fault":
+        """With only some of its rows."""
+        factor = np.broadcast_to(self.factor, self.rows.shape)
+        return replace(self, rows=self.rows[kept], factor=factor[kept])
 
 
 @dataclass
@@ -102,14 +110,32 @@ class Readings:
         """Whether the station reported shortly before a row, so that a leap means something."""
         return not np.isnan(self.values[max(0, row - self.steps(6, 3)) : row, station]).all()
 
-    def borne_out(self, rows: np.ndarray, station: int, witnesses: np.ndarray) -> np.ndarray:
-        """Where two neighbours, or the only one, read within a factor of two of the station."""
+    def is_thinly_witnessed(self, row: int, station: int) -> bool:
+        """A local plume can last for days, and a single neighbour may lie outside a wide one."""
+        return (
+            self.per_day == 1 or np.isfinite(self.values[row, self.neighbours[station]]).sum() < 2
+        )
+
+    def witnessed(self, fault: Fault, witnesses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where two neighbours, or the only one, clear a fault's readings, and where spare them.
+
+        They clear a reading within a factor of two of theirs. Above its usual high, multiples of
+        each station's own usual high count too, so that a background site can vouch for a roadside.
+        They spare it, as doubtful, if they read within 30% of it or have an episode themselves.
+        """
+        rows, station = fault.rows, fault.station
         own, others = self.values[rows, station, None], self.around(rows, station, values=witnesses)
-        slack = 0.02 * np.nan_to_num(self.high[rows, station, None])
+        high, highs = self.high[rows, station, None], self.around(rows, station, values=self.high)
+        needed = np.clip((~np.isnan(others)).sum(axis=1), 1, 2)
+        close = (np.abs(others - own) <= _CLOSE * own + 1e-9 * np.abs(own)).sum(axis=1) >= needed
+        slack = 0.02 * np.nan_to_num(high)
         agree = (others <= 2 * own + slack) & (own <= 2 * others + slack)
-        # The very same high number elsewhere is one error code, and no second measurement.
-        agree &= (others != own) | (own <= self.high[rows, station, None])
-        return agree.sum(axis=1) >= np.clip((~np.isnan(others)).sum(axis=1), 1, 2)
+        # Ozone is alike over a whole region, so its plain values say all.
+        raised = (own > high) & (highs > 0) & (self.name != "o3")
+        agree |= raised & (2 * others * high >= own * highs)
+        episode = raised & (others >= 2 * highs)
+        cleared = (agree.sum(axis=1) >= needed) & (not fault.certain)
+        return cleared, close | (episode.sum(axis=1) >= needed)
 
     def past(self, row: int, station: int) -> np.ndarray:
         """The station's readings in the weeks before a row."""

@@ -14,9 +14,9 @@ from exceedance.monitoring.network import NetworkLike, as_network, require_varia
 from exceedance.monitoring.quantities import FILLED_SUFFIX
 from exceedance.monitoring.screening.bounds import impossible_faults
 from exceedance.monitoring.screening.exclusions import Exclusion, excluded_cells
-from exceedance.monitoring.screening.findings import findings_table, summaries
+from exceedance.monitoring.screening.findings import DOUBTED, findings_table, summaries
 from exceedance.monitoring.screening.readings import Fault
-from exceedance.monitoring.screening.rules import faults_of
+from exceedance.monitoring.screening.rules import faults_and_doubts
 from exceedance.monitoring.timeaxis import instant
 
 type ExclusionLike = Exclusion | str | Mapping[str, Any]
@@ -39,12 +39,23 @@ class Screening:
         A row for each fault or exclusion, the latest first: `variable`, `station`, `kind`, the
         `first` and `last` time, the `count` of values, one such `value`, and a sentence, `text`.
         An exclusion's kind is "excluded".
+    doubts : pandas.DataFrame
+        The same for readings that may be faulty but cannot be told from real air. `network` keeps
+        them.
+    is_doubted : xarray.Dataset
+        True at those readings.
+    distrusted : xarray.Dataset
+        `network` if those readings are faulty too: divided by the factor by which they seem to be
+        wrong, or else blank. It is for trying a result the other way.
     """
 
     network: xr.Dataset
     believed: xr.Dataset
     is_suspect: xr.Dataset
     findings: pd.DataFrame
+    doubts: pd.DataFrame
+    is_doubted: xr.Dataset
+    distrusted: xr.Dataset
 
     def sentences(self, since: Any = None, most: int = 10) -> list[str]:
         """The findings in a few sentences, the latest first. Like ones are told together.
@@ -65,7 +76,8 @@ class Screening:
         return summaries(found if since is None else found[found["last"] >= instant(since)], most)
 
     def __repr__(self) -> str:
-        return "\n".join(self.sentences()) or "No value is suspect."
+        doubts = [f"{DOUBTED}: {text}" for text in summaries(self.doubts, 10)]
+        return "\n".join([*self.sentences(), *doubts]) or "No value is suspect."
 
 
 def screen(
@@ -79,7 +91,8 @@ def screen(
     A reading is suspect if it is impossible, stuck, a spike, a collapse to zero, on another scale,
     or cut short at the end of its file. It is judged against the station's previous eight weeks
     and against the other stations, so pass those weeks with the latest hours. No later hour is
-    needed. Nothing is warned of, and the input is not changed.
+    needed. What cannot be told from real air is kept, and named in `doubts`. Nothing is warned of,
+    and the input is not changed.
 
     Parameters
     ----------
@@ -116,18 +129,38 @@ def screen(
     excluded = _excluded(network, exclude)
     believed = _blanked(network, _masks(network, excluded))
     measured = measured_only(believed)
-    suspect = {name: faults_of(measured, name) for name in names}
-    masks = _masks(network, suspect)
+    suspect, doubted = faults_and_doubts(measured, names)
+    masks, doubted_masks = _masks(network, suspect), _masks(network, doubted)
+    usable = _blanked(believed, masks)
+    return Screening(
+        network=usable,
+        believed=believed,
+        is_suspect=_flags(measured, masks),
+        findings=findings_table(network, [*excluded.items(), *suspect.items()]),
+        doubts=findings_table(network, doubted.items()),
+        is_doubted=_flags(measured, doubted_masks),
+        distrusted=_rescaled(_blanked(usable, doubted_masks), usable, doubted),
+    )
+
+
+def _flags(network: xr.Dataset, masks: dict[str, np.ndarray]) -> xr.Dataset:
     flags = {
         name: (array.dims, masks.get(str(name), np.zeros(array.shape, dtype=bool)))
         for name, array in network.items()
     }
-    return Screening(
-        network=_blanked(believed, masks),
-        believed=believed,
-        is_suspect=xr.Dataset(flags, measured.coords),
-        findings=findings_table(network, [*excluded.items(), *suspect.items()]),
-    )
+    return xr.Dataset(flags, network.coords)
+
+
+def _rescaled(blank: xr.Dataset, given: xr.Dataset, faults: dict[str, list[Fault]]) -> xr.Dataset:
+    """`blank`, with the readings of known factors put back at their presumed size."""
+    for name in filter(faults.get, faults):
+        values = blank[name].values.reshape(blank.sizes["time"], -1).copy()
+        read = given[name].values.reshape(values.shape)
+        for fault in faults[name]:
+            factor = np.where(np.asarray(fault.factor) > 0, fault.factor, np.nan)
+            values[fault.rows, fault.station] = read[fault.rows, fault.station] / factor
+        blank = blank.assign({name: blank[name].copy(data=values.reshape(blank[name].shape))})
+    return blank
 
 
 def blank_impossible(network: xr.Dataset, names: Iterable[str]) -> tuple[xr.Dataset, pd.DataFrame]:

@@ -1,7 +1,7 @@
 """Which rules judge which variable, and in what order."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from exceedance.monitoring.quantities import CUT, POLLUTANTS
 from exceedance.monitoring.screening.bounds import POSSIBLE, impossible_faults, to_common_units
 from exceedance.monitoring.screening.collapse import collapses
 from exceedance.monitoring.screening.leaps import drops, weather_leaps
+from exceedance.monitoring.screening.levels import common_steps, far_levels
 from exceedance.monitoring.screening.readings import Fault, Readings, nearest_stations
 from exceedance.monitoring.screening.scale import ozone_out_of_scale, scale_changes
 from exceedance.monitoring.screening.spikes import spikes
@@ -20,12 +21,13 @@ from exceedance.monitoring.timeaxis import DAY, times_of
 
 type Rule = Callable[[Readings], Iterator[Fault]]
 
+_LEVELS = (common_steps, far_levels)
 _RULES: dict[str, tuple[Rule, ...]] = {
     **dict.fromkeys(POLLUTANTS, (collapses, stuck, spikes)),
     **dict.fromkeys(
-        ("pm10", "pm25", "no2"), (collapses, frozen, stuck, scale_changes, spikes, drops)
+        ("pm10", "pm25", "no2"), (collapses, frozen, stuck, *_LEVELS, scale_changes, spikes, drops)
     ),
-    "o3": (collapses, frozen, stuck, scale_changes, ozone_out_of_scale, spikes, drops),
+    "o3": (collapses, frozen, stuck, *_LEVELS, scale_changes, ozone_out_of_scale, spikes, drops),
     **dict.fromkeys(("temperature", "dew_point", "pressure"), (stuck, weather_leaps)),
     "humidity": (collapses, stuck),
     "wind_speed": (stuck, spikes),
@@ -34,8 +36,19 @@ _MOST_PASSES = 12
 _COMPANIONS = {"pm10": "pm25", "pm25": "pm10"}
 
 
-def faults_of(measured: xr.Dataset, name: str) -> list[Fault]:
-    """A variable's faults. No reading is in two of them."""
+def faults_and_doubts(
+    measured: xr.Dataset, names: Iterable[str]
+) -> tuple[dict[str, list[Fault]], dict[str, list[Fault]]]:
+    """Each variable's faults that are set aside, and those that are only doubted."""
+    found = {name: _faults_of(measured, name) for name in names}
+    return (
+        {name: [each for each in faults if not each.doubted] for name, faults in found.items()},
+        {name: [each for each in faults if each.doubted] for name, faults in found.items()},
+    )
+
+
+def _faults_of(measured: xr.Dataset, name: str) -> list[Fault]:
+    """A variable's faults, the doubted ones included. No reading is in two of them."""
     array = measured[name]
     if "time" not in array.dims or array.dtype.kind not in "fiu":
         return []
@@ -54,7 +67,8 @@ def faults_of(measured: xr.Dataset, name: str) -> list[Fault]:
     for fault in _apply_rules(days):
         present = ~np.isnan(readings.values[:, fault.station])
         rows = np.flatnonzero(np.isin(readings.days, fault.rows) & present)
-        faults.append(replace(fault, rows=rows))
+        factor = np.asarray(fault.factor)[np.searchsorted(fault.rows, readings.days[rows])]
+        faults.append(replace(fault, rows=rows, factor=factor))
     return faults
 
 
@@ -64,29 +78,43 @@ def _apply_rules(readings: Readings) -> list[Fault]:
         # Spikes that recur raise the usual high, and so hide the later ones until they are gone.
         for _ in range(_MOST_PASSES if rule is spikes else 1):
             faults += (found := _apply(readings, rule))
-            if not found:
+            if all(fault.doubted for fault in found):
                 break
-    return faults
+    return _once_each(faults, readings.values.shape)
 
 
 def _apply(readings: Readings, rule: Rule) -> list[Fault]:
-    """A rule's faults, less what neighbours bear out. They are taken out of the readings."""
+    """A rule's faults, less what neighbours bear out. The undoubted ones leave the readings."""
     raised = list(rule(readings))
     if not raised:
         return []
     witnesses, taken, found = readings.values.copy(), np.isnan(readings.values), []
+    for fault in (each for each in raised if not each.doubted):
+        cells = fault.rows, fault.station
+        # Coarse instruments in steady air repeat an ordinary value together.
+        ordinary = fault.kind == "stuck" and not fault.certain
+        ordinary &= not (readings.values[cells] > readings.high[cells]).any()
+        witnesses[cells] = witnesses[cells] if ordinary else np.nan
     for fault in raised:
-        if fault.certain or fault.kind != "stuck":
-            witnesses[fault.rows, fault.station] = np.nan
-    for fault in raised:
-        rows = fault.rows[~taken[fault.rows, fault.station]]
-        if len(rows) and not fault.certain and readings.name in POLLUTANTS:
-            rows = rows[~readings.borne_out(rows, fault.station, witnesses)]
-        if len(rows):
-            taken[rows, fault.station] = True
-            found.append(replace(fault, rows=rows))
-    readings.remove(found)
+        cleared = spared = np.zeros(len(fault.rows), dtype=bool)
+        if readings.name in POLLUTANTS and fault.kind != "cut" and not np.any(fault.factor):
+            cleared, spared = readings.witnessed(fault, witnesses)
+        fresh = ~taken[fault.rows, fault.station] & ~cleared
+        taken[fault.rows[fresh], fault.station] = True
+        doubted = spared | fault.doubted
+        found += [fault.part(fresh & ~doubted), replace(fault.part(fresh & doubted), doubted=True)]
+    found = [fault for fault in found if len(fault.rows)]
+    readings.remove([fault for fault in found if not fault.doubted])
     return found
+
+
+def _once_each(faults: list[Fault], shape: tuple[int, ...]) -> list[Fault]:
+    """Doubted readings stay for the later rules, which may set them aside or doubt them again."""
+    taken, found = np.zeros(shape, dtype=bool), []
+    for fault in sorted(faults, key=lambda each: (each.doubted, not np.any(each.factor))):
+        found.append(fault.part(~taken[fault.rows, fault.station]))
+        taken[fault.rows, fault.station] = True
+    return [fault for fault in found if len(fault.rows)]
 
 
 def _cut_short(array: xr.DataArray) -> Iterator[Fault]:

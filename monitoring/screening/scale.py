@@ -63,7 +63,9 @@ def scale_changes(readings: Readings) -> Iterator[Fault]:
             if far and _stands_alone(readings, station, rows, change, up):
                 rows = _with_quiet_hours(readings, station, rows, telling[:, station], up)
                 reason = f"{size:.2g} times the station's usual share of the network's level"
-                yield Fault("scale", station, rows, reason, certain=change is _OZONE_DOUBLED)
+                doubted = up and not ozone and readings.is_thinly_witnessed(rows[0], station)
+                doubted &= values[rows, station].max() <= 5 * readings.high[rows[0], station]
+                yield Fault("scale", station, rows, reason, change is _OZONE_DOUBLED, doubted)
 
 
 def _stands_alone(
@@ -109,7 +111,6 @@ def _with_quiet_hours(
 def ozone_out_of_scale(readings: Readings) -> Iterator[Fault]:
     """Ozone on a scale that no episode has, which needs no sound neighbour to be seen."""
     values, high = readings.values, readings.high
-    yield from _fallen_together(readings)
     ceiling = 3 * highest(high)[:, None]
     least = _HIGH_OZONE / readings.unit_size if readings.unit_size else 1.5 * ceiling
     ceiling = np.maximum(ceiling, least)
@@ -136,19 +137,3 @@ def _between_steps(readings: Readings, station: int, peaks: np.ndarray, usual: f
         return near[(near >= first) & (near < near[down][rise[down].argmin()])]
     lasting = peaks[-1] + day >= len(series) - 1
     return near[(near >= first) & (lasting | (near <= peaks[-1]))]
-
-
-def _fallen_together(readings: Readings) -> Iterator[Fault]:
-    """All stations falling to a tenth in one hour, which no evening and no storm does to ozone."""
-    values, previous, high = readings.values, readings.previous, readings.high
-    if readings.per_day == 1:
-        return
-    fell = (values * 7 < previous) & (values * 16 > previous) & (previous > 0.15 * high)
-    together = fell.sum(axis=1) >= np.maximum(4, 0.7 * (~np.isnan(values)).sum(axis=1))
-    for row in np.flatnonzero(together).tolist():
-        back = median(values[row:] / np.where(high[row] > 0, high[row], np.nan)) > 0.15
-        end = row + (back.argmax() if back.any() else len(back))
-        for station in np.flatnonzero(~np.isnan(values[row:end]).all(axis=0)).tolist():
-            if readings.is_fresh(row, station):
-                reason = "about a tenth of what it was, at all stations from one hour on"
-                yield Fault("scale", station, np.arange(row, end), reason)

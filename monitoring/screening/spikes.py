@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from exceedance.monitoring.quantities import PARTICLES
+from exceedance.monitoring.quantities import PARTICLES, POLLUTANTS
 from exceedance.monitoring.screening.readings import Fault, Readings, highest
 
 
@@ -33,6 +33,7 @@ _FACTORS = {
 }
 # In µg/m³. Winter's ozone leaps to the first with any wind; a day of dust can near the second.
 _BACKGROUND_OZONE, _DUSTY_DAY = 110, 800
+_BEYOND_DOUBT = 2.5  # times a spike's least size
 
 
 def spikes(readings: Readings) -> Iterator[Fault]:
@@ -91,7 +92,9 @@ def _judge(
             return None
     if not alone:
         reason += f" and no neighbour is above {nearby[0]:g}"
-    return Fault("spike", station, rows[apart], reason)
+    doubted = readings.name in POLLUTANTS and readings.is_thinly_witnessed(rows[0], station)
+    doubted &= run[0] <= _BEYOND_DOUBT * factors.high * high
+    return Fault("spike", station, rows[apart], reason, doubted=doubted)
 
 
 def _is_likely_smoke_or_dust(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from exceedance.monitoring.quantities import POLLUTANTS
+from exceedance.monitoring.quantities import PARTICLES, POLLUTANTS
 from exceedance.monitoring.screening.readings import (
     Fault,
     Readings,
@@ -42,10 +42,24 @@ def stuck(readings: Readings) -> Iterator[Fault]:
     for (station, _), rows in found.items():
         others = readings.around(rows, station, values=moving)
         if judge(readings, station, rows, others):
-            certain = _is_certain(readings, station, rows, others)
-            yield Fault(
-                "stuck", station, rows, f"the same value {len(rows):,} times running", certain
-            )
+            reason = f"the same value {len(rows):,} times running"
+            if _is_at_ceiling(readings, station, rows):
+                reason += ", which may be the top of the instrument's range"
+                yield Fault("stuck", station, rows, reason, doubted=True)
+            else:
+                certain = _is_certain(readings, station, rows, others)
+                yield Fault("stuck", station, rows, reason, certain)
+
+
+def _is_at_ceiling(readings: Readings, station: int, rows: np.ndarray) -> bool:
+    """Whether dust or smoke may hold an instrument at its highest value: they swell or fade."""
+    series, high = readings.values[:, station], readings.high[rows[0], station]
+    value, past = series[rows[0]], readings.past(rows[0], station)
+    if readings.name not in PARTICLES or value <= high or (past > value).any():
+        return False
+    after = next(readings.following(rows[-1] + 1, station), None)
+    ends = np.array([readings.previous[rows[0], station], series[after] if after else np.nan])
+    return len(rows) <= readings.steps(72, 3) and bool((ends > min(1.5 * high, value / 2)).any())
 
 
 def frozen(readings: Readings) -> Iterator[Fault]:
@@ -80,6 +94,8 @@ def _pollutant_is_stuck(
     if value <= max(0, 0.05 * high):
         return False  # clean air at the detection limit; zeros have a rule of their own
     past = readings.past(rows[0], station)
+    if value < high and value <= 3 * resolution(past):
+        return False  # likewise, where it is rounded to one of the instrument's first steps
     if value > high and not readings.smoothed and len(rows) < readings.steps(24, 5):
         # A peak changes by some tenths from one reading to the next, so it seldom repeats.
         chance = min(1, 3 * resolution(past) / value) ** (len(rows) - 1)

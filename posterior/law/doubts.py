@@ -17,11 +17,15 @@ _NOTABLE_CHANGE = 0.05  # of a probability
 def without_suspects(
     source: Source, pollutants: Sequence[str]
 ) -> tuple[Source, pd.DataFrame] | None:
-    """The source with its suspect measurements blank, and their findings; None if it has none."""
+    """The source with its suspect and doubted values blank, and their findings, if any."""
 
     def blank(network: xr.Dataset) -> tuple[xr.Dataset, pd.DataFrame]:
         screened = screen(network, variables=[name for name in pollutants if name in network])
-        return screened.network, screened.findings
+        kept = {
+            n: screened.network[n].where(~screened.is_doubted[n])
+            for n in screened.doubts["variable"].unique()
+        }
+        return screened.network.assign(kept), pd.concat([screened.findings, screened.doubts])
 
     other, findings = blanked(source, blank)
     return (other, findings) if len(findings) else None

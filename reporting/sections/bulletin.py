@@ -33,13 +33,23 @@ _NEAR_PEAK = 0.8
 
 @dataclass(frozen=True)
 class Bulletin:
-    """A forecast with its doubts. `believed` is its other answer if suspect values are right."""
+    """A forecast with its doubts.
+
+    `believed` is its other answer if the readings that were set aside are right, and `distrusted`
+    that if the doubtful readings that it rests on are faulty.
+    """
 
     risk: ForecastRisk
     doubts: Sequence[str] = ()
     fared: Sequence[str] = ()
     believed: ForecastRisk | None = None
     stale: bool = False
+    distrusted: ForecastRisk | None = None
+
+    @property
+    def _others(self) -> dict[str, ForecastRisk]:
+        others = {"If right": self.believed, "If faulty": self.distrusted}
+        return {name: risk for name, risk in others.items() if risk is not None}
 
     @property
     def decides(self) -> bool:
@@ -70,7 +80,7 @@ class Bulletin:
                 word += f": {who} already call {phase}"
             else:
                 word += f", after {who} called {phase} earlier"
-        if self.believed is not None and _states(self.believed) != _states(risk):
+        if any(_states(other) != _states(risk) for other in self._others.values()):
             word += ", but suspect readings would change that"
         return f"{word}{', from stale data' if self.stale else ''}."
 
@@ -87,16 +97,16 @@ class Bulletin:
         return [*close, *self.doubts]
 
     def both_answers(self) -> pd.DataFrame | None:
-        """The alerts and the city's main probabilities, without and with the suspect readings."""
-        if self.believed is None:
+        """The alerts and the city's main probabilities, as issued and the other way."""
+        if not self._others:
             return None
-        answers = {"Set aside": _answers(self.risk), "Believed": _answers(self.believed)}
-        table = pd.DataFrame(answers).fillna("")
-        return table[table["Set aside"] != table["Believed"]].rename_axis("Suspect readings")
+        risks = {"As issued": self.risk} | self._others
+        table = pd.DataFrame({name: _answers(risk) for name, risk in risks.items()}).fillna("")
+        return table[table.nunique(axis=1) > 1].rename_axis("Suspect readings")
 
     def section(self) -> Section:
         risk, word = self.risk, self._word
-        calm = word == "No alert" and not (self.stale or self.believed or risk.called)
+        calm = word == "No alert" and not (self.stale or self._others or risk.called)
         tone: Tone = "raised" if word == "ALERT" else "clear" if calm else "open"
         lines = alert_lines(risk)
         blocks: list[Block] = [

@@ -27,7 +27,8 @@ def tested_lines(issued: Issued, tested: Sequence[str], delay: int) -> list[str]
 
 
 def bulletin_of(issued: Issued, fared: Sequence[str]) -> Bulletin:
-    return Bulletin(issued.risk, issued.doubts, fared, issued.believed, bool(issued.stale))
+    stale = bool(issued.stale)
+    return Bulletin(issued.risk, issued.doubts, fared, issued.believed, stale, issued.distrusted)
 
 
 def document_of(issued: Issued, fared: Sequence[str]) -> dict[str, object]:

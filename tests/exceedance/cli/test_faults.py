@@ -162,3 +162,20 @@ def test_an_update_learns_nothing_from_a_fault(fit, fresh, tmp_path, capsys):
         assert ("8888" in outcome.err) == (value == 8888)
         learnt.append(ex.load(out).posterior)
     assert learnt[0].equals(learnt[1])
+
+
+def test_a_fall_to_a_tenth_at_all_stations_is_believed_and_shown_both_ways(
+    evening, fresh, tmp_path
+):
+    fresh["pm10"].loc["2017-04-25":] *= 3
+    true = evening(fresh)
+    fresh["pm10"].loc["2017-04-26 20:00":] /= 10
+    document = evening(fresh, "--out", tmp_path / "out")
+    assert any(doubt.startswith("Believed, but doubtful: PM10") for doubt in document["doubts"])
+    expected, issued, other = (
+        tomorrow(each)["probability"]["pm10 exceedance", ""]
+        for each in (true, document, document["if_faulty"])
+    )
+    assert issued < expected - 0.25
+    assert other == pytest.approx(expected, abs=0.1)
+    assert "If faulty" in (tmp_path / "out/report.html").read_text()

@@ -132,6 +132,7 @@ def years(tmp_path):
     table.loc["2022-01-01":"2022-02-09", "North"] = table.loc[
         "2023-03-01":"2023-03-20", "North"
     ] = 60
+    table.loc[table["North"] == 60, "South"] = 35
     table += np.random.default_rng(1).uniform(0, 3, table.shape)
     table = table.rename_axis(index="date", columns="station").stack().rename("PM10 (ug/m3)")
     table.to_csv(tmp_path / "town.csv")
