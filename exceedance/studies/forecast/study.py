@@ -12,6 +12,7 @@ from exceedance.core.spec import Spec
 from exceedance.inference.field.fit import FieldFit
 from exceedance.inference.fitting import fit
 from exceedance.inference.operation.clock import MAX_AGE, shown, unit, without_misdated
+from exceedance.inference.operation.fresh import in_one_unit
 from exceedance.inference.operation.issue import issue_forecast
 from exceedance.inference.operation.issued import ForecastSettings
 from exceedance.inference.outlook import year_outlook
@@ -156,7 +157,9 @@ class ForecastStudy(GuidedStudy):
             # Today's values are unknown in the evening, so a fair test goes without them too.
             delay = int(self._step == DAY and issued.risk.start < issued.risk.tomorrow)
         if period := self._tested_period(usable):
-            past = self._backtested(usable, period, settings, delay)
+            past = self._backtested(
+                in_one_unit(fitted, usable, [rules, standard]), period, settings, delay
+            )
         results = risk_results(issued, tested_lines(issued, past.tested, delay))
         results.tested_delay = delay
         results.fits["fit"], results.tested = fitted, past.tested
