@@ -34,6 +34,21 @@ def remembered(fit: Any, afresh: bool) -> "StudySettings":
     return StudySettings() if afresh or fit.record.study is None else fit.record.study
 
 
+def read_fresh(
+    fit: Any, study: "StudySettings", files: list[str], flags: dict[str, Any]
+) -> tuple["xr.Dataset", dict[str, Any]]:
+    """The day's files, read as the fit's own were, and the options that do so."""
+    from exceedance.inference.operation.fresh import fitted_units
+    from exceedance.monitoring.reading.inferences import Inference, merged
+    from exceedance.monitoring.reading.reader import read_as_before
+
+    own = {"units": {name: Inference(unit) for name, unit in fitted_units(fit).items()}}
+    if zone := getattr(fit.training, "timezone", None):
+        own["timezone"] = {"": Inference(zone)}
+    inferred = merged(own, study.reading.get("inferred", {}))
+    return read_as_before(files, study.reading | {"inferred": inferred}, flags)
+
+
 def screening_settings(
     fit: Any,
     study: "StudySettings",
@@ -57,16 +72,23 @@ def screening_settings(
     return study.screening.replace(exclude=[*study.screening.exclude, *added], keep_suspect=keep)
 
 
-def guidance_of_the_day(files: list[str] | None, study: "StudySettings", zone: str | None) -> Any:
-    """The guidance, or None with a warning: its supplier's bad day must not stop ours."""
+def read_others(
+    files: list[str] | None, study: "StudySettings", zone: str | None, guidance: bool = True
+) -> Any:
+    """Others' forecasts, read as the study's were; or the word "measured"; or None."""
     from exceedance.models.guidance import MEASURED
     from exceedance.monitoring.reading.reader import read_as_before
 
-    if not files or files == [MEASURED]:
+    if not files or (guidance and files == [MEASURED]):
         return MEASURED if files else None
+    zoned = {"timezone": zone} if zone and "timezone" not in study.guidance_reading else {}
+    return read_as_before(files, study.guidance_reading, zoned, guidance=guidance)[0]
+
+
+def guidance_of_the_day(files: list[str] | None, study: "StudySettings", zone: str | None) -> Any:
+    """The guidance, or None with a warning: its supplier's bad day must not stop ours."""
     try:
-        own = {} if "timezone" in study.guidance_reading else {"timezone": zone}
-        return read_as_before(files, study.guidance_reading, own if zone else {}, guidance=True)[0]
+        return read_others(files, study, zone)
     except ExceedanceError as error:
         warn(f"The guidance is not used. {error}")
         return None

@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,12 +11,12 @@ import typer
 
 from exceedance.cli import daily
 from exceedance.cli.flags import Files, option, with_read_flags
-from exceedance.core.errors import ExceedanceError, listing, warn
+from exceedance.core.errors import ExceedanceError, collecting_doubts, listing, warn
+from exceedance.core.files import checksum
 
 if TYPE_CHECKING:
     from exceedance.inference.operation.issued import Issued
     from exceedance.inference.record import StudySettings
-    from exceedance.studies.study import Results
 
 STALE_STATUS = 3
 
@@ -40,7 +41,7 @@ def forecast(
     days: Annotated[int | None, option("N", "Whole days, from tomorrow on.", min=1)] = None,
     max_age: Annotated[float, option("HOURS", "Older input is stale.", min=0)] = 6,
     guidance: daily.Guidance = None,
-    weather: Annotated[list[str] | None, option("FILE", "Weather to take as exact.")] = None,
+    weather: Annotated[list[str] | None, option("FILE", "For a next-day regression.")] = None,
     exclude: daily.Exclude = None,
     keep_suspect: daily.KeepSuspect = None,
     afresh: daily.Afresh = False,
@@ -65,70 +66,68 @@ def forecast(
 
     from exceedance.inference.fitting import load
     from exceedance.inference.operation.fresh import zone_of
-    from exceedance.inference.operation.issued import ForecastSettings, collecting_doubts
-    from exceedance.monitoring.reading.reader import read_as_before
+    from exceedance.inference.operation.issued import ForecastSettings
     from exceedance.monitoring.timeaxis import instant
     from exceedance.studies.forecast.tomorrow import risk_results, tested_lines
-    from exceedance.studies.inputs import checksum, checksums, own_files
+    from exceedance.studies.inputs import checksums, own_files
 
-    fitted, inputs = load(fit), {fit.name: checksum(fit)}
-    study, of_network = daily.remembered(fitted, afresh), _is_of_network(fitted, threshold, archive)
+    fitted = load(fit)
+    inputs: dict[str, str] = {fit.name: checksum(fit)}
+    study = daily.remembered(fitted, afresh)
+    of_network = _is_of_network(fitted, threshold, archive, weather)
     # The study's backtest says nothing of other limits.
     tested = [] if rules or standard or threshold is not None else study.tested
-    made: list[Issued] = []
-
-    def issue() -> tuple["Issued", list[str], Any]:
-        network, options = read_as_before(files, study.reading, reading)
+    moment = None if start is None else instant(start)
+    doubts: list[str] = []
+    with collecting_doubts(doubts):
+        network, options = daily.read_fresh(fitted, study, files, reading)
         zone = zone_of(fitted, network) if of_network else network.attrs.get("timezone")
-        doubts: list[str] = []
-        with collecting_doubts(doubts):
-            laws, level = _regulations(fitted, study, rules, standard, threshold, of_network)
-            others = daily.guidance_of_the_day(guidance, study, zone)
-        own = {} if of_network else study.guidance_reading  # a next-day study's [forecasts]
-        zoned = {"timezone": zone} if zone and "timezone" not in own else {}
-        exact = read_as_before(weather, own, zoned)[0] if weather else None
+        laws, level = _regulations(fitted, study, rules, standard, threshold, of_network)
+        others = daily.guidance_of_the_day(guidance, study, zone)
+        exact = daily.read_others(weather, study, zone, guidance=False) if weather else None
         settings = ForecastSettings(
             **laws, alerts=alert or (), standing_alerts=() if alert else study.alerts,
-            start=None if start is None else instant(start), hours=hours, max_age=max_age,
-            days=days or study.days, live=True, draws=draws, seed=seed, weather=exact,
-            guidance=others,
+            start=moment, hours=hours, max_age=max_age, days=days or study.days, live=True,
+            draws=draws, seed=seed, weather=exact, guidance=others,
             screening=daily.screening_settings(fitted, study, network, exclude, keep_suspect),
         )  # fmt: skip
-        made.append(issued := _issue(fitted, network, settings, level, of_network))
-        issued.doubts[:0] = doubts
-        for data in (network, others, exact):
-            if not isinstance(data, str | None):
-                inputs.update(checksums(data))
-        inputs.update(own_files([rules, standard]))
-        fared = tested_lines(issued, tested, study.tested_delay)
-        try:
-            fared = _kept(archive, issued, inputs, options) + fared
-        except ExceedanceError as error:
-            _show(issued, fared, as_json)
-            raise ExceedanceError(f"The forecast is not in the record. {error}") from None
-        # Before the report is written, so that a full disk does not cost the answer.
-        _show(issued, fared, as_json)
-        return issued, fared, network
+        issued = _issue(fitted, network, settings, level, of_network)
+    issued = replace(issued, doubts=doubts)
+    for data in (network, others, exact):
+        if not isinstance(data, str | None):
+            inputs.update(checksums(data))
+    inputs.update(own_files([rules, standard]))
 
-    def analysis() -> tuple["Results", Any, dict[str, str]]:
-        issued, fared, network = issue()
-        return risk_results(issued, fared), network, inputs
-
-    if out is None:
-        issue()
-    else:
+    # The answer, the record and the report each go on if another cannot be written.
+    fared, faults = tested_lines(issued, tested, study.tested_delay), []
+    try:
+        fared = _kept(archive, issued, inputs, options) + fared
+    except ExceedanceError as error:
+        faults.append(f"The forecast is not in the record. {error}")
+    _show(issued, fared, as_json)
+    if out is not None:
         from exceedance.studies.running import publish
 
         heading = title or study.title or "Air-quality forecast"
-        publish(analysis, out, title=heading, credit=study.credit, seed=seed)
-        if not as_json:
-            print(f"\nReport: {out / 'report.html'}")
-    if stale := made[0].stale:
+        try:
+            publish(
+                lambda: (risk_results(issued, fared), network, inputs), out, "evening",
+                title=heading, credit=study.credit, seed=seed, doubts=doubts,
+            )  # fmt: skip
+            if not as_json:
+                print(f"\nReport: {out / 'report.html'}")
+        except ExceedanceError as error:
+            faults.append(str(error))
+    if faults:
+        raise ExceedanceError(" ".join(faults))
+    if stale := issued.stale:
         print(f"{stale} Give newer files, or --start to replay a past hour.", file=sys.stderr)
         raise typer.Exit(STALE_STATUS)
 
 
-def _is_of_network(fit: Any, threshold: float | None, archive: Path | None) -> bool:
+def _is_of_network(
+    fit: Any, threshold: float | None, archive: Path | None, weather: list[str] | None
+) -> bool:
     """Whether the fit forecasts a network's paths, and not one station's next day."""
     from exceedance.inference.network_fit import NetworkFit
     from exceedance.inference.regression.fit import RegressionFit
@@ -136,6 +135,12 @@ def _is_of_network(fit: Any, threshold: float | None, archive: Path | None) -> b
     if isinstance(fit, NetworkFit):
         if threshold is not None:
             raise ExceedanceError("--threshold is for a next-day regression. Use --standard.")
+        if weather:
+            raise ExceedanceError(
+                "--weather is for a next-day regression, since a network's forecast must allow "
+                "for the errors of a weather forecast. Fit with guidance (the key guidance of a "
+                'study of kind = "forecast"), and give the file as --guidance.'
+            )
         return True
     if not isinstance(fit, RegressionFit):
         raise ExceedanceError(
@@ -187,12 +192,12 @@ def _show(issued: "Issued", fared: list[str], as_json: bool) -> None:
 
 
 def _require_own_folder(out: Path) -> None:
-    """A run replaces the earlier run's files, which here would include a study's fit."""
-    from exceedance.studies.output import earlier_files
+    """A run replaces the earlier run's files, which here would be a study's report."""
+    from exceedance.studies.manifest import earlier_files, is_fit
 
-    if any(name.endswith(".nc") and (out / name).exists() for name in earlier_files(out)):
+    if any(is_fit(name) and (out / name).exists() for name in earlier_files(out)):
         raise ExceedanceError(
-            f"{out} holds a study's fit and report, which the forecast would replace. Choose "
+            f"{out} holds a study's fit, whose report the forecast would replace. Choose "
             f"another --out, such as {out / 'forecast'}."
         )
 

@@ -1,12 +1,13 @@
 """`exceedance update`: a saved fit learns from fresh files."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from exceedance.cli import daily
 from exceedance.cli.flags import Files, option, with_read_flags
 from exceedance.core.errors import ExceedanceError
-from exceedance.core.files import locked
+from exceedance.core.files import checksum, locked
 
 
 @with_read_flags
@@ -21,12 +22,15 @@ def update(
     keep_suspect: daily.KeepSuspect = None,
     afresh: daily.Afresh = False,
 ) -> None:
-    """Let a saved fit learn from the hours or days after its last, without starting over."""
+    """Let a saved fit learn from new readings, and from corrected and late ones."""
     from exceedance.inference.fitting import load
     from exceedance.inference.operation.clock import shown, unit
     from exceedance.inference.operation.fresh import zone_of
-    from exceedance.inference.operation.updating import require_updatable, updated
-    from exceedance.monitoring.reading.reader import read_as_before
+    from exceedance.inference.operation.updating import (
+        corrected_readings,
+        require_updatable,
+        updated,
+    )
 
     if not fit.is_file():
         raise ExceedanceError(f"There is no fit file {fit}.")
@@ -35,40 +39,67 @@ def update(
     with locked(target):
         earlier = load(fit)
         require_updatable(earlier)
-        replaced = _fit_at(target) if target.exists() and not target.samefile(fit) else None
+        origin = _origin(earlier, fit)
+        replaced = None
+        if target.exists() and not target.samefile(fit):
+            replaced = _same_fit_at(target, origin)
         study = daily.remembered(earlier, afresh)
-        network, _ = read_as_before(files, study.reading, reading)
+        network, _ = daily.read_fresh(earlier, study, files, reading)
         screening = daily.screening_settings(earlier, study, network, exclude, keep_suspect)
-        archive = daily.guidance_of_the_day(guidance, study, zone_of(earlier, network))
+        try:
+            archive = daily.read_others(guidance, study, zone_of(earlier, network))
+        except ExceedanceError as error:
+            raise ExceedanceError(
+                "The fit is unchanged, since it would learn these days without their guidance for "
+                f"good. Mend that, or leave out --guidance. {error}"
+            ) from None
         later = updated(earlier, network, screening, archive)
         if replaced is not None:
             _require_no_step_back(replaced, later, target)
-        if later.period != earlier.period or out is not None:
-            later.save(target)
+        changed = later.idata is not earlier.idata
+        if changed or out is not None:
+            replace(later, record=later.record.replace(origin=origin)).save(target)
     steps = unit(earlier._step)
     before, after = (shown(each.period[1], each._step) for each in (earlier, later))
-    if later.period == earlier.period:
+    if not changed:
         lacking = "finished day" if steps == "day" else "reading"
-        print(f"The files have no {lacking} after {before}, so the fit is unchanged.")
-    else:
-        print(f"Took in the {steps}s after {before}, to {after}. Fit: {target}")
+        print(
+            f"The files have no usable {lacking} after {before}, and none that corrects or adds to "
+            "those that the fit carries, so the fit is unchanged."
+        )
+        return
+    told = [f"Took in the {steps}s after {before}, to {after}."] if after != before else []
+    if (count := corrected_readings(earlier, later)) or not told:
+        recent = f" (at least {count:,})" if count else ""
+        told.append(f"Relearnt from corrected or late readings{recent}.")
+    print(*told, f"Fit: {target}")
 
 
-def _fit_at(path: Path) -> Any:
+def _origin(fit: Any, path: Path) -> str:
+    """What all states of one fit share. Two fits can have the same model, stations and seed."""
+    return fit.record.origin or str(checksum(path))
+
+
+def _same_fit_at(path: Path, origin: str) -> Any:
     from exceedance.inference.fitting import load
 
     try:
-        return load(path)
+        found = load(path)
     except ExceedanceError:
         raise ExceedanceError(
             f"{path} exists and is not a fit that can be read, so it is left as it is. Choose "
             "another --out, such as updated.nc."
         ) from None
+    if _origin(found, path) != origin:
+        raise ExceedanceError(
+            f"{path} holds a different fit, so it is left as it is. Remove it, or choose another "
+            "--out."
+        )
+    return found
 
 
 def _require_no_step_back(replaced: Any, later: Any, path: Path) -> None:
-    same = replaced.model == later.model and replaced.period[0] == later.period[0]
-    if same and replaced.period[1] > later.period[1]:
+    if replaced.period[1] > later.period[1]:
         raise ExceedanceError(
             f"{path} has learnt up to {replaced.period[1]}, and this update only up to "
             f"{later.period[1]}, so it is left as it is. Remove it, or choose another --out."

@@ -2,8 +2,8 @@
 
 import json
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import chdir, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import chdir
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -11,13 +11,13 @@ from typing import Any
 
 import pandas as pd
 
-from exceedance.core.errors import ExceedanceError, ExceedanceWarning, suggest
+from exceedance.core.errors import ExceedanceError, collecting_doubts, suggest, warnings_to
+from exceedance.core.files import Checksum, checksum
 from exceedance.core.spec import read_toml
 from exceedance.inference.record import StudySettings, library_versions
 from exceedance.reporting.document import Block, Bullets, Section, Table, Text, render
 from exceedance.reporting.spreadsheet import csv_bytes
-from exceedance.studies.inputs import checksum
-from exceedance.studies.output import output_folder
+from exceedance.studies.output import place, staging_folder
 from exceedance.studies.study import Results, Study
 
 # Imported on use, so that a study loads only its own model.
@@ -58,10 +58,12 @@ def run_study(path: Path, out: Path, data_folder: Path | None = None) -> Results
             data, inputs = study.read()
             results = study.analyse(data)
             if results.fits:
-                _remember(results, study.remembered())
+                _remember(results, study.remembered(data))
         return results, data, own | inputs | results.inputs
 
-    return publish(analysis, out, title=study.title, credit=study.credit, seed=study.seed)
+    return publish(
+        analysis, out, study.kind, title=study.title, credit=study.credit, seed=study.seed
+    )
 
 
 def _remember(results: Results, settings: StudySettings) -> None:
@@ -72,10 +74,23 @@ def _remember(results: Results, settings: StudySettings) -> None:
         results.fits[name] = replace(fit, record=record)
 
 
-def publish(analysis: Analysis, out: Path, *, title: str, credit: str, seed: int) -> Results:
-    """Run an analysis and write all of its output to `out`, or none of it."""
-    with output_folder(out) as staging:
-        with _recorded_warnings() as messages:
+def publish(
+    analysis: Analysis,
+    out: Path,
+    kind: str,
+    *,
+    title: str,
+    credit: str,
+    seed: int,
+    doubts: Sequence[str] = (),
+) -> Results:
+    """Run an analysis and write all of its output to `out`, or none of it.
+
+    `doubts` are the warnings of work that was done before.
+    """
+    with staging_folder(out) as staging:
+        messages = list(doubts)
+        with warnings_to(_show), collecting_doubts(messages):
             results, data, inputs = analysis()
         read_notes = getattr(data, "attrs", {}).get("notes", "").splitlines()
         notes = list(dict.fromkeys([*read_notes, *messages]))
@@ -99,25 +114,13 @@ def publish(analysis: Analysis, out: Path, *, title: str, credit: str, seed: int
         for name, document in (results.documents | {"run": record}).items():
             text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
             (staging / f"{name}.json").write_text(text + "\n", encoding="utf-8")
+        place(staging, kind, [each.path for each in inputs.values() if isinstance(each, Checksum)])
     return results
 
 
-@contextmanager
-def _recorded_warnings() -> Iterator[list[str]]:
-    """Collect the package's warnings for the report, and still show them as they arise."""
-    messages: list[str] = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", ExceedanceWarning)
-        show = warnings.showwarning
-
-        def record(message: Warning | str, category: type[Warning], *rest: Any) -> None:
-            if str(message) not in messages:
-                show(message, category, *rest)
-                if issubclass(category, ExceedanceWarning):
-                    messages.append(str(message))
-
-        warnings.showwarning = record  # type: ignore[assignment]
-        yield messages
+def _show(message: str, category: type[Warning]) -> None:
+    """No filter hides a run's warnings, or makes an error of one and so costs the run."""
+    warnings.showwarning(category(message), category, __file__, 0, None, "")
 
 
 def _provenance(record: dict[str, Any]) -> Section:

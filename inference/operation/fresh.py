@@ -1,6 +1,7 @@
 """Fresh files made fit to use: on the fit's stations, after its last weeks, and screened."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, warn
+from exceedance.inference.corrections import without_cut_day
 from exceedance.inference.network_fit import NetworkFit
 from exceedance.inference.operation.clock import without_misdated
 from exceedance.inference.record import ScreeningSettings
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, station_values
-from exceedance.monitoring.quantities import label
+from exceedance.monitoring.quantities import GASES, UNKNOWN_UNITS, label
 from exceedance.monitoring.screening import Exclusion, Screening, screen
+from exceedance.monitoring.screening.findings import DOUBTED
+from exceedance.monitoring.standards import AlertRules, Standard
 from exceedance.monitoring.timeaxis import DAY, HOUR, instant, regular_grid, times_of
 from exceedance.posterior.draw_arrays import is_hourly
 
@@ -55,6 +59,41 @@ def at_fit_stations(fit: NetworkFit, data: NetworkLike, *, dated: bool) -> xr.Da
     return without_misdated(network, pollutants, zone_of(fit, network), end)
 
 
+def fitted_units(fit: Any) -> dict[str, str]:
+    """Those of the gases, which nothing else tells."""
+    training = fit.training
+    if isinstance(units := getattr(training, "units", None), str):
+        units = {getattr(fit.model, "target", None) or fit.model.pollutant: units}
+    elif units is None:
+        described = getattr(training, "signals", None) or training.pollutants
+        units = {name: each.units for name, each in described.items()}
+    return {name: unit for name, unit in units.items() if name in GASES and unit != UNKNOWN_UNITS}
+
+
+def legal_units(laws: Sequence[AlertRules | Standard | None]) -> dict[str, str]:
+    """For each gas, the unit of the first limit or trigger on it."""
+    levels = [
+        level
+        for law in laws
+        if law is not None
+        for level in (law.triggers if isinstance(law, AlertRules) else law.limits)
+    ]
+    return {level.pollutant: level.units for level in reversed(levels) if level.pollutant in GASES}
+
+
+def in_one_unit(
+    fit: NetworkFit, network: xr.Dataset, laws: Sequence[AlertRules | Standard | None]
+) -> xr.Dataset:
+    """A gas without a unit has the fit's, or else one law's, whichever law then judges it."""
+    fitted = fitted_units(fit)
+    for name, unit in (legal_units(laws) | fitted).items():
+        if name in network and network[name].attrs["units"] == UNKNOWN_UNITS:
+            network = network.assign({name: network[name].assign_attrs(units=unit)})
+            whose = "the fit's" if name in fitted else "the law's"
+            warn(f"The unit of {label(name)} is not stated, and is taken to be {whose}: {unit}.")
+    return network
+
+
 def by_the_hour(fit: NetworkFit, network: xr.Dataset) -> bool:
     """Whether a daily fit is given its pollutant's hours, which are screened as hours."""
     held = [network[name] for name in fit.model.pollutants if name in network]
@@ -63,7 +102,10 @@ def by_the_hour(fit: NetworkFit, network: xr.Dataset) -> bool:
 
 def with_history(fit: NetworkFit, network: xr.Dataset) -> xr.Dataset:
     """On the fit's step and all its stations, and with the measurements that it carries."""
-    attrs, network = network.attrs, fit._conformed(network)
+    given, attrs = network, network.attrs
+    network = fit._conformed(given)
+    if fit._step == DAY:
+        network = without_cut_day(network, given, instant(fit.period[1]))
     if (recent := fit._recent) is None:
         return network
     joined = network.copy()
@@ -84,12 +126,13 @@ def screened(
     """The network to use, and its screening. What was found from `since` on is warned of."""
     found = screen(network, exclude=_applicable(settings.exclude, network))
     suspect = found.findings["kind"] != "excluded"
-    for rows, verdict in (
-        (suspect, "Kept as asked, though suspect" if settings.keep_suspect else "Set aside"),
-        (~suspect, "Left out"),
+    treated = "Kept as asked, though suspect" if settings.keep_suspect else "Set aside"
+    for findings, verdict in (
+        (found.findings[suspect], treated),
+        (found.doubts, DOUBTED),
+        (found.findings[~suspect], "Left out"),
     ):
-        part = Screening(found.network, found.believed, found.is_suspect, found.findings[rows])
-        for sentence in part.sentences(since, most):
+        for sentence in replace(found, findings=findings).sentences(since, most):
             warn(f"{verdict}: {sentence}")
     return found.believed if settings.keep_suspect else found.network, found
 
@@ -111,7 +154,10 @@ def require_fitted_scale(fit: NetworkFit, network: xr.Dataset) -> None:
         if min(np.isfinite(values).sum() for values in pair) < (3 if fit._step == DAY else 24):
             continue
         new, old = (float(np.nanquantile(values, 0.9)) for values in pair)
-        if old > 0 and not old / _OTHER_UNITS < new < old * _OTHER_UNITS:
+        # The fit's last days may be the ones in the wrong unit, and these files their correction.
+        parts = (part for part in np.array_split(pair[1], 10) if np.isfinite(part).any())
+        levels = old, float(np.median([np.nanquantile(part, 0.9) for part in parts]))
+        if old > 0 and not any(at / _OTHER_UNITS < new < at * _OTHER_UNITS for at in levels):
             raise ExceedanceError(
                 f"{label(name)} is on another scale than in the fit: a tenth of the last week's "
                 f"readings are above {new:.3g} {network[name].attrs['units']}, against {old:.3g} "

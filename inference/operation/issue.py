@@ -1,5 +1,6 @@
 """A network's forecast from a fit and fresh data."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -7,17 +8,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError, held_warnings, listing, warn
+from exceedance.core.errors import ExceedanceError, collecting_doubts, held_warnings, listing, warn
 from exceedance.inference.network_fit import NetworkFit
 from exceedance.inference.operation import clock, fresh
-from exceedance.inference.operation.issued import ForecastSettings, Issued, collecting_doubts
+from exceedance.inference.operation.issued import ForecastSettings, Issued, doubts_of
+from exceedance.inference.operation.measurements import calls_of_the_evening
 from exceedance.inference.operation.timing import Timing
 from exceedance.inference.options import require_within_limits
 from exceedance.models.guidance import measured_weather
-from exceedance.monitoring.network import NetworkLike, last_measured, station_values
-from exceedance.monitoring.quantities import label
-from exceedance.monitoring.timeaxis import DAY, HOUR, instant, times_of
+from exceedance.monitoring.gaps import measured_only
+from exceedance.monitoring.network import NetworkLike, as_network, last_measured, station_values
+from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
+from exceedance.monitoring.screening import Screening
+from exceedance.monitoring.timeaxis import DAY, HOUR, instant, require_within_reach, times_of
 from exceedance.posterior.law.risk.forecast import ForecastRisk, forecast_risk
+from exceedance.posterior.law.risk.measured import Call
 
 # Judging the paths takes several copies of them.
 _MOST_VALUES = 100_000_000
@@ -30,13 +35,16 @@ _ANOTHER_ANSWER = 0.25
 def issue_forecast(fit: NetworkFit, data: NetworkLike, settings: ForecastSettings) -> Issued:
     """Forecast from the settings' start, or else from the last reading that is not suspect."""
     require_within_limits({"draws": settings.draws})
-    doubts: list[str] = []
+    doubts = doubts_of(data, settings.guidance)
     pollutants, start, step = list(fit.model.pollutants), settings.start, fit._step
     with collecting_doubts(doubts):
         if fit._caveat:
             warn(fit._caveat)
         fit.warn_unless_converged("Do not rely on this forecast.")
-        given = fresh.at_fit_stations(fit, data, dated=start is None)
+        files = measured_only(as_network(data))
+        files = fresh.in_one_unit(fit, files, [settings.rules, settings.standard])
+        given = fresh.at_fit_stations(fit, files, dated=start is None)
+        require_within_reach(start, given)
         in_hours = fresh.by_the_hour(fit, given)
         network = given if in_hours else fresh.with_history(fit, given)
         own = HOUR if in_hours else step
@@ -67,16 +75,22 @@ def issue_forecast(fit: NetworkFit, data: NetworkLike, settings: ForecastSetting
             )
         guidance = _guidance(fit, network if step == HOUR else given, settings, timing.first)
         settings = replace(settings, guidance=guidance)
-        risk, paths = _risk(fit, known, later, settings, timing)
+        calls = []
+        if settings.rules is not None:
+            window = timing.first - DAY, start or max(timing.now, end + own)
+            calls = calls_of_the_evening(
+                fit, files, screening, settings.rules, settings.screening, window
+            )
+        risk, paths = _risk(fit, known, later, settings, timing, calls)
         silent = _silent_monitors(known, paths, timing)
     findings = screening.findings[screening.findings["last"] >= end - _RECENT]
-    believed = None
-    rechecked = (findings["kind"] != "excluded") & (findings["last"] >= end - RECHECKED)
-    if rechecked.any() and not settings.screening.keep_suspect:
-        with held_warnings():
-            believed, _ = _risk(
-                fit, before_the_paths(screening.believed), None, settings, timing, False
-            )
+
+    def again(values: xr.Dataset) -> ForecastRisk:
+        sure = [replace(call, suspect=False) for call in calls]
+        held = sure if values is screening.believed else calls
+        return _risk(fit, before_the_paths(values), None, settings, timing, held, fans=False)[0]
+
+    believed, distrusted = other_answers(risk, again, screening, settings, end)
     last = {name: last_measured(known, [name]) for name in pollutants}
     return Issued(
         risk=risk,
@@ -87,7 +101,8 @@ def issue_forecast(fit: NetworkFit, data: NetworkLike, settings: ForecastSetting
         observed=known,
         paths=paths,
         silent=silent,
-        believed=believed if believed and is_another_answer(risk, believed) else None,
+        believed=believed,
+        distrusted=distrusted,
     )
 
 
@@ -105,8 +120,6 @@ def _guidance(
 ) -> Any:
     if settings.guidance is None:
         return None
-    if settings.weather is not None:
-        raise ExceedanceError("Give either guidance or weather, which is taken as exact.")
     if not fit._learns_on:
         warn(f"{type(fit.model).__name__} takes no guidance, so it is not used.")
         return None
@@ -134,7 +147,7 @@ def _paths(
             return paths.compute()
         except ExceedanceError as error:  # if it is not the guidance's, it comes again
             warn(f"The guidance is not used. {error}")
-    return fit._forecast_at(timing.issued, known, weather=settings.weather, **options).compute()
+    return fit._forecast_at(timing.issued, known, **options).compute()
 
 
 def _risk(
@@ -143,6 +156,7 @@ def _risk(
     later: xr.Dataset | None,
     settings: ForecastSettings,
     timing: Timing,
+    calls: list[Call],
     fans: bool = True,
 ) -> tuple[ForecastRisk, xr.Dataset]:
     """The probabilities, and the paths behind them."""
@@ -158,13 +172,17 @@ def _risk(
         )
     paths = _paths(fit, known, settings, timing, steps)
     observed = known[list(paths.data_vars)]
+    for name, drawn in paths.items():
+        if drawn.attrs["units"] == UNKNOWN_UNITS:
+            paths[name] = drawn.assign_attrs(units=observed[name].attrs["units"])
     if later is not None and later.sizes["time"]:  # for the fan's dots; no probability reads them
         observed = xr.concat([observed, later[list(observed.data_vars)]], "time")
     risk = forecast_risk(
         paths, observed=observed, rules=settings.rules, standard=settings.standard,
-        alerts=settings.alerts, tomorrow=timing.tomorrow, gaps="drawn", seed=settings.seed,
+        tomorrow=timing.tomorrow, gaps="drawn", seed=settings.seed,
         fans=fans, hours=timing.steps if timing.step == HOUR else None,
     )  # fmt: skip
+    risk = risk._with_calls(calls).with_alerts(settings.alerts)
     return with_standing_alerts(risk, settings), paths.isel(time=slice(timing.steps))
 
 
@@ -177,10 +195,35 @@ def with_standing_alerts(risk: ForecastRisk, settings: ForecastSettings) -> Fore
             judged.append(alert)
         except ExceedanceError as error:
             warn(f"The study's alert {alert} is not judged. {error}")
+            risk = replace(risk, unjudged=[*risk.unjudged, alert])
     return risk
 
 
-def is_another_answer(risk: ForecastRisk, other: ForecastRisk) -> bool:
+def other_answers(
+    risk: ForecastRisk,
+    forecast: Callable[[xr.Dataset], ForecastRisk],
+    screening: Screening,
+    settings: ForecastSettings,
+    end: pd.Timestamp,
+) -> tuple[ForecastRisk | None, ForecastRisk | None]:
+    """The forecast if the suspect readings are right, and if the doubted ones are faulty.
+
+    Each is None unless the last days have such readings, and it is another answer.
+    """
+
+    def tried(findings: pd.DataFrame, network: xr.Dataset) -> ForecastRisk | None:
+        recent = (findings["kind"] != "excluded") & (findings["last"] >= end - RECHECKED)
+        if settings.screening.keep_suspect or not recent.any():
+            return None
+        with held_warnings():
+            other = forecast(network)
+        return other if _is_another_answer(risk, other) else None
+
+    believed = tried(screening.findings, screening.believed)
+    return believed, tried(screening.doubts, screening.distrusted)
+
+
+def _is_another_answer(risk: ForecastRisk, other: ForecastRisk) -> bool:
     """Whether an alert has another state, or a day's probability for the city is far off."""
     days = [
         each.table.query("per == 'day' and region.isna()").set_index(["time", "event"])

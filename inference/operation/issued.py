@@ -1,15 +1,13 @@
 """What is asked of a forecast, and what comes back."""
 
 import json
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import held_warnings, warn
 from exceedance.inference.record import ScreeningSettings
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.standards import AlertRules, Standard
@@ -35,7 +33,7 @@ class ForecastSettings:
     live: bool
     draws: int
     seed: int
-    weather: NetworkLike | None = None
+    weather: NetworkLike | None = None  # for a next-day regression
     guidance: Any = None  # an archive, or "measured"
     screening: ScreeningSettings = field(default_factory=ScreeningSettings)
 
@@ -53,32 +51,30 @@ class Issued:
     paths: xr.Dataset = field(default_factory=xr.Dataset)
     silent: list[dict[str, Any]] = field(default_factory=list)
     believed: ForecastRisk | None = None  # with the suspect values, if that is another answer
+    distrusted: ForecastRisk | None = None  # likewise if the doubted values are faulty
 
     @property
     def facts(self) -> dict[str, Any]:
         """For JSON, beside the risk's own keys."""
         last = {name: time and time.isoformat() for name, time in self.last_readings.items()}
         found = self.findings.to_json(orient="records", date_format="iso", date_unit="s")
-        other = self.believed and self.believed.to_dict()
         return {
             "stale": bool(self.stale),
             "last_readings": last,
             "doubts": self.doubts,
             "silent": self.silent,
             "suspect": json.loads(found),
-            "if_believed": other and {key: other[key] for key in ("start", "alerts", "days")},
+            "if_believed": _answer(self.believed),
+            "if_faulty": _answer(self.distrusted),
         }
 
 
-@contextmanager
-def collecting_doubts(doubts: list[str]) -> Iterator[None]:
-    """Add the block's warnings to `doubts`. Each is still issued, once."""
-    held: list[Any] = []
-    try:
-        with held_warnings() as held:
-            yield
-    finally:
-        for message, category in held:
-            if message not in doubts:
-                doubts.append(message)
-                warn(message, category)
+def _answer(risk: ForecastRisk | None) -> dict[str, Any] | None:
+    whole = risk.to_dict() if risk else None
+    return whole and {key: whole[key] for key in ("start", "alerts", "days")}
+
+
+def doubts_of(*read: Any) -> list[str]:
+    """What was assumed in reading these data and this guidance."""
+    texts = (data.attrs.get("doubts", "") for data in read if isinstance(data, xr.Dataset))
+    return list(dict.fromkeys(line for text in texts for line in text.splitlines()))

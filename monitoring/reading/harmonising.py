@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from exceedance.core.errors import ExceedanceError, listing, suggest
+from exceedance.core.errors import ExceedanceError, listing
 from exceedance.monitoring import units
 from exceedance.monitoring.quantities import (
     GASES,
@@ -51,10 +51,13 @@ def network_zone(extracts: list[Extract], options: ReadOptions, notes: Notes) ->
                 f'{timed[0]}. Give it, as in timezone="Europe/Berlin".'
             )
         return next((e.zone for e in extracts if e.zone), None)
+    if before := notes.recalled("", "timezone", ""):
+        return before
     offsets = {float(o) for e in placed for o in ([] if e.offsets is None else e.offsets)} or {0.0}
     offsets = offsets - {0.0} if max(offsets) - min(offsets) > HOUR else offsets
     zone = offset_name(pd.Timedelta(seconds=min(offsets)).to_pytimedelta())
     summer_shown = max(offsets) - min(offsets) == HOUR
+    notes.inferences.add("timezone", "", zone, sure=summer_shown)
     notes.add(
         "",
         f"No time zone is named, so {zone} was taken as local standard time, from the stamps. "
@@ -103,6 +106,7 @@ def in_one_unit(
     name: str, series: list[MonitorSeries], options: ReadOptions, by_hand: bool, notes: Notes
 ) -> tuple[list[MonitorSeries], str]:
     """The series of one variable in a common unit: metric for weather, else as given or found."""
+    series = _with_earlier_unit(name, series, notes)
     counts: Counter[str | None] = Counter()
     for item in series:
         if count := np.count_nonzero(~np.isnan(item.values)):
@@ -117,6 +121,8 @@ def in_one_unit(
         target = target or "µg/m³"
     elif not unit_in(options.units, name):
         target = _METRIC.get(target or "", target)
+    if target and (name in POLLUTANTS or name in WEATHER_UNITS):
+        target = units.plain(target)
     if None in counts:
         unstated = [item.source for item in series if item.unit is None]
         # Meteostat's name, whose values are in km/h.
@@ -134,24 +140,43 @@ def in_one_unit(
         if item.unit in rules:
             factor, offset = rules[item.unit]
             # Rounding keeps 0.07 ppm at 70 ppb exactly, which matters at a limit.
+            if name == "precipitation" and units.plain(item.unit) == "mm/h":
+                factor *= item.step / HOUR
             item = replace(item, values=np.round(item.values * factor + offset, 10))
         converted.append(item)
     return converted, target
 
 
+def _with_earlier_unit(name: str, series: list[MonitorSeries], notes: Notes) -> list[MonitorSeries]:
+    """Values without a unit have the one that the fit's files wrote for them."""
+    held = [item for item in series if not np.isnan(item.values).all()]
+    for unit in {item.unit for item in held if item.unit}:
+        notes.inferences.add("units", name, unit)
+    if (earlier := notes.inferences.earlier("units", name)) is None:
+        return series
+    for source in dict.fromkeys(item.source for item in held if item.unit is None):
+        text = (
+            f"the unit of {name} is not stated, and was taken to be {earlier.value}, as for the "
+            f'fit. Give it as units={{"{name}": "..."}}.'
+        )
+        notes.add(source, text, serious=name not in _PLAIN_UNITS)
+    return [item if item.unit else replace(item, unit=earlier.value) for item in series]
+
+
 def _require_fitting_unit(series: MonitorSeries) -> None:
     if series.unit and not fits(series.unit, series.name):
         choices = [unit for unit in units.KNOWN_UNITS if fits(unit, series.name)]
+        # A unit that is spelled alike is often of another size, so none is suggested.
         remedy = (
             f'If the column is something else, rename it: columns={{"{series.alias}": "..."}}.'
-            if series.unit in units.KNOWN_UNITS
-            else f'Say which it is, as in units={{"{series.name}": "{choices[0]}"}}.'
+            if units.canonical(series.unit)
+            else f"Convert the values to a known unit ({listing(choices)}). Only if they are in "
+            f'one already, say which: units={{"{series.name}": "..."}}.'
         )
-        if not series.unit.isascii() and series.unit not in units.KNOWN_UNITS:
+        if not series.unit.isascii() and not units.canonical(series.unit):
             remedy += " If its letters are garbled, give encoding=."
         raise ExceedanceError(
-            f"{series.source}: {series.unit!r} is not a known unit of {series.name}. "
-            f"{suggest(series.unit, choices)} {remedy}"
+            f"{series.source}: {series.unit!r} is not a known unit of {series.name}. {remedy}"
         )
 
 

@@ -7,13 +7,14 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, NonNegativeInt, PositiveInt, field_validator, model_validator
 
-from exceedance.core.errors import ExceedanceError, held_warnings, warn
+from exceedance.core.errors import ExceedanceError, collecting_doubts, held_warnings, warn
 from exceedance.core.spec import Spec
 from exceedance.inference.field.fit import FieldFit
 from exceedance.inference.fitting import fit
 from exceedance.inference.operation.clock import MAX_AGE, shown, unit, without_misdated
+from exceedance.inference.operation.fresh import in_one_unit
 from exceedance.inference.operation.issue import issue_forecast
-from exceedance.inference.operation.issued import ForecastSettings, collecting_doubts
+from exceedance.inference.operation.issued import ForecastSettings
 from exceedance.inference.outlook import year_outlook
 from exceedance.inference.record import StudySettings
 from exceedance.inference.validation.backtest.run import backtest
@@ -23,7 +24,15 @@ from exceedance.models.forecaster.model import NetworkForecaster
 from exceedance.models.guidance import measured_weather
 from exceedance.monitoring.network import last_measured
 from exceedance.monitoring.standards import AlertRules, Standard
-from exceedance.monitoring.timeaxis import DAY, HOUR, instant, period_bounds, times_of
+from exceedance.monitoring.timeaxis import (
+    DAY,
+    HOUR,
+    instant,
+    period_bounds,
+    require_within_reach,
+    times_of,
+    within,
+)
 from exceedance.posterior.draw_arrays import is_hourly
 from exceedance.posterior.law.alerts import usable_rules
 from exceedance.posterior.law.limits import applicable_limits
@@ -32,6 +41,7 @@ from exceedance.posterior.law.risk.forecast import ForecastRisk
 from exceedance.posterior.source import Source
 from exceedance.reporting.document import Bullets, Section
 from exceedance.reporting.sections.backtest import backtest_section
+from exceedance.reporting.sections.backtest_stations import losses, skill_lines
 from exceedance.reporting.sections.bulletin import backtest_lines
 from exceedance.reporting.sections.left_out import left_out_section, left_out_tables
 from exceedance.reporting.sections.outlook import outlook_section
@@ -97,8 +107,8 @@ class ForecastStudy(GuidedStudy):
         """Unscreened, since the forecast gives both answers where suspect values matter."""
         return self.data.read()
 
-    def remembered(self) -> StudySettings:
-        return super().remembered().replace(days=self.analysis.days)
+    def remembered(self, data: Any) -> StudySettings:
+        return super().remembered(data).replace(days=self.analysis.days)
 
     def analyse(self, data: xr.Dataset) -> Results:
         return self.replace(model=model_for(self.model, data))._analysed(data)
@@ -122,20 +132,24 @@ class ForecastStudy(GuidedStudy):
             )
 
         start = None if analysis.start is None else instant(analysis.start)
+        require_within_reach(start, data)
+        for period in (self.fit.period, None if self.backtest.skip else self.backtest.period):
+            within(times_of(data), period)
         doubts: list[str] = []
         if start is None:
             with collecting_doubts(doubts):
                 data = without_misdated(data, self.model.pollutants, data.attrs.get("timezone"))
         usable = self.screened(data)
-        guidance, inputs = self._read_guidance(data.attrs.get("timezone"))
-        fitted = self._fitted_before(start or self._unfinished(usable), usable, guidance)
+        with collecting_doubts(doubts):
+            guidance, inputs = self._read_guidance(data.attrs.get("timezone"))
+            fitted = self._fitted_before(start or self._unfinished(usable), usable, guidance)
         settings = ForecastSettings(
             rules=rules, standard=standard, alerts=analysis.alerts, start=start, max_age=MAX_AGE,
             live=False, draws=analysis.draws, seed=self.seed, screening=self.screening,
             guidance=guidance, days=analysis.days,
         )  # fmt: skip
         issued = issue_forecast(fitted, data, settings)
-        issued.doubts[:0] = doubts
+        issued.doubts[:] = dict.fromkeys([*doubts, *issued.doubts])
         if issued.stale:
             warn(issued.stale)
         past, delay = Results([]), self.backtest.delay
@@ -143,11 +157,15 @@ class ForecastStudy(GuidedStudy):
             # Today's values are unknown in the evening, so a fair test goes without them too.
             delay = int(self._step == DAY and issued.risk.start < issued.risk.tomorrow)
         if period := self._tested_period(usable):
-            past = self._backtested(usable, period, settings, delay)
+            past = self._backtested(
+                in_one_unit(fitted, usable, [rules, standard]), period, settings, delay
+            )
         results = risk_results(issued, tested_lines(issued, past.tested, delay))
         results.tested_delay = delay
         results.fits["fit"], results.tested = fitted, past.tested
         results.inputs = inputs | own_files([analysis.rules, analysis.standard, analysis.outlook])
+        results.alerts += past.alerts
+        results.verdict = "\n".join(filter(None, [results.verdict, *past.alerts]))
         results.sections += past.sections
         results.tables |= past.tables | {"parameters": fitted.summary().rename_axis("parameter")}
         if isinstance(fitted, FieldFit) and not fitted.training.unmapped:
@@ -236,10 +254,17 @@ class ForecastStudy(GuidedStudy):
             "backtest_by_horizon": tested.by_horizon(),
             "backtest_by_station": tested.by_station(),
             "backtest_events": tested.events(),
+            "backtest_fairmode": tested.fairmode(),
             "backtest_warnings": tested.warnings(),
         } | ({"backtest_by_limit": tested.by_limit()} if settings.standard else {})
-        lines = backtest_lines(tables["backtest_warnings"], tested.daily)
-        return Results([section], {n: t for n, t in tables.items() if len(t)}, tested=lines)
+        lost = losses(tested.daily, tested.stations)
+        warned = backtest_lines(tables["backtest_warnings"], tested.daily)
+        return Results(
+            [section],
+            {name: table for name, table in tables.items() if len(table)},
+            alerts=lost,
+            tested=[*lost, *warned, *skill_lines(tested.stations)],
+        )
 
 
 def _require_judged(days: xr.Dataset, rules: AlertRules | None, standard: Standard | None) -> None:

@@ -27,7 +27,8 @@ def tested_lines(issued: Issued, tested: Sequence[str], delay: int) -> list[str]
 
 
 def bulletin_of(issued: Issued, fared: Sequence[str]) -> Bulletin:
-    return Bulletin(issued.risk, issued.doubts, fared, issued.believed, bool(issued.stale))
+    stale = bool(issued.stale)
+    return Bulletin(issued.risk, issued.doubts, fared, issued.believed, stale, issued.distrusted)
 
 
 def document_of(issued: Issued, fared: Sequence[str]) -> dict[str, object]:
@@ -56,5 +57,5 @@ def risk_results(issued: Issued, fared: Sequence[str]) -> Results:
         {name: table.reset_index(drop=True) for name, table in tables.items()},
         documents={"forecast": document_of(issued, fared)},
         alerts=[issued.stale] if issued.stale else [],
-        verdict=bulletin.verdict if len(risk.alerts) else "",
+        verdict=bulletin.verdict if bulletin.decides else "",
     )

@@ -101,10 +101,18 @@ def test_flags_override_what_is_remembered(run):
     assert [alert["rule"] for alert in document["alerts"]] == ["o3=0.5"]
 
 
+def test_a_network_takes_no_weather_forecast_as_exact(run):
+    outcome = run("forecast", "--weather", "fresh.csv")
+    assert (outcome.status, outcome.out) == (2, "")
+    assert "Fit with guidance" in outcome.err
+    assert "--guidance" in outcome.err
+
+
 def test_a_remembered_alert_that_the_hours_do_not_reach_is_a_warning(run):
     outcome = run("forecast", "--hours", 3)
     assert outcome.status == 0
     assert "alert pm10=30% is not judged" in outcome.err
+    assert "Undecided.\nNot assessed: the alert pm10=30%." in outcome.out
 
 
 def test_a_fit_without_a_study_behaves_as_one_that_forgets_it(run):
@@ -164,6 +172,37 @@ def test_an_update_writes_only_over_a_fit(run, tmp_path, out, cause):
     assert (tmp_path / "fresh.csv").read_bytes() == content
 
 
+def test_an_update_replaces_earlier_states_of_its_fit_and_no_other_fit(run, tmp_path):
+    (folder := tmp_path / "other").mkdir()
+    other = ex.simulate_city(days=75, stations=3, seed=2)[["o3", "pm10"]].reset_coords(drop=True)
+    run_study(study_in(folder, city=other), folder / "out")  # the same settings, on other air
+    content = (folder / "out/fit.nc").read_bytes()
+    assert "a different fit" in run("update", "--out", folder / "out/fit.nc").err
+    assert (folder / "out/fit.nc").read_bytes() == content
+
+    write(tmp_path / "early.csv", "2023-02-15", "2023-02-16")
+    shutil.copy("fit.nc", "copy.nc")
+    assert run("update", "--out", "copy.nc", file="early.csv").status == 0
+    assert run("update").status == 0
+    assert run("update", "--out", "copy.nc").status == 0
+    assert ex.load("copy.nc").period[1] == "2023-02-18 19:00:00"
+
+
+def test_a_study_spares_its_input_and_the_updated_fit(run, saved, tmp_path, capsys):
+    shutil.copytree(saved.parent, "study")
+    assert run("update", fit="study/fit.nc").status == 0
+    table = write_tidy_csv(CITY, tmp_path / "study/tables/parameters.csv")
+    before = [path.read_bytes() for path in (table, tmp_path / "study/fit.nc")]
+    (tmp_path / "law.toml").write_text(
+        'kind = "compliance"\nanalysis = { standard = "eu-2008" }\n'
+        'data = { files = "study/tables/parameters.csv", stamps = "start" }'
+    )
+    outcome = run_command(capsys, "run", "law.toml", "--out", "study")
+    assert outcome.status == 0
+    assert "no part of this run: fit.nc." in outcome.err
+    assert [path.read_bytes() for path in (table, tmp_path / "study/fit.nc")] == before
+
+
 def test_a_linked_fit_stays_a_link_with_its_mode(run, tmp_path):
     (tmp_path / "current.nc").symlink_to("fit.nc")
     (tmp_path / "fit.nc").chmod(0o640)
@@ -204,6 +243,21 @@ def test_a_forecast_into_the_working_folder_keeps_what_is_there(run, tmp_path):
     for _ in range(2):
         assert run("forecast", "--out", ".").status == 0
     assert {"fit.nc", "fresh.csv", "report.html"} <= {path.name for path in tmp_path.iterdir()}
+
+
+def test_a_report_or_record_that_cannot_be_written_costs_nothing_else(run, tmp_path):
+    (tmp_path / "file").write_text("mine")
+    for out, archive in (("file", "record"), ("today", "file")):
+        outcome = run("forecast", "--json", "--out", out, "--archive", archive)
+        assert (outcome.status, json.loads(outcome.out)["tomorrow"]) == (2, "2023-02-19")
+    assert len(list((tmp_path / "record").glob("*.json"))) == 1
+    assert (tmp_path / "today/report.html").exists()
+
+
+def test_an_update_waits_for_guidance_that_cannot_be_read(run, tmp_path):
+    content = (tmp_path / "fit.nc").read_bytes()
+    assert run("update", "--guidance", "absent.csv").status == 2
+    assert (tmp_path / "fit.nc").read_bytes() == content
 
 
 def test_data_on_another_drive_are_named_by_their_whole_path(monkeypatch, tmp_path):
