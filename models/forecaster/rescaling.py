@@ -4,8 +4,9 @@ import numpy as np
 
 from exceedance.models.forecaster.days.series import shape
 
-_STEPS = 3
-_RIDGE = 1e-3
+_STEPS, _NEWTON_STEPS = 2, 4
+# The regression rests on one batch of paths, whose features are nearly collinear.
+_RIDGE = 0.03
 # The hourly equations know the days about as well as regressions on so many days do.
 _WORTH_DAYS = 60
 
@@ -57,11 +58,11 @@ def rescaled(
     gram = (centred @ centred.mT).astype(float)
     gram += (_RIDGE * gram + 1e-12) * np.eye(gram.shape[-1])
     gain = np.linalg.solve(gram, centred @ paths.transpose(1, 2, 0)).mT.astype(np.float32)
-    # The highest hour is not linear in the path, so it takes a few steps.
+    # The highest hour is not linear in the path, so it takes two steps.
     for step in range(_STEPS):
         if step:
             change = wanted - features(paths)
-        paths = paths + (gain[..., : change.shape[1]] @ change).swapaxes(0, 1)
+        paths = _with_peak(paths + (gain[..., : change.shape[1]] @ change).swapaxes(0, 1), highest)
     return _exact(paths, mean, highest, power)
 
 
@@ -77,13 +78,21 @@ def _joined(own: np.ndarray, shared: np.ndarray) -> np.ndarray:
     return np.concatenate([own.swapaxes(0, 1), shared], axis=1, dtype=np.float32)
 
 
+def _with_peak(paths: np.ndarray, highest: np.ndarray) -> np.ndarray:
+    """With the hours above the day's mean stretched or shrunk, so that they reach `highest`."""
+    middle = np.minimum(paths.mean(axis=0), highest, dtype=np.float32)
+    above = np.maximum(paths - middle, 0)
+    stretch = (highest - middle) / np.maximum(above.max(axis=0), 1e-20)
+    return paths + above * (stretch - 1).astype(np.float32)
+
+
 def _exact(paths: np.ndarray, mean: np.ndarray, highest: np.ndarray, power: float) -> np.ndarray:
     """The roots as highest × (y / max y)^g, with the g that gives the mean."""
     top = np.maximum(paths.max(axis=0), 1e-20)
     logs = np.log(np.clip(paths / top, 1e-4, 1)) / np.float32(power)
     target = np.log(np.maximum(mean, 1e-20) / np.maximum(highest, 1e-20)) / power
     exponent = np.ones_like(top)
-    for _ in range(_STEPS):  # Newton's, on the logarithm of the mean
+    for _ in range(_NEWTON_STEPS):  # on the logarithm of the mean
         shares = np.exp(exponent * logs)
         total = shares.sum(axis=0)
         slope = np.minimum((shares * logs).sum(axis=0) / total, -1e-6)
