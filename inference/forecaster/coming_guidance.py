@@ -40,7 +40,7 @@ class ComingGuidance:
         now: pd.Timestamp,
         network: xr.Dataset,
     ) -> Self:
-        """For `days`, which hold the weeks before the `origin`. `network` is as the user gave it."""
+        """`days` hold the weeks before the `origin` too. `network` is as the user gave it."""
         training = estimates.training
         given = guidance_of(estimates.model, training, archive, days, now)
         if not training.guidance:

@@ -1,9 +1,9 @@
 """Letting a forecaster learn from new readings, and from corrected and late ones."""
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
+from exceedance.inference.corrections import differing, without_cut_day
 from exceedance.inference.fit import Groups
 from exceedance.inference.forecaster import fast_fit
 from exceedance.inference.record import Record
@@ -36,6 +36,8 @@ def updated(
     measured, archive = without_archive(data)
     network = inputs.conform(old.training, measured)
     begin, end = times_of(history)[[0, -1]]
+    if old.training.daily:
+        network = without_cut_day(network, measured, end)
     last = max(last_measured(network, model.pollutants) or end, end)
     network, corrected = _merged(network.sel(time=slice(begin, last)), history)
     if last == end and not corrected:
@@ -70,7 +72,7 @@ def _merged(network: xr.Dataset, history: xr.Dataset) -> tuple[xr.Dataset, bool]
     past = times_of(network) <= times_of(history)[-1]
     for name in map(str, network):
         new, old = station_values(network, name), station_values(seen, name)
-        corrected |= bool((~np.isnan(new) & ~np.isclose(new, old, rtol=1e-5, atol=0))[past].any())
+        corrected |= bool(differing(new, old)[past].any())
         merged[name] = network[name].fillna(seen[name].variable.astype(float))
     return merged, corrected
 

@@ -137,7 +137,7 @@ class ForecasterDesign:
     def of_new_data(
         cls, given: Estimates, data: NetworkLike, period: Period, ahead: bool = False
     ) -> Self:
-        """With the fit's own last weeks. If `ahead`, the period may hold the step after the data."""
+        """With the fit's own last weeks. If `ahead`, the period may run one step further."""
         model, training = given.model, given.training
         measured, archive = without_archive(data)
         network = inputs.conform(training, measured)

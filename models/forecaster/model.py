@@ -60,8 +60,8 @@ class NetworkForecaster(Model):
 
     References
     ----------
-    The hourly equations extend the autoregression of White, Gelfand, Rodrigues and Tzintzun, which is
-    `SpaceTimeAR`.
+    The hourly equations extend the autoregression of White, Gelfand, Rodrigues and Tzintzun, which
+    is `SpaceTimeAR`.
 
     Examples
     --------
@@ -192,7 +192,7 @@ class NetworkForecaster(Model):
         hourly_graph(data)
 
     def build(self, data: NetworkLike, period: Period = None, *, guidance: Any = None) -> Any:
-        """The PyMC model of both stages, with its scaling and its known factors learnt from these data.
+        """The PyMC model of both stages, with its scaling learnt from these data.
 
         Parameters
         ----------

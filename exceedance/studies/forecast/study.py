@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, NonNegativeInt, PositiveInt, field_validator, model_validator
 
-from exceedance.core.errors import ExceedanceError, collecting_doubts, held_warnings, warn
+from exceedance.core.errors import ExceedanceError, collecting_doubts, held_warnings, listing, warn
 from exceedance.core.spec import Spec
 from exceedance.inference.field.fit import FieldFit
 from exceedance.inference.fitting import fit
@@ -20,6 +20,7 @@ from exceedance.inference.record import StudySettings
 from exceedance.inference.validation.backtest.run import backtest
 from exceedance.inference.validation.backtest.schedule import Schedule
 from exceedance.models.field.model import SpaceTimeGP
+from exceedance.models.forecaster.inputs import network_for
 from exceedance.models.forecaster.model import NetworkForecaster
 from exceedance.models.guidance import measured_weather
 from exceedance.monitoring.network import last_measured
@@ -54,6 +55,7 @@ from exceedance.studies.study import FitSettings, LawAnalysis, Results, StudyPer
 # By default the last fifth of the days is backtested, if that is between these numbers of days.
 _TESTED_SHARE, _LEAST_TESTED, _MOST_TESTED = 0.2, 10, 365
 _MOST_POSTERIOR_DRAWS = 10_000
+_SAMPLER = {"tune", "target_accept"}
 
 
 class ForecastAnalysis(LawAnalysis):
@@ -111,11 +113,12 @@ class ForecastStudy(GuidedStudy):
         return super().remembered(data).replace(days=self.analysis.days)
 
     def analyse(self, data: xr.Dataset) -> Results:
-        return self.replace(model=model_for(self.model, data))._analysed(data)
+        model = model_for(self.model, data, self.backtest.issue_hour)
+        return self.replace(model=model)._analysed(data)
 
-    @property
-    def _step(self) -> pd.Timedelta:
-        return DAY if isinstance(self.model, SpaceTimeGP) else HOUR
+    def _step(self, data: xr.Dataset) -> pd.Timedelta:
+        hourly = all(is_hourly(data[name]) for name in self.model.pollutants)
+        return HOUR if hourly and isinstance(self.model, NetworkForecaster) else DAY
 
     def _analysed(self, data: xr.Dataset) -> Results:
         analysis = self.analysis
@@ -126,6 +129,8 @@ class ForecastStudy(GuidedStudy):
             ProbabilityAlert.parse(alert)
         if isinstance(self.model, SpaceTimeGP):
             _require_judged(self.model._days(data)[self.model.pollutants], rules, standard)
+        elif self._step(data) == DAY:
+            _require_judged(network_for(self.model, data)[self.model.pollutants], rules, standard)
         elif self.backtest.delay:
             raise ExceedanceError(
                 "[backtest] delay is for daily values. For hours, move issue_hour."
@@ -155,7 +160,7 @@ class ForecastStudy(GuidedStudy):
         past, delay = Results([]), self.backtest.delay
         if delay is None:
             # Today's values are unknown in the evening, so a fair test goes without them too.
-            delay = int(self._step == DAY and issued.risk.start < issued.risk.tomorrow)
+            delay = int(fitted._step == DAY and issued.risk.start < issued.risk.tomorrow)
         if period := self._tested_period(usable):
             past = self._backtested(
                 in_one_unit(fitted, usable, [rules, standard]), period, settings, delay
@@ -178,13 +183,13 @@ class ForecastStudy(GuidedStudy):
             )  # fmt: skip
             results.sections.append(outlook_section(outlook, issued.risk.start))
             results.tables["outlook"] = outlook.table
-        if isinstance(fitted, FieldFit) and fitted.notes:
+        if fitted.notes:
             results.sections.append(Section("Notes on the fit", [Bullets(fitted.notes)]))
         return results
 
     def _unfinished(self, data: xr.Dataset) -> pd.Timestamp | None:
         """Where hourly data end, for a daily model, which must not learn from part of a day."""
-        if self._step == HOUR or not is_hourly(data[self.model.pollutants[0]]):
+        if self._step(data) == HOUR or not is_hourly(data[self.model.pollutants[0]]):
             return None
         last = last_measured(data, self.model.pollutants)
         return None if last is None else last + HOUR
@@ -202,17 +207,22 @@ class ForecastStudy(GuidedStudy):
 
     def _fitted_before(self, end: pd.Timestamp | None, data: xr.Dataset, guidance: Any) -> Any:
         first, last = period_bounds(self.fit.period)
+        step = self._step(data)
         if end is not None:
-            end = end.floor(DAY) if self._step == DAY else end
+            end = end.floor(DAY) if step == DAY else end
             if end <= (begin := max(times_of(data)[0], first or times_of(data)[0])):
                 raise ExceedanceError(
-                    f"The model needs {unit(self._step)}s before {shown(end, self._step)} to learn "
-                    f"from, and they begin at {shown(begin, self._step)}."
+                    f"The model needs {unit(step)}s before {shown(end, step)} to learn "
+                    f"from, and they begin at {shown(begin, step)}."
                 )
             last = min(end - HOUR, last or end)
         period = tuple(None if time is None else str(time.floor(HOUR)) for time in (first, last))
-        options = self.fit.options | ({} if guidance is None else {"guidance": guidance})
-        return fit(self.model, data, period=period, seed=self.seed, **options)
+        options = self.fit.options
+        sampled = isinstance(self.model, SpaceTimeGP) or options.get("method") == "nuts"
+        if not sampled and (unused := sorted(_SAMPLER & options.keys())):
+            warn(f"[fit] {listing(unused)} is not used, since this fit needs no sampler.")
+            options = {name: value for name, value in options.items() if name not in unused}
+        return fit(self.model, data, period=period, seed=self.seed, guidance=guidance, **options)
 
     def _tested_period(self, data: xr.Dataset) -> tuple[pd.Timestamp, Any] | None:
         """The first day to backtest, and the last."""
@@ -238,7 +248,7 @@ class ForecastStudy(GuidedStudy):
     ) -> Results:
         """Scored on what the forecast states: the study's own limits, phases and alerts."""
         wanted, (first, last), guidance = self.backtest, period, settings.guidance
-        schedule = Schedule(self._step, wanted.issue_hour, 1, wanted.statistic, delay)
+        schedule = Schedule(self._step(data), wanted.issue_hour, 1, wanted.statistic, delay)
         earlier = self._fitted_before(first - schedule.notice, data, guidance)
         tested = backtest(
             earlier, data, (str(first), last), standard=settings.standard, rules=settings.rules,

@@ -68,7 +68,7 @@ def stacked(
 
 @dataclass(frozen=True)
 class DayEstimates:
-    """`stored` has the scalings, the usual values, the errors' normal scores and point estimates."""
+    """`stored` has the scalings, usual values, the errors' normal scores and point estimates."""
 
     terms: Terms
     horizons: Horizons
