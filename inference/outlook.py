@@ -27,6 +27,8 @@ from exceedance.monitoring.network import (
 from exceedance.monitoring.standards import Standard, StandardLike
 from exceedance.monitoring.timeaxis import DAY, times_of
 from exceedance.posterior.law.compliance import Compliance, compliance
+from exceedance.posterior.law.left_out import possible_only
+from exceedance.posterior.source import Source
 
 _BATCH = 25
 
@@ -86,6 +88,8 @@ def year_outlook(
             f"{standard.name} limits {listing(standard.pollutants)}; the data hold "
             f"{listing(network.data_vars)}."
         )
+    # An error code would be resampled into the paths.
+    network = possible_only(Source(network), names).data
     paths = year_paths(network[names], start, draws, seed)
     first = times_of(paths)[0]
     past = network[names].sel(time=times_of(network) < first)

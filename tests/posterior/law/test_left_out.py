@@ -64,3 +64,13 @@ def test_an_exclusion_that_changes_a_verdict_gives_both():
     assert "from met (33 days) to exceeded (37 days)" in result.caveats[0]
     # Excluding the last days does not reopen the year.
     assert compliance(data.isel(station=[1]), exclude="*@2021-12", **options).verdict == "met"
+
+
+def test_the_outlook_does_not_draw_on_impossible_values():
+    city = ex.simulate_city(days=600, stations=2)[["pm10"]]
+    options = {"standard": "eu-2008", "pollutants": "pm10", "draws": 20, "seed": 1}
+    city["pm10"][-300:-290, 0] = np.nan
+    expected = ex.year_outlook(city, **options).table
+    city["pm10"][-300:-290, 0] = 99999
+    with pytest.warns(ex.ExceedanceWarning, match="99999"):
+        pd.testing.assert_frame_equal(ex.year_outlook(city, **options).table, expected)
