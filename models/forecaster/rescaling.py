@@ -59,14 +59,19 @@ def rescaled(
     gram += (_RIDGE * gram + 1e-12) * np.eye(gram.shape[-1])
     gain = np.linalg.solve(gram, centred @ paths.transpose(1, 2, 0)).mT.astype(np.float32)
     # The highest hour is not linear in the path, so it takes two steps.
+    moved = paths
     for step in range(_STEPS):
         if step:
-            change = wanted - features(paths)
-        paths = _with_peak(paths + (gain[..., : change.shape[1]] @ change).swapaxes(0, 1), highest)
-    return _exact(paths, mean, highest, power)
+            change = wanted - features(moved)
+        moved = _with_peak(moved + (gain[..., : change.shape[1]] @ change).swapaxes(0, 1), highest)
+    if not first:
+        return _exact(moved, mean, highest, power)
+    # The hourly equations know today's first hours best, and give way as their variance grows.
+    variance = paths.var(axis=-1, keepdims=True) + 1e-20
+    return _blended(moved, paths, np.maximum.accumulate(variance / variance.max(axis=0)))
 
 
-def _blended(drawn: np.ndarray, own: np.ndarray, trust: float) -> np.ndarray:
+def _blended(drawn: np.ndarray, own: np.ndarray, trust: float | np.ndarray) -> np.ndarray:
     """`drawn` with a mean and a spread between its own and those of `own`."""
     mean, other = (values.mean(axis=-1, keepdims=True) for values in (drawn, own))
     sd, other_sd = (values.std(axis=-1, keepdims=True) + 1e-12 for values in (drawn, own))
