@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 # The inputs' correlations are shrunk as if by this many days without any.
-_UNCORRELATED_DAYS = 5
+_UNCORRELATED_DAYS = 20
 # Until a forecast's errors have been seen, they have this share of the variance that the past
 # leaves unexplained. That guess is worth so many days.
 _ERROR_SHARE, _GUESS_DAYS = 0.5, 3

@@ -15,8 +15,8 @@ from exceedance.monitoring.quantities import POLLUTANTS
 from exceedance.monitoring.timeaxis import HOUR, hours_between
 
 PARTS = [f"hours {hour}-{hour + 3}" for hour in range(0, 24, 3)]
-NETWORK_TERMS = (*PARTS, "evening before", "anomaly", "anomaly of the day before", "last anomaly")
-STATION_TERMS = ("mean", "highest", "last mean", "last highest")
+NETWORK_TERMS = (*PARTS, "evening before", "anomaly", "anomaly of the day before", "change")
+STATION_TERMS = ("mean", "highest", "change of the mean", "change of the highest")
 
 
 def runs_of(
@@ -80,12 +80,13 @@ class GuidanceTerms:
         base = lagged(usual(earlier), last)
         origin = np.where(relative(training)[:, None], base, 0)
         before, previous = lagged(given), lagged(earlier, last)
-        anomalies = [(each - base).mean(axis=-1) for each in (given, before, previous)]
+        anomalies = [(each - base).mean(axis=-1) for each in (given, before)]
+        anomalies.append((given - previous).mean(axis=-1))
         network = [given - origin, (before - origin)[..., -1:], np.stack(anomalies, axis=-1)]
 
         own, measured = ahead["stations"].values, latest["stations"].values
         base = lagged(usual(measured), last)
-        stations = np.concatenate([own - base, lagged(measured, last) - base], axis=-1)
+        stations = np.concatenate([own - base, own - lagged(measured, last)], axis=-1)
         stations -= mean_present(stations, 2)[:, :, None]
         return cls(np.concatenate(network, axis=-1).reshape(len(given), -1), stations)
 
