@@ -31,7 +31,7 @@ class NetworkForecaster(Model):
 
         y[t, s] = u[t, s] + n[t] + d[t, s]                                                     (1)
         n[t]    ~ StudentT(ν, β · x[t],  exp(a + δ · z[t]))                                    (2)
-        d[t, s] ~ StudentT(ν, φ · w[t, s] + γ[s] · q[t],  exp(a[s] + δ' · z[t, s]))            (3)
+        d[t, s] ~ StudentT(ν', φ · w[t, s] + γ[s] · q[t],  exp(a[s] + δ' · z[t, s]))           (3)
 
     x holds the calendar, the network's past, the guidance, and basis functions of those. w is the
     station's own past and guidance, and q a few of the network's terms. w, q and z[t, s] also hold
@@ -173,7 +173,7 @@ class NetworkForecaster(Model):
         import pymc as pm
 
         values = data[name].fillna(0)
-        nu = self.priors.day_nu
+        nu = self.priors.day_nu if name == "network" else self.priors.station_nu
         variable = pm.StudentT(
             name, nu, mu=mean, sigma=scale, observed=values.values, dims=values.dims
         )

@@ -72,9 +72,9 @@ class ForecasterPriors(Spec):
         A station's coefficient departs from the network's by this share of the latter's prior sd.
     variance_rows : float
         The weight of the prior on each hour's error variance, in rows.
-    nu, day_nu : float
-        The degrees of freedom of the hourly errors, and of the days'. Fewer mean heavier
-        tails.
+    nu, day_nu, station_nu : float
+        The degrees of freedom of the hourly errors, of the network's days, and of a station's
+        departure from those. Fewer mean heavier tails.
     day_spread : float
         The prior standard deviation of a coefficient of the logarithm of the days' spread.
 
@@ -93,6 +93,7 @@ class ForecasterPriors(Spec):
     variance_rows: Annotated[float, Field(ge=1)] = 10
     nu: Annotated[float, Field(ge=3)] = 16
     day_nu: Annotated[float, Field(ge=3)] = 8
+    station_nu: Annotated[float, Field(ge=3)] = 5
     day_spread: PositiveFloat = 0.15
 
     @field_validator("city", "station", "day")

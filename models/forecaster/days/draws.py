@@ -87,11 +87,12 @@ def drawn_departures(
     `parameters` has each variable on (draw, pollutant, horizon, ...).
     """
     network, stations = [], []
+    tails = {"network_scores": days.priors.day_nu, "station_scores": days.priors.station_nu}
     for p, design in enumerate(day.designs(days, len(weights), rng)):
         own = {name: values[:, p, day.horizon] for name, values in parameters.items()}
         common, apart = (
-            _errors(days.arrays[name][p, day.horizon], day.lead, weights, days.priors.day_nu, rng)
-            for name in ("network_scores", "station_scores")
+            _errors(days.arrays[name][p, day.horizon], day.lead, weights, nu, rng)
+            for name, nu in tails.items()
         )
         mean = _times(own["network_beta"], design.network_terms)
         spread = _times(own["network_delta"], design.network_spread_terms)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -99,8 +100,8 @@ class _Learner:
             "station_sd": station_sd,
             "level": mean_present(case.level, 0),
             "offsets": mean_present(case.offsets, 0),
-            "network_scores": self._normal_scores(of_network)[..., 0],
-            "station_scores": self._normal_scores(of_stations),
+            "network_scores": _normal_scores(of_network, self.priors.day_nu)[..., 0],
+            "station_scores": _normal_scores(of_stations, self.priors.station_nu),
         }
         for solutions, names in (
             (of_network, estimates.NETWORK_PARAMETERS),
@@ -115,12 +116,12 @@ class _Learner:
         centres = estimates.prior_centres(groups, self.priors)
         return Coefficients(values, group_numbers(groups)[0], centres)
 
-    def _solved(self, *regression: object) -> Solution:
-        priors, power = self.priors, float(weight(np.array(self.hours)))
-        return solve(*regression, nu=priors.day_nu, weight=power, spread_sd=priors.day_spread)  # type: ignore[arg-type]
+    def _solver(self, nu: float) -> Callable[..., Solution]:
+        power = float(weight(np.array(self.hours)))
+        return partial(solve, nu=nu, weight=power, spread_sd=self.priors.day_spread)
 
     def _network(self, design: Design, outcome: np.ndarray) -> Solution:
-        return self._solved(
+        return self._solver(self.priors.day_nu)(
             outcome[:, None],
             self._coefficients(design.network_terms[:, None], self.terms.network),
             self._coefficients(np.empty((len(outcome), 0)), {}),
@@ -130,7 +131,7 @@ class _Learner:
     def _stations(self, design: Design, outcome: np.ndarray, network: np.ndarray) -> Solution:
         shared = np.clip(np.nan_to_num(network), -FARTHEST, FARTHEST)[:, None]
         offsets = design.station_spread_terms[..., 0]
-        return self._solved(
+        return self._solver(self.priors.station_nu)(
             outcome,
             self._coefficients(
                 np.dstack([design.pooled_terms, offsets * shared]), self.terms.pooled
@@ -139,11 +140,11 @@ class _Learner:
             np.dstack([design.station_spread_terms, shared + 0 * offsets]),
         )
 
-    def _normal_scores(self, solutions: list[Solution]) -> np.ndarray:
-        """On (day, summary, unit): normal values at the errors' quantiles, and 0 for gaps."""
-        errors = np.stack([each.errors[-_CORRELATED_DAYS:] for each in solutions], axis=1)
-        scores = special.ndtri(special.stdtr(self.priors.day_nu, errors))
-        return np.nan_to_num(np.clip(scores, -FARTHEST, FARTHEST))
+
+def _normal_scores(solutions: list[Solution], nu: float) -> np.ndarray:
+    """On (day, summary, unit): normal values at the errors' quantiles, and 0 for gaps."""
+    errors = np.stack([each.errors[-_CORRELATED_DAYS:] for each in solutions], axis=1)
+    return np.nan_to_num(np.clip(special.ndtri(special.stdtr(nu, errors)), -FARTHEST, FARTHEST))
 
 
 def _size(values: np.ndarray) -> np.ndarray:
