@@ -5,7 +5,7 @@ import xarray as xr
 
 from exceedance.inference.corrections import differing, without_cut_day
 from exceedance.inference.fit import Groups
-from exceedance.inference.forecaster import fast_fit
+from exceedance.inference.forecaster import fast_fit, migration
 from exceedance.inference.record import Record
 from exceedance.models.forecaster import inputs
 from exceedance.models.forecaster.design import (
@@ -62,8 +62,11 @@ def updated(
     lately = training.first if afresh else max(min(end, last - REACH), begin)
     times = pd.date_range(lately, last, freq=training.step, unit="ns")
     training = training.widened(inputs.readings(training, sources, times))
-    design = ForecasterDesign.of_history(model, training, sources, runs, begin, [])
-    return _relearnt(old, record, design, afresh)
+    design = ForecasterDesign.of_history(
+        model, training, sources, runs, begin, [], migration.extension(old)
+    )
+    training, record, groups = _relearnt(old, record, design, afresh)
+    return training, record, groups | {n: g for n, g in old.groups.items() if n == migration.TABLE}
 
 
 def _merged(network: xr.Dataset, history: xr.Dataset) -> tuple[xr.Dataset, bool]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Protocol, Self
 
 import numpy as np
@@ -93,6 +93,7 @@ class ForecasterDesign:
     runs: xr.Dataset | None
     times: pd.DatetimeIndex
     notes: list[str]
+    daily_series: Callable[[], DailySeries]
     given: Estimates | None = None
 
     @classmethod
@@ -124,14 +125,15 @@ class ForecasterDesign:
         runs: xr.Dataset | None,
         first: pd.Timestamp,
         notes: list[str],
+        extended: Callable[[DailySeries], DailySeries] = lambda series: series,
     ) -> Self:
-        """Of the training's period, with the readings from `first` on."""
+        """Of the training's period, with the readings from `first` on, and any days before."""
         kept = history.history_of(training, sources, first)
-        training = history.with_seasons(training, kept, runs)
+        series = extended(DailySeries.of(training, [kept], days_between(first, training.last)))
+        training = history.with_seasons(training, series, runs)
         times = times_of(kept.sel(time=slice(training.first, None)))
-        return cls(
-            model, training, [history.recent_data(training, sources), kept], runs, times, notes
-        )
+        sources = [history.recent_data(training, sources), kept]
+        return cls(model, training, sources, runs, times, notes, lambda: series)
 
     @classmethod
     def of_new_data(
@@ -151,20 +153,19 @@ class ForecasterDesign:
             assert runs is not None
             runs = guidance.runs(runs["notice"].values).combine_first(runs)
             sources[1:1] = [] if training.daily else [guidance.hourly]
-        return cls(model, training, sources, runs, times, [], given)
+        series = partial(DailySeries.of, training, sources, days)
+        return cls(model, training, sources, runs, times, [], series, given)
 
     @cached_property
     def series(self) -> DailySeries:
-        first = max(min(times_of(each)[0] for each in self.sources), self.times[0] - history.REACH)
-        if self.given is None:
-            first = times_of(self.sources[-1])[0]
-        return DailySeries.of(self.training, self.sources, days_between(first, self.times[-1]))
+        return self.daily_series()
 
     @property
     def days(self) -> pd.DatetimeIndex:
         """Those that are cases."""
-        last = self.times[-1]
-        return days_between(min(max(self.times[0], self.series.days[0] + _WARM_UP), last), last)
+        first = self.times[0] if self.given else pd.Timestamp(self.training.first)
+        first = max(first, self.series.days[0] + _WARM_UP)
+        return days_between(min(first, self.times[-1]), self.times[-1])
 
     def learn_days(
         self, draws: int, seed: int, advance: Callable[[], None] = lambda: None

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.models.forecaster.days.series import WINDOW_DAYS
+from exceedance.models.forecaster.days.series import WINDOW_DAYS, DailySeries
 from exceedance.models.forecaster.inputs import SEASON_DAYS, ForecasterTraining, readings
-from exceedance.monitoring.timeaxis import DAY, times_of
+from exceedance.monitoring.timeaxis import DAY
 
 # A term reaches over usual values of the last day, and of the day before it.
 REACH = (WINDOW_DAYS + 2) * DAY
@@ -42,14 +42,14 @@ def recent_data(training: ForecasterTraining, sources: list[xr.Dataset]) -> xr.D
 
 
 def with_seasons(
-    training: ForecasterTraining, history: xr.Dataset, runs: xr.Dataset | None
+    training: ForecasterTraining, series: DailySeries, runs: xr.Dataset | None
 ) -> ForecasterTraining:
     """With whether the period's readings, and its guidance, cover the year."""
 
     def covers(times: pd.DatetimeIndex, values: np.ndarray) -> bool:
         known = ~np.isnan(values.reshape(len(times), -1)).all(axis=1)
-        return times[known & (times >= training.first)].day_of_year.nunique() >= SEASON_DAYS
+        return times[known & (times + DAY > training.first)].day_of_year.nunique() >= SEASON_DAYS
 
-    seasonal = all(covers(times_of(history), history[n].values) for n in training.pollutants)
+    seasonal = all(covers(series.days, roots) for roots in np.moveaxis(series.roots, 2, 0))
     guided = runs is not None and covers(runs.indexes["day"], runs["network"].values[0])
     return training.replace(seasonal=seasonal, seasonal_guidance=seasonal and guided)

@@ -36,8 +36,8 @@ class NetworkForecaster(Model):
     x holds the calendar, the network's past, the guidance, and basis functions of those. w is the
     station's own past and guidance, and q a few of the network's terms. w, q and z[t, s] also hold
     n[t]. Each group of coefficients has a normal prior whose variance τ² is learnt. Equation 2 also
-    describes the network's shape through the day. A Gaussian copula, estimated from the residuals,
-    joins the errors of all stations, days and pollutants.
+    describes the network's shape through the day. In a forecast the errors of all stations, days
+    and pollutants are multivariate Student-t, with the correlations of the residuals.
 
     **The hours.** Hourly equations, which `hours` adds to the graph, give the next hours and each
     day's course. Their paths are rescaled to the days' draws. docs/forecaster.md has the details.

@@ -1,16 +1,15 @@
 """Joint draws of the coming days' summaries.
 
 Each error has the distribution that the graph gives it. Between stations, days and pollutants they
-are joined by a Gaussian copula, whose correlations are those of the training days' normal scores.
+have the correlations of the training days' errors. A pollutant's stations also share the heavy tail
+of a day, as a multivariate Student-t does.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from exceedance.models.forecaster.days import imputation
 from exceedance.models.forecaster.days.estimates import DayEstimates
@@ -18,7 +17,6 @@ from exceedance.models.forecaster.days.scaling import FARTHEST, Design
 
 # The correlations are shrunk as if by this many days without any.
 _UNCORRELATED_DAYS = 5
-_GRID = np.linspace(-6, 6, 1201)
 
 
 @dataclass(frozen=True)
@@ -120,9 +118,5 @@ def _errors(
     normal = np.tensordot(weights, scores, 1)
     normal += np.sqrt(_UNCORRELATED_DAYS) * rng.standard_normal(normal.shape)
     normal /= np.sqrt(np.square(scores).sum(axis=0) + _UNCORRELATED_DAYS)
-    return np.interp(normal, _GRID, _student_quantiles(nu))
-
-
-@cache
-def _student_quantiles(nu: float) -> np.ndarray:
-    return special.stdtrit(nu, special.ndtr(_GRID))
+    tails = np.sqrt(nu / rng.chisquare(nu, len(normal)))
+    return normal * tails.reshape(-1, *[1] * (normal.ndim - 1))

@@ -103,6 +103,12 @@ class DailySeries:
         signals = with_wind_speed({name: network_mean(own) for name, own in values.items()})
         return cls(days, roots, signals, np.array(training.powers))
 
+    def after(self, earlier: Self) -> Self:
+        roots = np.concatenate([earlier.roots, self.roots])
+        signals = np.concatenate([earlier.signals, self.signals])
+        days = earlier.days.append(self.days)
+        return type(self)(days, roots, signals, self.powers)
+
     def outcomes(self, first: int) -> tuple[np.ndarray, np.ndarray]:
         """The stations' summaries of the hours from `first` on, and the network's shape."""
         means = self.signals[:, first:, -len(self.powers) :]
