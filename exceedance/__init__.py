@@ -11,12 +11,12 @@ if TYPE_CHECKING:
     from exceedance import datasets, posterior, reporting
     from exceedance.core.errors import ConvergenceWarning, ExceedanceError, ExceedanceWarning
     from exceedance.inference.fitting import fit, from_pymc, load
+    from exceedance.inference.forecasting.backtest.run import backtest
     from exceedance.inference.outlook import year_outlook
     from exceedance.inference.regression.selection import select_terms
     from exceedance.inference.separate_fits import fit_each
     from exceedance.inference.space_time.holdout import holdout_scores
     from exceedance.inference.space_time.prospective import predict_prospectively
-    from exceedance.inference.validation.backtest.run import backtest
     from exceedance.inference.validation.compare import compare
     from exceedance.inference.validation.evaluate import evaluate
     from exceedance.models.base import Model
@@ -97,7 +97,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "inference.validation.backtest.run": ("backtest",),
+    "inference.forecasting.backtest.run": ("backtest",),
     "inference.validation.compare": ("compare",),
     "inference.validation.evaluate": ("evaluate",),
     "inference.fitting": ("fit", "from_pymc", "load"),

@@ -25,7 +25,7 @@ RESULTS = (
     "inference.regression.selection.Selection",
     "inference.record.Record",
     "inference.diagnostics.Convergence",
-    "inference.validation.backtest.result.Backtest",
+    "inference.forecasting.backtest.result.Backtest",
     "inference.field.left_out.LeftOutStations",
     "posterior.verification.evaluation.Evaluation",
     "posterior.law.compliance.Compliance",

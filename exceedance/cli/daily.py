@@ -38,7 +38,7 @@ def read_fresh(
     fit: Any, study: "StudySettings", files: list[str], flags: dict[str, Any]
 ) -> tuple["xr.Dataset", dict[str, Any]]:
     """The day's files, read as the fit's own were, and the options that do so."""
-    from exceedance.inference.operation.fresh import fitted_units
+    from exceedance.inference.forecasting.operation.fresh import fitted_units
     from exceedance.monitoring.reading.inferences import Inference, merged
     from exceedance.monitoring.reading.reader import read_as_before
 
@@ -57,7 +57,7 @@ def screening_settings(
     keep_suspect: bool | None,
 ) -> "ScreeningSettings":
     """The study's exclusions and the command's, whose names must fit something."""
-    from exceedance.inference.network_fit import NetworkFit
+    from exceedance.inference.forecasting.fit import NetworkFit
     from exceedance.monitoring.screening import Exclusion
 
     added = [Exclusion.parse(text) for text in exclude or ()]

@@ -15,7 +15,7 @@ from exceedance.core.errors import ExceedanceError, collecting_doubts, listing, 
 from exceedance.core.files import checksum
 
 if TYPE_CHECKING:
-    from exceedance.inference.operation.issued import Issued
+    from exceedance.inference.forecasting.operation.issued import Issued
     from exceedance.inference.record import StudySettings
 
 STALE_STATUS = 3
@@ -65,8 +65,8 @@ def forecast(
         _require_own_folder(out)
 
     from exceedance.inference.fitting import load
-    from exceedance.inference.operation.fresh import zone_of
-    from exceedance.inference.operation.issued import ForecastSettings
+    from exceedance.inference.forecasting.operation.fresh import zone_of
+    from exceedance.inference.forecasting.operation.issued import ForecastSettings
     from exceedance.monitoring.timeaxis import instant
     from exceedance.studies.forecast.tomorrow import risk_results, tested_lines
     from exceedance.studies.inputs import checksums, own_files
@@ -129,7 +129,7 @@ def _is_of_network(
     fit: Any, threshold: float | None, archive: Path | None, weather: list[str] | None
 ) -> bool:
     """Whether the fit forecasts a network's paths, and not one station's next day."""
-    from exceedance.inference.network_fit import NetworkFit
+    from exceedance.inference.forecasting.fit import NetworkFit
     from exceedance.inference.regression.fit import RegressionFit
 
     if isinstance(fit, NetworkFit):
@@ -156,10 +156,10 @@ def _issue(
     fit: Any, network: Any, settings: Any, level: float | None, of_network: bool
 ) -> "Issued":
     if of_network:
-        from exceedance.inference.operation.issue import issue_forecast
+        from exceedance.inference.forecasting.operation.issue import issue_forecast
 
         return issue_forecast(fit, network, settings)
-    from exceedance.inference.operation.next_day import issue_next_day
+    from exceedance.inference.forecasting.operation.next_day import issue_next_day
 
     return issue_next_day(fit, network, settings, level)
 
@@ -170,7 +170,7 @@ def _kept(
     """Add the forecast to the record, and say how the record's forecasts have fared."""
     if archive is None:
         return []
-    from exceedance.inference.forecast_archive import keep, track_record
+    from exceedance.inference.forecasting.archive import keep, track_record
 
     keep(
         archive, issued.risk, issued.paths, issued.observed, facts=issued.facts, inputs=inputs,

@@ -24,9 +24,9 @@ def update(
 ) -> None:
     """Let a saved fit learn from new readings, and from corrected and late ones."""
     from exceedance.inference.fitting import load
-    from exceedance.inference.operation.clock import shown, unit
-    from exceedance.inference.operation.fresh import zone_of
-    from exceedance.inference.operation.updating import (
+    from exceedance.inference.forecasting.operation.clock import shown, unit
+    from exceedance.inference.forecasting.operation.fresh import zone_of
+    from exceedance.inference.forecasting.operation.updating import (
         corrected_readings,
         require_updatable,
         updated,

@@ -12,7 +12,7 @@ from exceedance.core.errors import ExceedanceError, listing
 if TYPE_CHECKING:
     import pandas as pd
 
-    from exceedance.inference.forecast_archive.verification import Verification
+    from exceedance.inference.forecasting.archive.verification import Verification
 
 _FORMATS = {
     "expected": ".1f",
@@ -36,8 +36,8 @@ def verify(
 
     The files are read as the newest forecast's were, unless flags say otherwise.
     """
-    from exceedance.inference import forecast_archive
-    from exceedance.inference.forecast_archive.entries import entries, remembered_reading
+    from exceedance.inference.forecasting import archive
+    from exceedance.inference.forecasting.archive.entries import entries, remembered_reading
     from exceedance.monitoring.reading.reader import read_as_before
 
     if not (record := entries(directory)):
@@ -45,7 +45,7 @@ def verify(
             f"{directory} holds no forecast. Give the folder of exceedance forecast --archive."
         )
     network, _ = read_as_before(files, {} if afresh else remembered_reading(record), reading)
-    found = forecast_archive.verify(record, network)
+    found = archive.verify(record, network)
     if found.cases.empty:
         first, last = (entry["forecast"]["tomorrow"] for entry in (record[0], record[-1]))
         times = network.indexes["time"]
@@ -92,7 +92,7 @@ def _as_text(found: "Verification") -> str:
 
 def _in_all(table: "pd.DataFrame") -> "pd.DataFrame":
     """The rows for the whole record, without those for its months."""
-    from exceedance.inference.forecast_archive.verification import WHOLE
+    from exceedance.inference.forecasting.archive.verification import WHOLE
 
     return table if table.empty else table.xs(WHOLE)
 

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, ConfigDict, NonNegativeInt, model_validato
 from exceedance.core.errors import ExceedanceError
 from exceedance.core.spec import Spec
 from exceedance.inference.fit import Fit
-from exceedance.inference.operation.fresh import legal_units, screened
+from exceedance.inference.forecasting.operation.fresh import legal_units, screened
 from exceedance.inference.options import MOST_DRAWS, require_within_limits
 from exceedance.inference.record import ScreeningSettings, StudySettings
 from exceedance.monitoring.reading.inferences import Inference, merged

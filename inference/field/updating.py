@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.inference.corrections import differing
+from exceedance.inference.forecasting.corrections import differing
 from exceedance.models.field import kalman
 from exceedance.models.field.design import FieldDesign
 from exceedance.models.field.model import SpaceTimeGP, coefficient_prior

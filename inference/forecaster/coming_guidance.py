@@ -10,16 +10,18 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import held_warnings, listing, warn
-from exceedance.models.forecaster.days.runs import NETWORK_TERMS, PARTS, GuidanceTerms, relative
+from exceedance.models.forecaster.days.runs import NETWORK_TERMS, PARTS, GuidanceTerms
 from exceedance.models.forecaster.days.series import WINDOW_DAYS
 from exceedance.models.forecaster.design import RUNS, Estimates, guidance_of
 from exceedance.models.forecaster.guidance import Guidance, as_measured, matches_measurements
+from exceedance.models.gap_filling import mean_present
 from exceedance.models.guidance import GUIDANCE
 from exceedance.monitoring.quantities import WEATHER_UNITS
 from exceedance.monitoring.timeaxis import DAY, HOUR
 
 # With fewer days to compare, the size of a weather forecast's errors is mostly a guess.
 _COMPARED_DAYS = 7
+_SEASON_DAYS = 20  # to either side of a date
 
 type Errors = Callable[[int, int], np.ndarray]
 
@@ -66,7 +68,8 @@ class ComingGuidance:
                     measured = Guidance(training, weather, days, given.notice).runs(notices)
                 earlier = measured.fillna(earlier)
             errors = _errors_of(given, runs, earlier, np.array(doubted))
-        return cls(runs.fillna(earlier), given.hourly, errors)
+        runs = _with_usual_weather(runs.fillna(earlier), carried, np.isin(quantities, list(WEATHER_UNITS)))
+        return cls(runs, given.hourly, errors)
 
     def warn_of_gaps(self, estimates: Estimates, times: pd.DatetimeIndex) -> None:
         """Name the variables that are missing at some of the times."""
@@ -80,7 +83,7 @@ class ComingGuidance:
         ] = True
         for k, signal in enumerate(training.guidance.values()):
             name, missing = signal.variable.removeprefix(GUIDANCE), np.isnan(parts[:, k])
-            if relative(training)[k] and (unusual := missing[: WINDOW_DAYS + 1].all(axis=0)).any():
+            if (unusual := missing[: WINDOW_DAYS + 1].all(axis=0)).any():
                 name += " (or all of it in the weeks before)"
                 missing = missing | unusual
             if (found := (missing & asked).any(axis=1)).any():
@@ -94,11 +97,21 @@ class ComingGuidance:
             )
 
 
+def _with_usual_weather(runs: xr.Dataset, carried: xr.Dataset, weather: np.ndarray) -> xr.Dataset:
+    """Where the last weeks have no forecast of the weather, that time of year's stand in."""
+    values, dates = runs["network"].values.copy(), carried.indexes["day"]
+    lacking = weather & np.isnan(values[0, :WINDOW_DAYS]).all(axis=(0, 2))
+    apart = np.abs((dates.day_of_year - runs.indexes["day"][WINDOW_DAYS].day_of_year + 182) % 365 - 182)
+    near = carried["network"].values[0, apart <= _SEASON_DAYS]
+    values[0, WINDOW_DAYS - 7, lacking] = mean_present(near, 0)[lacking]
+    return runs.assign(network=runs["network"].copy(data=values))
+
+
 def _errors_of(
     given: Guidance, runs: xr.Dataset, measured: xr.Dataset, doubted: np.ndarray
 ) -> Errors:
     """A real forecast's, for a fit that has learnt from the weather as measured."""
-    training, nearest = given.training, int(runs["notice"][0])
+    nearest = int(runs["notice"][0])
     compared = (runs["network"] - measured["network"]).notnull().any(["notice", "part"])
     if (fewest := int(compared.sum("day").values[doubted].min())) < _COMPARED_DAYS:
         warn(
@@ -114,8 +127,8 @@ def _errors_of(
 
     @cache
     def errors(notice: int, last: int) -> np.ndarray:
-        forecast = GuidanceTerms.of(training, runs_with(notice), notice, last).network
-        happened = GuidanceTerms.of(training, measured, nearest, last).network
+        forecast = GuidanceTerms.of(runs_with(notice), notice, last).network
+        happened = GuidanceTerms.of(measured, nearest, last).network
         return np.where(doubted.repeat(len(NETWORK_TERMS)), forecast - happened, 0)
 
     return errors

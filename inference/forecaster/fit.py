@@ -14,8 +14,8 @@ from exceedance.inference import groups
 from exceedance.inference.fit import Groups
 from exceedance.inference.forecaster import forecasting, migration, updating
 from exceedance.inference.forecaster.day_draws import DayDraws, GraphDayDraws
+from exceedance.inference.forecasting.fit import NetworkFit
 from exceedance.inference.guided_fit import GuidedFit
-from exceedance.inference.network_fit import NetworkFit
 from exceedance.models.draws import resolve_seed, spread_draws
 from exceedance.models.forecaster import inputs
 from exceedance.models.forecaster.days.worth import guidance_worth

@@ -3,9 +3,9 @@
 import pandas as pd
 import xarray as xr
 
-from exceedance.inference.corrections import differing, without_cut_day
 from exceedance.inference.fit import Groups
 from exceedance.inference.forecaster import fast_fit, migration
+from exceedance.inference.forecasting.corrections import differing, without_cut_day
 from exceedance.inference.record import Record
 from exceedance.models.forecaster import inputs
 from exceedance.models.forecaster.design import (

@@ -10,8 +10,8 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError, listing, require_choice, warn
 from exceedance.inference import groups
 from exceedance.inference.fit import Groups
+from exceedance.inference.forecasting.fit import NetworkFit
 from exceedance.inference.forecasting.request import require_room
-from exceedance.inference.network_fit import NetworkFit
 from exceedance.models.draws import resolve_seed, spread_draws
 from exceedance.models.labels import labelled_draws
 from exceedance.models.space_time import predict as predictive

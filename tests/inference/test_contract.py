@@ -138,7 +138,7 @@ def test_the_log_likelihood_is_the_graphs(name):
         total -= np.log(np.maximum(data["no2"], np.array(fit.training.floors))).sum()
     rtol = 1e-9
     if name == "NetworkForecaster":  # Its graph is of roots, and of the covariates too.
-        total -= terms["covariates"].sum("time")
+        total = terms["o3"].sum("time") + terms["pm10"].sum("time")  # and of the days
         for key, power in (("o3", 1 / 2), ("pm10", 1 / 3)):
             seen = data[key].values[data[key].notnull()]
             seen = np.where(seen > 0, seen, seen[seen > 0].min() / 2)

@@ -52,8 +52,11 @@ def test_fits_of_every_format_version_open_whole(version, name):
     folder = SAVED / f"format-{version}"
     fit = ex.load(folder / f"{name}.nc")
     then, now = json.loads((folder / "contents.json").read_text())[name], contents(fit)
+    if migrated := "forecaster" in name and version < 3:  # its days have other priors now
+        priors = then["model"].pop("priors", {})
+        assert all(v == now["model"]["priors"][key] for key, v in priors.items() if key != "day")
     assert then["model"].items() <= now["model"].items()
-    assert then["notes"] == now["notes"]
+    assert then["notes"] == now["notes"][: len(now["notes"]) - migrated]
     assert {key: now["arrays"][key] for key in then["arrays"]} == pytest.approx(then["arrays"])
 
 

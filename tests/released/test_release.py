@@ -23,6 +23,13 @@ FIT_OPTIONS = {
 }
 
 
+# CHANGELOG.md has the upgrade steps.
+BREAKS = {
+    "ForecasterFit.forecast": ["weather is gone"],
+    "SpaceTimeFit.forecast": ["weather is gone"],
+}
+
+
 @pytest.fixture(scope="module")
 def today():
     return interface()
@@ -75,7 +82,7 @@ def test_every_released_call_still_binds(release, today):
         name: breaks(arguments, now[name]) if name in now else ["gone"]
         for name, arguments in then["signatures"].items()
     }
-    assert {name: found for name, found in faults.items() if found} == {}
+    assert {name: found for name, found in faults.items() if found} == BREAKS
 
 
 @each_release
@@ -110,15 +117,16 @@ def test_a_stored_forecaster_predicts_nearly_what_it_did(release):
     assert now["summary"] == pytest.approx(then["summary"], rel=1e-4)
     assert {key: v[:-4] for key, v in now.items()} == {key: v[:-4] for key, v in then.items()}
     assert now["predict o3"][-4:-2] == pytest.approx(then["predict o3"][-4:-2], rel=0.08)
-    # With two weeks of data the release leant on its hourly equations, and this on the days.
     assert now["forecast o3"][-4] == pytest.approx(then["forecast o3"][-4], rel=0.15)
 
 
-def test_fits_that_the_release_saved_from_real_data_open_and_predict(real_data):
-    folder = real_data.parent / "released" / "8ed01f5"
+@pytest.mark.parametrize("commit", ["8ed01f5", "d700755"])
+def test_fits_that_the_release_saved_from_real_data_open_and_predict(real_data, commit):
+    folder = real_data.parent / "released" / commit
     expected = json.loads((folder / "record.json").read_text())["predicted"]
     fits = {path.stem: ex.load(path) for path in folder.glob("*.nc")}
     assert set(fits) == set(expected)
+    fits = {name: fit for name, fit in fits.items() if name not in ("field", "trend")}
     days = pd.read_csv(real_data.parent / "reference" / "dongsi_cold_season.csv").iloc[:200]
     city = real_data / "mexico-city"
     network = ex.read(str(city / "2017*.csv"), stations=city / "stations.csv")

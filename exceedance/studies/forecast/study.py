@@ -11,14 +11,14 @@ from exceedance.core.errors import ExceedanceError, collecting_doubts, held_warn
 from exceedance.core.spec import Spec
 from exceedance.inference.field.fit import FieldFit
 from exceedance.inference.fitting import fit
-from exceedance.inference.operation.clock import MAX_AGE, shown, unit, without_misdated
-from exceedance.inference.operation.fresh import in_one_unit
-from exceedance.inference.operation.issue import issue_forecast
-from exceedance.inference.operation.issued import ForecastSettings
+from exceedance.inference.forecasting.backtest.run import backtest
+from exceedance.inference.forecasting.backtest.schedule import Schedule
+from exceedance.inference.forecasting.operation.clock import MAX_AGE, shown, unit, without_misdated
+from exceedance.inference.forecasting.operation.fresh import in_one_unit
+from exceedance.inference.forecasting.operation.issue import issue_forecast
+from exceedance.inference.forecasting.operation.issued import ForecastSettings
 from exceedance.inference.outlook import year_outlook
 from exceedance.inference.record import StudySettings
-from exceedance.inference.validation.backtest.run import backtest
-from exceedance.inference.validation.backtest.schedule import Schedule
 from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.forecaster.inputs import network_for
 from exceedance.models.forecaster.model import NetworkForecaster

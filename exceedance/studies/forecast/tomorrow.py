@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from exceedance.inference.operation.issued import Issued
+from exceedance.inference.forecasting.operation.issued import Issued
 from exceedance.reporting.sections.bulletin import Bulletin
 from exceedance.reporting.sections.forecast import detail_sections
 from exceedance.studies.study import Results

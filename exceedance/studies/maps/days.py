@@ -7,7 +7,7 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, warn
 from exceedance.inference.field.known import reported, require_readings
-from exceedance.inference.operation.clock import without_misdated
+from exceedance.inference.forecasting.operation.clock import without_misdated
 from exceedance.monitoring.network import require_variables
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.timeaxis import (

@@ -50,7 +50,7 @@ def cases_of(
         past = Past(*(lagged(getattr(known, field.name), lead) for field in fields(known)))
         guidance = None
         if runs is not None:
-            guidance = GuidanceTerms.of(terms.training, runs, notice, days_since_last(start, lead))
+            guidance = GuidanceTerms.of(runs, notice, days_since_last(start, lead))
         own, shape = outcomes[first]
         count = own.shape[2]
         departures = own - past.level[..., :count, None] - past.offsets

@@ -46,7 +46,7 @@ def coming_days(
     @cache
     def guidance_for(last: int) -> GuidanceTerms:
         assert runs is not None
-        return GuidanceTerms.of(terms.training, runs, int(runs["notice"][0]), last)
+        return GuidanceTerms.of(runs, int(runs["notice"][0]), last)
 
     for lead in range(count):
         if (horizon := days.horizons.serving(24 * lead - start)) is None:

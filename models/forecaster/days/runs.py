@@ -11,7 +11,6 @@ from exceedance.models.forecaster.days.series import lagged, network_mean, usual
 from exceedance.models.forecaster.inputs import ForecasterTraining, bounded
 from exceedance.models.gap_filling import interpolated, mean_present
 from exceedance.monitoring.network import own_values
-from exceedance.monitoring.quantities import POLLUTANTS
 from exceedance.monitoring.timeaxis import HOUR, hours_between
 
 PARTS = [f"hours {hour}-{hour + 3}" for hour in range(0, 24, 3)]
@@ -56,33 +55,26 @@ def _by_day(training: ForecasterTraining, source: xr.Dataset) -> tuple[np.ndarra
     return mean_present(parts, 2).swapaxes(1, 2), stations
 
 
-def relative(training: ForecasterTraining) -> np.ndarray:
-    """Which signals count only as departures from their usual values.
-
-    A chemical model's bias drifts. Less than a year of weather would extrapolate to other seasons.
-    """
-    chemical = np.isin(list(training.guidance), [*POLLUTANTS, *training.pollutants])
-    return chemical | (not training.seasonal_guidance)
-
-
 @dataclass(frozen=True)
 class GuidanceTerms:
-    """A row for each day that is forecast."""
+    """A row for each day that is forecast.
+
+    Guidance counts as its departure from its own usual values, so a bias that drifts does no harm.
+    """
 
     network: np.ndarray  # (day, term): NETWORK_TERMS of each signal
     stations: np.ndarray  # (day, pollutant, station, term)
 
     @classmethod
-    def of(cls, training: ForecasterTraining, runs: xr.Dataset, notice: int, last: int) -> Self:
+    def of(cls, runs: xr.Dataset, notice: int, last: int) -> Self:
         """`last` is the number of days from the last day that is mostly measured to the row's."""
         ahead, latest = runs.sel(notice=notice), runs.isel(notice=0)
         given, earlier = ahead["network"].values, latest["network"].values
         base = lagged(usual(earlier), last)
-        origin = np.where(relative(training)[:, None], base, 0)
         before, previous = lagged(given), lagged(earlier, last)
         anomalies = [(each - base).mean(axis=-1) for each in (given, before)]
         anomalies.append((given - previous).mean(axis=-1))
-        network = [given - origin, (before - origin)[..., -1:], np.stack(anomalies, axis=-1)]
+        network = [given - base, (before - base)[..., -1:], np.stack(anomalies, axis=-1)]
 
         own, measured = ahead["stations"].values, latest["stations"].values
         base = lagged(usual(measured), last)

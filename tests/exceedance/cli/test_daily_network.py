@@ -62,7 +62,7 @@ def studied(tmp_path_factory):
 def at(monkeypatch):
     def set_clock(time):
         monkeypatch.setattr(
-            "exceedance.inference.operation.clock.now", lambda _: pd.Timestamp(time)
+            "exceedance.inference.forecasting.operation.clock.now", lambda _: pd.Timestamp(time)
         )
 
     set_clock(NOW)

@@ -53,7 +53,9 @@ def fresh(city):
 
 @pytest.fixture
 def evening(fit, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("exceedance.inference.operation.clock.now", lambda _: pd.Timestamp(NOW))
+    monkeypatch.setattr(
+        "exceedance.inference.forecasting.operation.clock.now", lambda _: pd.Timestamp(NOW)
+    )
 
     def run(data, *flags, statuses=(0,)):
         path = data if hasattr(data, "suffix") else write_tidy_csv(data, tmp_path / "fresh.csv")

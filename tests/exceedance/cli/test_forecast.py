@@ -47,7 +47,9 @@ def folder(city, tmp_path_factory):
 @pytest.fixture
 def forecast(folder, capsys, monkeypatch):
     def run(*flags, now=NOW):
-        monkeypatch.setattr("exceedance.inference.operation.clock.now", lambda _: pd.Timestamp(now))
+        monkeypatch.setattr(
+            "exceedance.inference.forecasting.operation.clock.now", lambda _: pd.Timestamp(now)
+        )
         files = folder / "study" / "fit.nc", folder / "fresh.csv"
         return run_command(capsys, "forecast", *files, *LAW, *flags)
 
@@ -78,7 +80,7 @@ def test_a_study_that_loses_to_persistence_says_so(error, tmp_path, capsys, monk
         paths = (truth + error).assign_attrs(truth.attrs).expand_dims(draw=replay.draws)
         return paths.to_dataset().assign_attrs(kind="paths")
 
-    monkeypatch.setattr("exceedance.inference.validation.backtest.replay.Replay.forecast", drawn)
+    monkeypatch.setattr("exceedance.inference.forecasting.backtest.replay.Replay.forecast", drawn)
     monkeypatch.chdir(tmp_path)
     write_tidy_csv(city, tmp_path / "past.csv")
     (tmp_path / "study.toml").write_text(

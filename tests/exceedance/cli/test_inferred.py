@@ -42,7 +42,7 @@ def folder(request, tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _evening(monkeypatch):
     now = pd.Timestamp("2023-04-04 20:10")
-    monkeypatch.setattr("exceedance.inference.operation.clock.now", lambda _: now)
+    monkeypatch.setattr("exceedance.inference.forecasting.operation.clock.now", lambda _: now)
 
 
 def forecast(folder, capsys, header, *flags):

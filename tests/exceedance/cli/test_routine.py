@@ -67,7 +67,9 @@ def saved(tmp_path_factory):
 @pytest.fixture
 def run(saved, tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("exceedance.inference.operation.clock.now", lambda _: pd.Timestamp(NOW))
+    monkeypatch.setattr(
+        "exceedance.inference.forecasting.operation.clock.now", lambda _: pd.Timestamp(NOW)
+    )
     shutil.copy(saved, "fit.nc")
     write(tmp_path / "fresh.csv", "2023-02-15", "2023-02-18 19:00")
 
@@ -142,7 +144,9 @@ def test_a_study_flags_a_pollutant_that_has_been_silent_for_weeks(tmp_path, caps
 
 @pytest.mark.parametrize("now", [NOW, "2030-01-01"], ids=["live", "replayed"])
 def test_a_misdated_row_moves_neither_tomorrow_nor_the_fit(run, tmp_path, monkeypatch, now):
-    monkeypatch.setattr("exceedance.inference.operation.clock.now", lambda _: pd.Timestamp(now))
+    monkeypatch.setattr(
+        "exceedance.inference.forecasting.operation.clock.now", lambda _: pd.Timestamp(now)
+    )
     with (tmp_path / "fresh.csv").open("a") as file:
         file.write("2023-03-12 10:00:00,CE1,40,50\n")
     outcome = run("forecast", "--json")

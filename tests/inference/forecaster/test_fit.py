@@ -89,7 +89,7 @@ def test_priors_can_be_changed(city):
         ex.fit(ex.NetworkForecaster("pm10", [], priors=each), small, seed=1).posterior
         for each in ({}, priors)
     )
-    for name in ("beta_city_pm10", "theta_peak_pm10"):
+    for name in ("beta_city_pm10", "network_beta"):
         sunday = {usual[name].dims[-1]: "Sunday"}
         assert abs(changed[name].sel(sunday)).max() < 1e-3 < abs(usual[name].sel(sunday)).mean()
     for wrong in ({"city": {"weekdays": (1, 1, 1)}}, {"nu": 2}, {"station": {"city": (0, 1, 1)}}):
@@ -98,9 +98,9 @@ def test_priors_can_be_changed(city):
 
 
 def test_a_long_horizon_keeps_to_the_citys_range(fit, city):
-    peaks = (
-        forecast(fit, city, steps=24 * 45, draws=200)["o3"].max("station").resample(time="D").max()
-    )
+    with pytest.warns(ex.ExceedanceWarning, match="From 2024-03-15 on, .* the season's usual"):
+        paths = forecast(fit, city, steps=24 * 45, draws=200)["o3"]
+    peaks = paths.max("station").resample(time="D").max()
     seen = city["o3"].max("station").resample(time="D").max().sel(time=peaks["time"][-10:])
     assert float(peaks[..., -11:-1].median()) == pytest.approx(float(seen.median()), rel=0.2)
 
@@ -117,16 +117,13 @@ def test_gaps_widen_the_first_hours_and_leave_no_holes(fit, city):
     assert width(np.log(stale["pm10"].isel(time=0))) > 1.2 * width(whole)
 
 
-def test_a_weather_forecast_moves_and_sharpens_the_paths(fit, city):
-    weather = city[["temperature", "humidity", "wind_speed"]].sel(time=slice(START, "2024-03-11"))
-    hot = weather.assign(temperature=weather["temperature"].copy(data=weather["temperature"] + 2))
-    with pytest.warns(ex.ExceedanceWarning, match="assumes a perfect forecast"):
-        free, told, warmer = (
-            forecast(fit, city, weather=each)["o3"].sel(time="2024-03-11 14:00").mean("station")
-            for each in (None, weather, hot)
-        )
-    assert width(told) < 0.9 * width(free)
-    assert warmer.mean() > told.mean() + 2
+def test_a_later_start_is_sharper_for_the_same_day(fit, city):
+    starts = "03-08 20:00", "03-10 09:00", "03-10 20:00", "03-11 03:00", "03-11 10:00"
+    widths = []
+    for start in starts:
+        paths = forecast(fit, city, start=f"2024-{start}", steps=None, until="2024-03-11")["pm10"]
+        widths.append(width(paths.sel(time="2024-03-11").sum("time")))
+    assert widths == sorted(widths, reverse=True)
 
 
 def test_forecasts_scale_with_the_units(city):
@@ -150,13 +147,12 @@ def test_what_cannot_be_forecast_says_why(fit, city):
     daily = city.resample(time="D").mean().drop_attrs()
     attempts = {
         "at least 240 are needed": lambda: ex.fit(MODEL, city.isel(time=slice(200))),
-        "needs hourly data": lambda: ex.fit(MODEL, daily),
+        "the fit was made for the hourly mean": lambda: forecast(fit, daily),
         "beginning of an hour": lambda: forecast(fit, city, start="2024-03-10 20:30"),
-        "no reading of a pollutant before": lambda: forecast(fit, city, start="2020-01-01"),
+        "no reading of o3, pm10 before": lambda: forecast(fit, city, start="2020-01-01"),
         "at most 17,568 steps": lambda: forecast(fit, city, steps=10**9),
         "does not know the station": lambda: forecast(fit, city.assign_coords(station=[*"ABCD"])),
         "o3 is in ppm": lambda: forecast(fit, city.assign(o3=city["o3"].assign_attrs(units="ppm"))),
-        "has no value from": lambda: forecast(fit, city, weather=city.sel(time="2023-01")),
     }
     for message, attempt in attempts.items():
         with pytest.raises(ex.ExceedanceError, match=message):
@@ -164,14 +160,14 @@ def test_what_cannot_be_forecast_says_why(fit, city):
 
 
 class Cautious(ex.NetworkForecaster):
-    def graph(self, data, learnt):
-        with super().graph(data, learnt) as graph:
-            pm.Potential("small weekday effects", -(graph["theta_peak_o3"][5:9] ** 2).sum())
-        return graph
+    def hours(self, data):
+        super().hours(data)
+        weekdays = pm.modelcontext(None)["beta_city_o3"][1:5]
+        pm.Potential("small weekday effects", -(weekdays**2).sum())
 
 
 @pytest.mark.usefixtures("interpreted")
-def test_a_changed_graph_predicts_scores_and_is_saved(city, tmp_path):
+def test_changed_hours_predict_score_and_are_saved(city, tmp_path):
     small, period = city.isel(station=[0, 1], time=slice(24 * 14)), "2023-01-13"
     usual = ex.fit(ex.NetworkForecaster("o3", ["humidity"]), small, seed=1)
     draws = xr.DataTree.from_dict({"posterior": usual.posterior.isel(draw=slice(4)).astype(float)})

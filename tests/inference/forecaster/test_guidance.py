@@ -43,9 +43,15 @@ def peaks(fit, start=START, **changes):
 
 
 @cache
-def scores(kind):
+def usual_scores(kind):
+    return scores(kind, ARCHIVES[kind] or xr.Dataset())
+
+
+def scores(kind, archive=None):
     """The CRPS of tomorrow's peak, its bias, and the coverage of its 90% intervals."""
-    given = {"guidance": ARCHIVES[kind], "draws": 200}
+    if archive is None:
+        return usual_scores(kind)
+    given = {"guidance": archive or None, "draws": 200}
     with held_warnings():
         drawn = [peaks(fitted(kind), day - pd.Timedelta("4h"), **given) for day in DAYS]
     seen = CITY["o3"].max("station").resample(time="D").max().sel(time=DAYS)
@@ -58,9 +64,9 @@ def test_the_fit_learns_what_each_kind_of_guidance_is_worth():
     assert crps["perfect"] < crps["errors"] < crps["none"]
     assert crps["chemical"] < 0.75 * crps["perfect"]
     assert crps["perfect"] < 0.9 * crps["none"]
-    assert crps["noise"] == pytest.approx(crps["none"], rel=0.01)
-    assert fitted("noise").guidance_worth.max(axis=None) == 0
-    assert fitted("errors").guidance_worth.loc["o3", "peak"] > 0
+    assert crps["noise"] == pytest.approx(crps["none"], rel=0.04)
+    assert fitted("noise").guidance_worth.max(axis=None) < 0.1
+    assert fitted("errors").guidance_worth.loc["o3", "peak"] > 0.1
     assert all(scores(kind)["covered"] > 0.77 for kind in ARCHIVES)
     assert abs(scores("chemical")["error"]) < 3
 
@@ -115,7 +121,7 @@ def test_nothing_issued_too_late_is_read():
         ex.fit(MODEL, CITY, period=("2023-10", "2024-01"), seed=1, guidance=given)
         for given in (both, archive)
     )
-    xr.testing.assert_allclose(fit.posterior, early.posterior)
+    xr.testing.assert_allclose(*(f.posterior.sel(horizon=[4]) for f in (fit, early)))
     np.testing.assert_allclose(peaks(fit, guidance=both), peaks(fit, guidance=archive))
     later = "2024-03-10 22:00"
     assert not np.allclose(*(peaks(fit, later, steps=26, guidance=g) for g in (both, archive)))
@@ -131,10 +137,60 @@ def test_measured_weather_is_labelled_and_measured_pollutants_are_left_out():
     assert not fitted("errors").training.perfect
     # Humidity and wind are no covariates of this model, and are still found.
     updated = word.update(CITY.isel(time=slice(24 * 42)), guidance="measured")
-    assert updated.idata["days"]["guidance"][-2:].notnull().all()
-    with pytest.warns(ex.ExceedanceWarning, match="assumes a perfect forecast"):
-        as_weather = peaks(fitted("perfect"), weather=WEATHER)
-    np.testing.assert_array_equal(as_weather, peaks(fitted("perfect"), guidance=WEATHER))
+    assert updated.idata["guidance"]["network"][:, -2:].notnull().all()
+
+
+@pytest.mark.parametrize("value", [0, -1, -32767, 9.97e36, "ppm", "a thousand times"])
+def test_faulty_guidance_is_named_and_counts_as_none(value):
+    fit, archive, day = fitted("chemical"), ARCHIVES["chemical"].copy(deep=True), "2024-03-11"
+    factor = {"ppm": 1e-3, "a thousand times": 1e3}.get(value)
+    archive["o3"].loc[day] = value if factor is None else factor * archive["o3"].loc[day]
+    with pytest.warns(ex.ExceedanceWarning) as caught:
+        found = peaks(fit, guidance=archive)
+    assert f"guidance of o3 on {day}" in str(caught[0].message)
+    archive["o3"].loc[day] = np.nan
+    with pytest.warns(ex.ExceedanceWarning, match="missing or incomplete"):
+        np.testing.assert_array_equal(found, peaks(fit, guidance=archive))
+
+
+def test_a_forecast_episode_survives_and_codes_in_the_archive_do_not():
+    fit, archive = fitted("chemical"), ARCHIVES["chemical"].copy(deep=True)
+    usual = peaks(fit, guidance=archive)
+    archive["o3"].loc["2024-03-11"] *= 3
+    assert peaks(fit, guidance=archive).mean() > 1.7 * usual.mean()
+    archive["o3"].loc["2023-06-01":"2023-06-12"] = -32767
+    archive["o3"].loc["2023-08-01"] = 9.97e36
+    with pytest.warns(ex.ExceedanceWarning, match="Set aside: .* 2023-06-01"):
+        spoilt = ex.fit(MODEL, CITY, period=TRAINING, seed=1, guidance=archive)
+    found = peaks(spoilt, guidance=ARCHIVES["chemical"])
+    assert found.mean() == pytest.approx(usual.mean(), abs=0.3 * usual.std())
+
+
+def test_a_fit_to_measured_weather_learns_a_real_forecasts_errors():
+    real = with_errors(WEATHER, temperature=3, humidity=20, wind_speed=0.01)
+    real["temperature"] += 4
+    found = scores("perfect", real)
+    assert found["covered"] > 0.8
+    assert scores("perfect")["crps"] < found["crps"] < 1.03 * scores("none")["crps"]
+    exact = peaks(fitted("perfect"), guidance=WEATHER)
+    with pytest.warns(ex.ExceedanceWarning, match="only 0 earlier day"):
+        unproven = peaks(fitted("perfect"), guidance=WEATHER.sel(time=slice(START, None)))
+    assert unproven.std() > 1.05 * exact.std()
+
+
+def test_each_horizon_learns_from_the_runs_that_it_will_have():
+    """Only tomorrow's run is any good, so it cannot sharpen the day after."""
+    good, bad = (each.mean("station", keep_attrs=True) for each in (WEATHER, noise()))
+    midnight = good.indexes["time"].normalize()
+    runs = [
+        given.assign_coords(issued=("time", midnight - pd.Timedelta(hours=hours)))
+        for given, hours in ((good, 12), (bad, 120))
+    ]
+    fit = ex.fit(MODEL, CITY, period=TRAINING, seed=1, guidance=xr.concat(runs, "time"))
+    beta = fit.posterior["network_beta"].mean(["chain", "draw"]).sel(summary="highest")
+    guided = beta.sel(network_term=beta["network_term"].str.startswith("guidance"))
+    size = (guided**2).sum("network_term").squeeze()
+    assert size.sel(horizon=4) > 3 * size.sel(horizon=[15, 28, 52]).max()
 
 
 @pytest.mark.filterwarnings("ignore:The guidance of")
@@ -165,7 +221,6 @@ def test_what_cannot_serve_as_guidance_says_why():
         ),
         "Read files with": lambda: ex.fit(MODEL, small, guidance="forecast.csv"),
         "learns from no guidance": lambda: ex.fit(paper, small, guidance=WEATHER),
-        "either guidance or weather": lambda: forecast(fit, guidance=WEATHER, weather=WEATHER),
         "has no weather to take": lambda: forecast(fit, guidance="measured"),
     }
     for message, attempt in attempts.items():

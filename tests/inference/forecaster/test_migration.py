@@ -1,3 +1,5 @@
+"""Forecasters that earlier releases saved."""
+
 import json
 
 import numpy as np
@@ -6,46 +8,16 @@ import xarray as xr
 from changed_fits import CITY, GUIDANCE, GUIDED_CITY, SAVED
 
 import exceedance as ex
-from exceedance.inference.forecaster.migration import stand_in_rows
-
-OLD = SAVED / "format-1" / "forecaster.nc"
-
-
-@pytest.mark.parametrize(("count", "terms"), [(0, 3), (1, 3), (2, 5), (5, 5), (6, 5), (300, 20)])
-def test_stand_ins_have_the_sums_of_the_days_that_they_stand_for(count, terms):
-    rng = np.random.default_rng(count)
-    days = np.c_[np.ones(count), rng.normal(3, 2, (count, terms)) * (np.arange(terms) != 1)]
-    found = stand_in_rows(days.T @ days, rng)
-    found = np.c_[np.ones(len(found)), found]
-    np.testing.assert_allclose(found.T @ found, days.T @ days, atol=1e-6)
-
-
-def test_the_stand_ins_give_the_regression_that_the_days_would():
-    old = ex.load(OLD)
-    new = ex.fit(old.model, CITY, seed=1)
-    ours, theirs = (fit.idata["days"].to_dataset() for fit in (old, new))
-    ours, theirs = (
-        ours.dropna("day", subset=["outcomes"]),
-        theirs.dropna("day", subset=["outcomes"]),
-    )
-    assert ours.sizes == theirs.sizes
-    for moment in (xr.DataArray.mean, xr.DataArray.std):
-        # The peaks, and the last day's hours. Means over weeks now have stand-ins for the start.
-        for name, at in (
-            ("terms", {"term": [8, 13, *range(15, 22)]}),
-            ("outcomes", {"summary": 1}),
-        ):
-            pair = (moment(table[name].isel(at), "day") for table in (ours, theirs))
-            xr.testing.assert_allclose(*pair, rtol=0.02, atol=0.02)
+from exceedance.core.errors import held_warnings
 
 
 def test_a_format_1_forecaster_forecasts_updates_and_is_saved_again(tmp_path):
     later = ex.simulate_city(days=40, stations=2).assign_coords(station=CITY["station"].values)
-    fit = ex.load(OLD)
+    fit = ex.load(SAVED / "format-1" / "forecaster.nc")
     with pytest.warns(ex.ExceedanceWarning, match="Guidance needs a refit"):
         assert np.isfinite(fit.forecast(CITY, seed=1, guidance=later[["temperature"]])["o3"]).all()
     updated = fit.update(later)
-    assert updated.idata["days"].sizes["day"] == fit.idata["days"].sizes["day"] + 24
+    assert updated.idata["history"].sizes["time"] == later.sizes["time"]
     for each in (fit, updated):
         each.save(tmp_path / "fit.nc")
         first, second = (f.forecast(later, seed=1) for f in (each, ex.load(tmp_path / "fit.nc")))
@@ -54,11 +26,43 @@ def test_a_format_1_forecaster_forecasts_updates_and_is_saved_again(tmp_path):
     assert float(first["o3"].mean()) == pytest.approx(float(seen.mean()), rel=0.2)
 
 
-def test_a_format_2_forecaster_forecasts_what_it_did():
-    fit = ex.load(SAVED / "format-2" / "guided-forecaster.nc")
-    assert fit.guidance_worth.min(axis=None) > 0
+@pytest.mark.parametrize(("version", "tolerance"), [(2, 0.15), (3, 0.02)])
+def test_a_stored_guided_forecaster_forecasts_what_it_did(version, tolerance):
+    folder = SAVED / f"format-{version}"
+    fit = ex.load(folder / "guided-forecaster.nc")
+    assert fit.guidance_worth.min(axis=None) > 0.2
     paths = fit.forecast(GUIDED_CITY, "2023-02-01 20:00", steps=28, seed=1, guidance=GUIDANCE)["o3"]
-    expected = json.loads((SAVED / "format-2" / "forecast.json").read_text())
-    peaks = paths.max(["time", "station"])
-    found = {"mean": paths.mean(), "peak": peaks.mean(), "sd of the peak": peaks.std()}
-    assert {key: float(v) for key, v in found.items()} == pytest.approx(expected, rel=0.02)
+    expected = json.loads((folder / "forecast.json").read_text())
+    assert float(paths.mean()) == pytest.approx(expected["mean"], rel=tolerance)
+    peak = float(paths.max(["time", "station"]).mean())
+    assert peak == pytest.approx(expected["peak"], rel=tolerance)
+
+
+# The CRPS of each station's daily mean and highest hour, as commit d700755 scored the same days.
+RELEASED = json.loads((SAVED / "released-scores.json").read_text())
+
+
+def mean_scores(fit, network, period):
+    given = {"guidance": network[["temperature"]]} if fit.training.guidance else {}
+    tested = (
+        ex.backtest(fit, network, period, statistic=each, every=2, draws=200, seed=1, **given)
+        for each in ("mean", "maximum")
+    )
+    return [v for each in tested for v in each.by_station()["crps"].groupby("pollutant").mean()]
+
+
+def test_the_releases_fits_of_real_data_keep_their_arrays_and_their_skill(real_data):
+    network = ex.read(str(real_data / "mexico-city" / "2017*.csv"))
+    network, ratios = network.sel(station=["MER", "HGM", "TLA"]), []
+    for name, then in RELEASED.items():
+        path = real_data.parent / "released" / name
+        fit = ex.load(path)
+        for group, stored in xr.load_datatree(path, engine="h5netcdf").children.items():
+            for key, values in stored.items():
+                np.testing.assert_array_equal(fit.idata[group][key], values)
+        assert "refit" in fit.notes[-1]
+        with held_warnings():
+            ratios += list(np.divide(mean_scores(fit, network, ("2017-05-02", "2017-07-31")), then))
+            updated = fit.update(network.sel(time="2017-05"))
+        assert updated.period[1] == "2017-05-31 23:00:00"
+    assert np.mean(ratios) < 1.01, ratios

@@ -23,13 +23,12 @@ def differences(fast, nuts):
     return float((apart**2).mean() ** 0.5), float((fast.std(SAMPLES) / nuts.std(SAMPLES)).median())
 
 
-def test_both_give_the_same_variables_and_nearly_the_same_hourly_equations(fits):
+def test_both_give_the_same_variables_and_nearly_the_same_posterior(fits):
     nuts, fast = (fit.posterior for fit in fits)
     assert {name: v.dims for name, v in nuts.items()} == {name: v.dims for name, v in fast.items()}
     for name in nuts:
         apart, ratio = differences(fast[name], nuts[name])
-        # Eleven days say little of a day's variance, and the two learn it from other things.
-        if not name.startswith("tau2"):
+        if "tau2" not in name:  # too heavy-tailed for a standard deviation
             assert apart < 0.75, name
             assert 0.65 < ratio < 1.25, name
 

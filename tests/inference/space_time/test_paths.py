@@ -43,10 +43,13 @@ def gaussian_law(fit, network, first, steps):
 def test_paths_have_the_joint_law_given_what_was_measured(fit, network, missing):
     gappy = network.copy(deep=True)
     gappy["no2"].loc[[START - back * HOUR for back in missing], "S1"] = np.nan
-    paths = fit.forecast(gappy, start=START, steps=6, draws=6000, seed=1, weather=network)
+    gappy["temperature"][:] = 25  # so that the days which the paths replay are all alike
+    paths = fit.forecast(gappy, start=START, steps=6, draws=6000, seed=1)
     drawn = paths["no2"].sel(station="S1").values.reshape(-1, 6)
 
-    mean, covariance = gaussian_law(fit, network, START - 5 * HOUR, 11)
+    mean, covariance = gaussian_law(
+        fit, network.assign(temperature=gappy["temperature"]), START - 5 * HOUR, 11
+    )
     before = gappy["no2"].sel(station="S1", time=slice(START - 5 * HOUR, START - HOUR)).values
     seen = np.flatnonzero(~np.isnan(before))
     gain = covariance[5:, seen] @ np.linalg.inv(covariance[np.ix_(seen, seen)])
@@ -76,18 +79,17 @@ def test_nothing_from_the_start_on_is_read(fit, network):
     assert list(first.indexes["time"][[0, -1]]) == [START, pd.Timestamp("2021-03-02 23:00")]
 
 
-def test_without_a_weather_forecast_recent_days_stand_in(fit, network):
+def test_recent_days_stand_in_for_the_coming_weather(fit, network):
     hot = network.assign(temperature=network["temperature"] + 30)
 
-    def level(data, weather=None):
-        paths = fit.forecast(data, start=START, steps=48, draws=200, seed=1, weather=weather)
+    def level(data):
+        paths = fit.forecast(data, start=START, steps=48, draws=200, seed=1)
         return float(paths["no2"][:, :, 24:].mean())
 
     usual = level(network)
     assert usual == pytest.approx(float(network["no2"].mean()), abs=1)
     # The slope is 0.2 a degree, and lags that sum to 0.7 multiply it by 1 / 0.3.
-    assert level(network, hot) - usual == pytest.approx(20, rel=0.25)
-    assert level(hot) == pytest.approx(level(network, hot), abs=1)
+    assert level(hot) - usual == pytest.approx(20, rel=0.25)
 
 
 def test_paths_take_their_regions_from_the_fit_if_the_data_lack_them(fit, network):
@@ -99,7 +101,7 @@ def test_paths_take_their_regions_from_the_fit_if_the_data_lack_them(fit, networ
     ("options", "message"),
     [
         ({"start": "2021-03-01 20:30"}, "beginning of an hour"),
-        ({"start": "2020-01-01"}, "needs earlier data"),
+        ({"start": "2020-01-01"}, "no reading of no2 before"),
         ({"start": "2022-01-01"}, "Give more recent data"),
         ({"steps": 3, "until": "2021-03-09"}, "not both"),
         ({"until": "2021-02-01"}, "before the start"),
@@ -107,6 +109,7 @@ def test_paths_take_their_regions_from_the_fit_if_the_data_lack_them(fit, networ
         ({"steps": 17_000, "draws": 100_000}, "fewer draws or steps"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The last reading")
 def test_impossible_requests_say_why(fit, network, options, message):
     with pytest.raises(ex.ExceedanceError, match=message):
         fit.forecast(network, **options)

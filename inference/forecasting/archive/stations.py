@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.inference.forecast_archive.entries import Entry, step_of
-from exceedance.inference.forecast_archive.readings import recorded_readings
+from exceedance.inference.forecasting.archive.entries import Entry, step_of
+from exceedance.inference.forecasting.archive.readings import recorded_readings
 from exceedance.monitoring.quantities import UNKNOWN_UNITS
 from exceedance.monitoring.standards import Standard
 from exceedance.monitoring.timeaxis import times_of

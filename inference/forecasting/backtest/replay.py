@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import HeldWarning, held_warnings
-from exceedance.inference.validation.backtest.law_scorer import Evening, LawScorer, LawScores
-from exceedance.inference.validation.backtest.schedule import Schedule
-from exceedance.inference.validation.backtest.station_scorer import StationScorer
+from exceedance.inference.forecasting.backtest.law_scorer import Evening, LawScorer, LawScores
+from exceedance.inference.forecasting.backtest.schedule import Schedule
+from exceedance.inference.forecasting.backtest.station_scorer import StationScorer
 from exceedance.monitoring.network import station_values
 from exceedance.monitoring.timeaxis import times_of
 from exceedance.posterior.verification import baselines

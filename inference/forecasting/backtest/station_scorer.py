@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.inference.validation.backtest.law_scorer import LawScorer
-from exceedance.inference.validation.backtest.schedule import Schedule
+from exceedance.inference.forecasting.backtest.law_scorer import LawScorer
+from exceedance.inference.forecasting.backtest.schedule import Schedule
 from exceedance.posterior.verification import fairmode
 from exceedance.posterior.verification.scores import crps, score_draws
 from exceedance.posterior.verification.stations import (

@@ -7,9 +7,9 @@ from typing import Any
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, warn
-from exceedance.inference.corrections import differing
-from exceedance.inference.network_fit import NetworkFit
-from exceedance.inference.operation import clock, fresh
+from exceedance.inference.forecasting.corrections import differing
+from exceedance.inference.forecasting.fit import NetworkFit
+from exceedance.inference.forecasting.operation import clock, fresh
 from exceedance.inference.record import ScreeningSettings, StudySettings
 from exceedance.models.guidance import MEASURED, measured_weather
 from exceedance.monitoring.network import NetworkLike, last_measured

@@ -16,7 +16,7 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, warn
 from exceedance.core.files import replacing
-from exceedance.inference.operation.clock import standard_time
+from exceedance.inference.forecasting.operation.clock import standard_time
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, station_regions, station_values
 from exceedance.monitoring.timeaxis import DAY, HOUR, times_of

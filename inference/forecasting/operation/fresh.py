@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, warn
-from exceedance.inference.corrections import without_cut_day
-from exceedance.inference.network_fit import NetworkFit
-from exceedance.inference.operation.clock import without_misdated
+from exceedance.inference.forecasting.corrections import without_cut_day
+from exceedance.inference.forecasting.fit import NetworkFit
+from exceedance.inference.forecasting.operation.clock import without_misdated
 from exceedance.inference.record import ScreeningSettings
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, station_values

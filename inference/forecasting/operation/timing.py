@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from exceedance.core.errors import ExceedanceError, require_count, warn
-from exceedance.inference.operation import clock
-from exceedance.inference.operation.issued import ForecastSettings
+from exceedance.inference.forecasting.operation import clock
+from exceedance.inference.forecasting.operation.issued import ForecastSettings
 from exceedance.monitoring.timeaxis import DAY, HOUR
 from exceedance.posterior.law.risk.forecast import overhang
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, held_warnings
-from exceedance.inference.validation.backtest.schedule import Schedule
+from exceedance.inference.forecasting.backtest.schedule import Schedule
 from exceedance.monitoring.limit_rules import Measure
 from exceedance.monitoring.standards import AlertRules, RulesLike, Standard, StandardLike
 from exceedance.monitoring.timeaxis import DAY, HOUR, clock_times, times_of

@@ -6,9 +6,13 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, collecting_doubts, held_warnings, listing, warn
-from exceedance.inference.operation import clock, fresh
-from exceedance.inference.operation.issue import RECHECKED, other_answers, with_standing_alerts
-from exceedance.inference.operation.issued import ForecastSettings, Issued, doubts_of
+from exceedance.inference.forecasting.operation import clock, fresh
+from exceedance.inference.forecasting.operation.issue import (
+    RECHECKED,
+    other_answers,
+    with_standing_alerts,
+)
+from exceedance.inference.forecasting.operation.issued import ForecastSettings, Issued, doubts_of
 from exceedance.models.regression.design import column_of
 from exceedance.monitoring.daily.days import as_days
 from exceedance.monitoring.gaps import measured_only

@@ -10,13 +10,13 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, HeldWarning, require_choice, require_count, warn
 from exceedance.inference.fit import Fit
-from exceedance.inference.network_fit import NetworkFit
+from exceedance.inference.forecasting.backtest.law_scorer import LawScorer
+from exceedance.inference.forecasting.backtest.replay import Replay, replay_month
+from exceedance.inference.forecasting.backtest.result import Backtest
+from exceedance.inference.forecasting.backtest.schedule import Schedule
+from exceedance.inference.forecasting.backtest.station_scorer import StationScorer
+from exceedance.inference.forecasting.fit import NetworkFit
 from exceedance.inference.parallel import map_tasks
-from exceedance.inference.validation.backtest.law_scorer import LawScorer
-from exceedance.inference.validation.backtest.replay import Replay, replay_month
-from exceedance.inference.validation.backtest.result import Backtest
-from exceedance.inference.validation.backtest.schedule import Schedule
-from exceedance.inference.validation.backtest.station_scorer import StationScorer
 from exceedance.models.draws import resolve_seed
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.guidance.archive import as_archive

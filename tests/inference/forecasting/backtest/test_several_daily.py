@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 
 import exceedance as ex
-from exceedance.inference.forecast_archive import keep, verify
-from exceedance.inference.forecast_archive.entries import entries
-from exceedance.inference.network_fit import NetworkFit
+from exceedance.inference.forecasting.archive import keep, verify
+from exceedance.inference.forecasting.archive.entries import entries
+from exceedance.inference.forecasting.fit import NetworkFit
 from exceedance.monitoring.daily.statistic import daily_values
 from exceedance.reporting.document import render
 from exceedance.reporting.sections.backtest import backtest_section

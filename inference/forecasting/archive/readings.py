@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.inference.forecast_archive.entries import Entry, step_of
+from exceedance.inference.forecasting.archive.entries import Entry, step_of
 
 
 def recorded_readings(record: list[Entry]) -> xr.Dataset:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pandas as pd
 import xarray as xr
 
-from exceedance.inference.network_fit import NetworkFit
-from exceedance.inference.operation import fresh
+from exceedance.inference.forecasting.fit import NetworkFit
+from exceedance.inference.forecasting.operation import fresh
 from exceedance.inference.record import ScreeningSettings
 from exceedance.monitoring.screening import Screening
 from exceedance.monitoring.standards import AlertRules

@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from exceedance.core.errors import ExceedanceError, held_warnings, warn
-from exceedance.inference.forecast_archive.entries import entries
-from exceedance.inference.forecast_archive.readings import recorded_readings
-from exceedance.inference.forecast_archive.verification import verify
+from exceedance.inference.forecasting.archive.entries import entries
+from exceedance.inference.forecasting.archive.readings import recorded_readings
+from exceedance.inference.forecasting.archive.verification import verify
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.timeaxis import DAY
 from exceedance.posterior.law.risk.forecast import ForecastRisk

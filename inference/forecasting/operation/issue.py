@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, collecting_doubts, held_warnings, listing, warn
-from exceedance.inference.network_fit import NetworkFit
-from exceedance.inference.operation import clock, fresh
-from exceedance.inference.operation.issued import ForecastSettings, Issued, doubts_of
-from exceedance.inference.operation.measurements import calls_of_the_evening
-from exceedance.inference.operation.timing import Timing
+from exceedance.inference.forecasting.fit import NetworkFit
+from exceedance.inference.forecasting.operation import clock, fresh
+from exceedance.inference.forecasting.operation.issued import ForecastSettings, Issued, doubts_of
+from exceedance.inference.forecasting.operation.measurements import calls_of_the_evening
+from exceedance.inference.forecasting.operation.timing import Timing
 from exceedance.inference.options import require_within_limits
 from exceedance.models.guidance import measured_weather
 from exceedance.monitoring.gaps import measured_only

@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, warn
-from exceedance.inference.forecast_archive.entries import Entry, step_of
-from exceedance.inference.forecast_archive.stations import StationScorer, timing
+from exceedance.inference.forecasting.archive.entries import Entry, step_of
+from exceedance.inference.forecasting.archive.stations import StationScorer, timing
 from exceedance.monitoring.daily.statistic import daily_values
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import (

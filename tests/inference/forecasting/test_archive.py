@@ -13,8 +13,8 @@ from commands import run_command, write_tidy_csv
 from conftest import ROOT
 
 import exceedance as ex
-from exceedance.inference.forecast_archive import keep, track_record, verify
-from exceedance.inference.forecast_archive.entries import entries
+from exceedance.inference.forecasting.archive import keep, track_record, verify
+from exceedance.inference.forecasting.archive.entries import entries
 
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 DAYS = pd.date_range("2023-01-26", "2023-02-06").drop(pd.Timestamp("2023-01-29"))

@@ -28,11 +28,10 @@ def fitted(name):
     return ex.fit(MODELS[name], CITY, period=(None, "2023-02-09"), seed=1, draws=20)
 
 
-def paths(name, hour, steps, silence=0, weather=False):
+def paths(name, hour, steps, silence=0):
     start = DAY + pd.Timedelta(hours=hour)
     known = CITY.sel(time=slice(None, start - pd.Timedelta(hours=1 + silence)))
-    given = CITY[["temperature"]].sel(time=slice(start, None)) if weather else None
-    return fitted(name).forecast(known, start=start, steps=steps, draws=10, seed=1, weather=given)
+    return fitted(name).forecast(known, start=start, steps=steps, draws=10, seed=1)
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -49,11 +48,10 @@ def test_a_horizon_that_ends_today_is_the_start_of_a_longer_one(name, hour):
     hour=st.integers(0, 23),
     steps=st.integers(1, LONG),
     silence=st.sampled_from([0, 1, 30, 49, 55]),
-    weather=st.booleans(),
 )
-@example(hour=9, steps=6, silence=50, weather=True)
-def test_any_horizon_has_its_hours_and_a_value_in_each(name, hour, steps, silence, weather):
-    found = paths(name, hour, steps, silence, weather)["o3"]
+@example(hour=9, steps=6, silence=50)
+def test_any_horizon_has_its_hours_and_a_value_in_each(name, hour, steps, silence):
+    found = paths(name, hour, steps, silence)["o3"]
     hours = pd.date_range(DAY + pd.Timedelta(hours=hour), periods=steps, freq="h")
     assert list(found["time"].values) == list(hours)
     assert np.isfinite(found).all()

@@ -1,7 +1,0 @@
-"""The record of issued forecasts: `keep` adds one, and `verify` and `track_record` score them."""
-
-from exceedance.inference.forecast_archive.entries import keep
-from exceedance.inference.forecast_archive.track_record import track_record
-from exceedance.inference.forecast_archive.verification import verify
-
-__all__ = ["keep", "track_record", "verify"]
