@@ -46,9 +46,10 @@ class Limits(Spec):
         )
         never_negative = power != 1 or (quantity in WEATHER_UNITS and quantity not in _SIGNED)
         if never_negative and (means > 0).any():
-            # Models and instruments stray a little below zero. A wrong prefix is far below a tenth.
-            lowest = float(np.nanquantile(days, 0.05))
-            hour = max(hour[0], min(2 * lowest, 0) - 0.01 * float(np.nanmean(days))), hour[1]
+            if power != 1:  # models and instruments stray a little below zero
+                lowest = float(np.nanquantile(days, 0.05))
+                hour = min(2 * lowest, 0) - 0.01 * float(np.nanmean(days)), hour[1]
+            # A wrong prefix of the unit puts a day far below a tenth of the lowest.
             floor = 0 if zero_days else float(np.quantile(means[means > 0], 0.01)) / 10
             day = max(day[0], floor or hour[0]), day[1]
         zero_hours |= not never_negative or quantity in WEATHER_UNITS

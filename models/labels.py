@@ -81,6 +81,8 @@ class Labels:
     inputs: tuple[str, ...] = ()  # what else the graph may observe
 
     def draws(self, predictive: xr.Dataset) -> xr.Dataset:
+        if not self.outcomes:
+            raise ExceedanceError("This graph observes no reading itself. Use fit.predict.")
         values = {}
         for name, outcome in self.outcomes.items():
             if outcome.variable not in predictive:

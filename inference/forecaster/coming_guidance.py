@@ -55,11 +55,13 @@ class ComingGuidance:
             return cls(earlier)
         runs, network = given.runs(notices), network.sel(time=slice(None, origin - HOUR))
         quantities = [s.variable.removeprefix(GUIDANCE) for s in training.guidance.values()]
+        coming = runs["network"].sel(day=slice(last + DAY, None)).notnull()
         doubted = [
             training.perfect
             and name in WEATHER_UNITS
+            and bool(coming.isel(signal=k).any())
             and not matches_measurements(given.hourly, network, name)
-            for name in quantities
+            for k, name in enumerate(quantities)
         ]
         errors = None
         if any(doubted):
@@ -68,7 +70,9 @@ class ComingGuidance:
                     measured = Guidance(training, weather, days, given.notice).runs(notices)
                 earlier = measured.fillna(earlier)
             errors = _errors_of(given, runs, earlier, np.array(doubted))
-        runs = _with_usual_weather(runs.fillna(earlier), carried, np.isin(quantities, list(WEATHER_UNITS)))
+        runs = _with_usual_weather(
+            runs.fillna(earlier), carried, np.isin(quantities, list(WEATHER_UNITS))
+        )
         return cls(runs, given.hourly, errors)
 
     def warn_of_gaps(self, estimates: Estimates, times: pd.DatetimeIndex) -> None:
@@ -101,7 +105,9 @@ def _with_usual_weather(runs: xr.Dataset, carried: xr.Dataset, weather: np.ndarr
     """Where the last weeks have no forecast of the weather, that time of year's stand in."""
     values, dates = runs["network"].values.copy(), carried.indexes["day"]
     lacking = weather & np.isnan(values[0, :WINDOW_DAYS]).all(axis=(0, 2))
-    apart = np.abs((dates.day_of_year - runs.indexes["day"][WINDOW_DAYS].day_of_year + 182) % 365 - 182)
+    apart = np.abs(
+        (dates.day_of_year - runs.indexes["day"][WINDOW_DAYS].day_of_year + 182) % 365 - 182
+    )
     near = carried["network"].values[0, apart <= _SEASON_DAYS]
     values[0, WINDOW_DAYS - 7, lacking] = mean_present(near, 0)[lacking]
     return runs.assign(network=runs["network"].copy(data=values))

@@ -11,7 +11,7 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError
 from exceedance.inference import graph as graphs
 from exceedance.models.draws import spread_draws, stream
-from exceedance.models.forecaster.days.draws import ComingDay, day_weights, drawn_departures
+from exceedance.models.forecaster.days.draws import ComingDay, PathNoise, drawn_departures
 from exceedance.models.forecaster.days.estimates import PARAMETERS, DayEstimates
 from exceedance.models.forecaster.design import Estimates
 from exceedance.models.forecaster.rescaling import trust_in
@@ -45,9 +45,9 @@ class DayDraws:
     def departures(self, coming: list[ComingDay], seed: int, *keys: int) -> Iterator[Departures]:
         """The graph's two variables on (pollutant, draw, ...), for each day in turn."""
         rng = stream(seed, "days", *keys)
-        weights = day_weights(self.days, len(self.parameters["network_beta"]), rng)
+        noise = PathNoise.of(self.days, len(self.parameters["network_beta"]), rng)
         for day in coming:
-            yield drawn_departures(self.days, self.parameters, day, weights, rng)
+            yield drawn_departures(self.days, self.parameters, day, noise, rng)
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class GraphDayDraws(DayDraws):
             draws = graphs.parameter_draws(graph, picked, map(str, picked))
             inputs = graphs.parameters(graph)
             function = compile(
-                inputs, [graph[name] for name in _OBSERVED], random_seed=rng,
+                inputs, [graph[name] for name in _OBSERVED], random_seed=int(rng.integers(2**31)),
                 mode=graphs.INTERPRETED, on_unused_input="ignore",
             )  # fmt: skip
         arrays = [np.concatenate(draws[v.name].values).astype(v.dtype) for v in inputs]

@@ -92,7 +92,7 @@ class Origin:
                         self.training.powers[p],
                         self.days.trust,
                     )
-            before = (paths[-1], moved[-1]) if day else None
+            before = paths[-1], moved[-1]
             yield np.where(hours.monitored[..., None], moved, np.nan)
 
 

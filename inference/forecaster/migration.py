@@ -6,6 +6,7 @@ from which the network's regressions learn too.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -97,7 +98,7 @@ def _with_earlier_days(
         shift[:, first:stop] = (spans[:, k] - mean_present(signals[:, first:stop], 1))[:, None]
     shift = np.where(np.isnan(shift), np.nan, uniform_filter1d(np.nan_to_num(shift), 3, axis=1))
     roots = np.maximum(series.roots[picks] + shift[..., -len(series.powers) :, None], 0)
-    return series.after(DailySeries(days, roots, signals + shift, series.powers))
+    return series.after(replace(series, days=days, roots=roots, signals=signals + shift))
 
 
 def _with_earlier_runs(

@@ -8,13 +8,13 @@ from pydantic import Field, field_validator, model_validator
 
 from exceedance.models.base import Model, Scope, accelerated
 from exceedance.models.forecaster.days.estimates import EACH
-from exceedance.models.forecaster.days.scaling import FARTHEST
+from exceedance.models.forecaster.days.scaling import FARTHEST, WIDEST
 from exceedance.models.forecaster.days.solver import LOG_SCALE_SD, SCALE_WEIGHT
 from exceedance.models.forecaster.design import Estimates, ForecasterDesign
 from exceedance.models.forecaster.guidance import with_archive
 from exceedance.models.forecaster.hours.design import HourlyDesign
 from exceedance.models.forecaster.hours.graph import hourly_graph
-from exceedance.models.forecaster.inputs import ForecasterTraining
+from exceedance.models.forecaster.inputs import ForecasterTraining, places_of
 from exceedance.models.forecaster.priors import ForecasterPriors
 from exceedance.models.labels import Labels
 from exceedance.monitoring.network import NetworkLike
@@ -136,7 +136,7 @@ class NetworkForecaster(Model):
             mean = terms("network_terms") @ coefficients("network", "summary").mT
             a, delta = spread("network", "summary")
             log_scale = a[:, :, None] + terms("network_spread_terms") @ delta.mT
-            network = self.observe(data, "network", mean, pt.exp(log_scale))
+            network = self.observe(data, "network", mean, pt.minimum(pt.exp(log_scale), WIDEST))
 
             # Equation 3, on (pollutant, horizon, day, summary, station). The last of each set of
             # coefficients is that of n.
@@ -145,11 +145,11 @@ class NetworkForecaster(Model):
             phi = coefficients("pooled", "station_summary")[:, :, None]
             gamma = coefficients("local", "station_summary", "station")[:, :, None]
             offset = z[:, :, :, None, :, 0]
-            mean = phi[..., :-1] @ w.mT + phi[..., -1:] * offset * n
+            mean = phi[..., :-1] @ w.mT + phi[..., -1, None] * offset * n
             mean += (gamma[..., :-1] * q[:, :, :, None, None]).sum(-1) + gamma[..., -1] * n
             a, delta = (v[:, :, None] for v in spread("station", "station_summary", "station"))
-            log_scale = a + delta[..., :-1] @ z.mT + delta[..., -1:] * n
-            self.observe(data, "stations", mean, pt.exp(log_scale))
+            log_scale = a + delta[..., :-1] @ z.mT + delta[..., -1, None] * n
+            self.observe(data, "stations", mean, pt.minimum(pt.exp(log_scale), WIDEST))
         return graph
 
     def observe(self, data: xr.Dataset, name: str, mean: Any, scale: Any) -> Any:
@@ -235,7 +235,10 @@ class NetworkForecaster(Model):
         return self._labelled(graph, prepared)
 
     def _labels(self, prepared: ForecasterDesign, graph: Any) -> Labels:
-        labels = prepared.hours.labels()
+        if prepared.training.daily:
+            labels = Labels(prepared.times, places_of(prepared.training, prepared.sources), {})
+        else:
+            labels = prepared.hours.labels()
         return replace(labels, inputs=(*labels.inputs, "network", "stations"))
 
     @property

@@ -43,9 +43,9 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     },
     "day": {
         "intercept": 0.05,
-        "season": 0.05,
+        "season": 0.025,
         "weekday": 0.05,
-        "level": 0.05,
+        "level": 0.025,
         "last days": 0.05,
         "last hour": 0.05,
         "past": 0.05,
@@ -94,7 +94,7 @@ class ForecasterPriors(Spec):
     nu: Annotated[float, Field(ge=3)] = 16
     day_nu: Annotated[float, Field(ge=3)] = 8
     station_nu: Annotated[float, Field(ge=3)] = 5
-    day_spread: PositiveFloat = 0.15
+    day_spread: PositiveFloat = 0.1
 
     @field_validator("city", "station", "day")
     @classmethod

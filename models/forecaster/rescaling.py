@@ -29,7 +29,8 @@ def rescaled(
 
     Each station's path gets the mean and the highest hour in `summaries`, on (summary, station,
     draw). It also follows the network's shape in `blocks`, on (block, draw), and joins the hour
-    `before`, which is given as it was in these paths and as it has become. With a `trust`
+    `before`, which is given as it was in these paths and as it has become, and is None on a
+    forecast's first day. With a `trust`
     below 1, the summaries first give way to the paths' own by the rest.
 
     By Matheron's rule, a path that is moved by its regression on those quantities is a draw given
@@ -64,7 +65,7 @@ def rescaled(
         if step:
             change = wanted - features(moved)
         moved = _with_peak(moved + (gain[..., : change.shape[1]] @ change).swapaxes(0, 1), highest)
-    if not first:
+    if before is not None:
         return _exact(moved, mean, highest, power)
     # The hourly equations know today's first hours best, and give way as their variance grows.
     variance = paths.var(axis=-1, keepdims=True) + 1e-20

@@ -1,19 +1,20 @@
 """Joint draws of the coming days' summaries.
 
 Each error has the distribution that the graph gives it. Between stations, days and pollutants they
-have the correlations of the training days' errors. A pollutant's stations also share the heavy tail
-of a day, as a multivariate Student-t does.
+are multivariate Student-t, with the correlations of the training days' errors.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from exceedance.models.forecaster.days import imputation
 from exceedance.models.forecaster.days.estimates import DayEstimates
-from exceedance.models.forecaster.days.scaling import FARTHEST, Design
+from exceedance.models.forecaster.days.scaling import FARTHEST, WIDEST, Design
 
 # The correlations are shrunk as if by this many days without any.
 _UNCORRELATED_DAYS = 5
@@ -68,16 +69,29 @@ class ComingDay:
 _SDS = ("network_sd", "station_sd")
 
 
-def day_weights(days: DayEstimates, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Each path's weights of the training days, which all its coming days share."""
-    return rng.standard_normal((count, days.stored.sizes["day"]), dtype=np.float32)
+@dataclass(frozen=True)
+class PathNoise:
+    """What all of a path's days and pollutants share."""
+
+    weights: np.ndarray  # (draw, training day)
+    tails: dict[str, np.ndarray]  # on (draw,), for the network and for the stations
+
+    @classmethod
+    def of(cls, days: DayEstimates, count: int, rng: np.random.Generator) -> Self:
+        weights = rng.standard_normal((count, days.stored.sizes["day"]), dtype=np.float32)
+        tails = {n: np.sqrt(nu / rng.chisquare(nu, count)) for n, nu in _freedom(days).items()}
+        return cls(weights, tails)
+
+
+def _freedom(days: DayEstimates) -> dict[str, float]:
+    return {"network": days.priors.day_nu, "station": days.priors.station_nu}
 
 
 def drawn_departures(
     days: DayEstimates,
     parameters: Mapping[str, np.ndarray],
     day: ComingDay,
-    weights: np.ndarray,
+    noise: PathNoise,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The graph's `network` and `stations` on (pollutant, draw, ...), in NumPy.
@@ -85,16 +99,15 @@ def drawn_departures(
     `parameters` has each variable on (draw, pollutant, horizon, ...).
     """
     network, stations = [], []
-    tails = {"network_scores": days.priors.day_nu, "station_scores": days.priors.station_nu}
-    for p, design in enumerate(day.designs(days, len(weights), rng)):
+    for p, design in enumerate(day.designs(days, len(noise.weights), rng)):
         own = {name: values[:, p, day.horizon] for name, values in parameters.items()}
         common, apart = (
-            _errors(days.arrays[name][p, day.horizon], day.lead, weights, nu, rng)
-            for name, nu in tails.items()
+            _errors(days.arrays[f"{part}_scores"][p, day.horizon], day.lead, noise, part, nu, rng)
+            for part, nu in _freedom(days).items()
         )
         mean = _times(own["network_beta"], design.network_terms)
         spread = _times(own["network_delta"], design.network_spread_terms)
-        network.append(mean + np.exp(own["network_log_sigma"] + spread) * common)
+        network.append(mean + _scale(own["network_log_sigma"] + spread) * common)
 
         shared = np.clip(network[-1][:, : apart.shape[1], None], -FARTHEST, FARTHEST)
         pooled, local, delta = own["pooled_beta"], own["local_beta"], own["station_delta"]
@@ -102,8 +115,12 @@ def drawn_departures(
         mean = pooled[..., :-1] @ design.pooled_terms.mT + loading * shared
         mean += _times(local[..., :-1], design.local_terms[:, None])
         spread = delta[..., :-1] @ design.station_spread_terms.mT + delta[..., -1:] * shared
-        stations.append(mean + np.exp(own["station_log_sigma"] + spread) * apart)
+        stations.append(mean + _scale(own["station_log_sigma"] + spread) * apart)
     return np.stack(network), np.stack(stations)
+
+
+def _scale(logarithm: np.ndarray) -> np.ndarray:
+    return np.minimum(np.exp(logarithm), WIDEST)
 
 
 def _times(coefficients: np.ndarray, terms: np.ndarray) -> np.ndarray:
@@ -111,12 +128,13 @@ def _times(coefficients: np.ndarray, terms: np.ndarray) -> np.ndarray:
 
 
 def _errors(
-    scores: np.ndarray, lead: int, weights: np.ndarray, nu: float, rng: np.random.Generator
+    scores: np.ndarray, lead: int, noise: PathNoise, part: str, nu: float, rng: np.random.Generator
 ) -> np.ndarray:
     """A normally weighted sum of the days' scores has their covariance, and needs no matrix."""
     scores = np.roll(scores, -lead, axis=0)
-    normal = np.tensordot(weights, scores, 1)
+    normal = np.tensordot(noise.weights, scores, 1)
     normal += np.sqrt(_UNCORRELATED_DAYS) * rng.standard_normal(normal.shape)
-    normal /= np.sqrt(np.square(scores).sum(axis=0) + _UNCORRELATED_DAYS)
-    tails = np.sqrt(nu / rng.chisquare(nu, len(normal)))
-    return normal * tails.reshape(-1, *[1] * (normal.ndim - 1))
+    errors = normal * noise.tails[part].reshape(-1, *[1] * (normal.ndim - 1))
+    # A Latin hypercube: each error takes one value from each of as many equally likely strata.
+    strata = (np.arange(len(errors)) + rng.random(len(errors))) / len(errors)
+    return special.stdtrit(nu, strata)[errors.argsort(axis=0).argsort(axis=0)]

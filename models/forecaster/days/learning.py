@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
 from threadpoolctl import threadpool_limits
 
 from exceedance.models.draws import stream
@@ -16,7 +15,7 @@ from exceedance.models.forecaster.days import estimates
 from exceedance.models.forecaster.days.cases import Cases, cases_of
 from exceedance.models.forecaster.days.estimates import DayEstimates, standardised
 from exceedance.models.forecaster.days.horizons import Horizons, weight
-from exceedance.models.forecaster.days.scaling import FARTHEST, Design, Scaling
+from exceedance.models.forecaster.days.scaling import FARTHEST, Design, Scaling, size_of
 from exceedance.models.forecaster.days.series import DailySeries
 from exceedance.models.forecaster.days.solver import Coefficients, Solution, solve
 from exceedance.models.forecaster.days.terms import Terms, group_numbers
@@ -142,14 +141,20 @@ class _Learner:
 
 
 def _normal_scores(solutions: list[Solution], nu: float) -> np.ndarray:
-    """On (day, summary, unit): normal values at the errors' quantiles, and 0 for gaps."""
+    """On (day, summary, unit): the errors less their day's shared tail, and 0 for gaps.
+
+    Those are the normal part of a multivariate Student-t, and a gross error has little say in them.
+    """
     errors = np.stack([each.errors[-_CORRELATED_DAYS:] for each in solutions], axis=1)
-    return np.nan_to_num(np.clip(special.ndtri(special.stdtr(nu, errors)), -FARTHEST, FARTHEST))
+    count, squares = (
+        v.sum(axis=(1, 2), keepdims=True) for v in (~np.isnan(errors), np.nan_to_num(errors) ** 2)
+    )
+    return np.nan_to_num(errors) * np.sqrt((nu + count) / (nu + squares))
 
 
 def _size(values: np.ndarray) -> np.ndarray:
-    """Each column's root mean square; 0 if it has no values, or only those of rounding."""
-    size = np.nan_to_num(np.sqrt(mean_present(values**2, 0)))
+    """0 for a column that has no values, or only those of rounding."""
+    size = np.nan_to_num(size_of(values))
     return np.where(size > 1e-9, size, 0)
 
 

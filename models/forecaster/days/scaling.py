@@ -12,8 +12,13 @@ from exceedance.models.forecaster.days.terms import BASIS_FUNCTIONS, Terms
 from exceedance.models.gap_filling import mean_present
 
 # An input counts as at most so many standard deviations, since the regressions are linear.
-FARTHEST = 5
+FARTHEST = 4
+# A pollutant's own past and guidance go further, so that an episode is not cut short.
+_FARTHEST_OWN = 12
 _LEAST_GUIDED_DAYS = 10
+# An error's scale is at most so many times its outcome's sd. Where most days are zero, the
+# logarithm of the scale is steep, and would extrapolate without bound.
+WIDEST = 2
 
 
 @dataclass(frozen=True)
@@ -39,9 +44,17 @@ class Design:
         return cls(*(np.concatenate([vars(each)[name] for each in designs]) for name in cls.DIMS))
 
 
+def size_of(values: np.ndarray) -> np.ndarray:
+    """Each column's root mean square, in which a gross error counts as FARTHEST times that."""
+    squares = values**2
+    for _ in range(3):
+        squares = np.minimum(squares, FARTHEST**2 * mean_present(squares, 0))
+    return np.sqrt(mean_present(squares, 0))
+
+
 def inverse_size(values: np.ndarray, least: np.ndarray | float = 0) -> np.ndarray:
-    """One over each column's root mean square; 0 if that is no more than rounding."""
-    size = np.sqrt(mean_present(values**2, 0))
+    """0 where the size is no more than rounding."""
+    size = size_of(values)
     return 1 / np.where(size > 1e-6 * least + 1e-12, size, np.inf)
 
 
@@ -95,7 +108,7 @@ class Scaling:
             # The symmetric root is the same on every machine, whatever signs the vectors have.
             projection = vectors / np.sqrt(values + 1e-3) @ vectors.T
             basis = _kernel(curved, landmarks) @ projection
-            projection *= inverse_size((basis - basis.mean(axis=0)).ravel())
+            projection *= 1 / (basis.var(axis=0).mean() ** 0.5 or 1)
             basis_centre = _kernel(curved, landmarks).mean(axis=0) @ projection
         station_factor = inverse_size(station_inputs.reshape(-1, station_inputs.shape[-1]))
         station_factor[list(terms.station_inputs).index("gaps")] = 1
@@ -118,8 +131,10 @@ class Scaling:
         self, terms: Terms, scaled: np.ndarray, station_inputs: np.ndarray, imputed: np.ndarray
     ) -> Design:
         """From standardised inputs without gaps. A station's gap counts as its usual value."""
-        scaled = np.clip(scaled, -FARTHEST, FARTHEST) * (self.factor > 0)
-        sums = {name: scaled @ matrix for name, matrix in terms.matrices.items()}
+        scaled = scaled * (self.factor > 0)
+        near = np.clip(scaled, -FARTHEST, FARTHEST)
+        sums = {name: near @ matrix for name, matrix in terms.matrices.items()}
+        sums["linear"] = np.where(terms.own_inputs, scaled, near) @ terms.matrices["linear"]
         products = sums["year"][:, :, None] * sums["interacting"][:, None]
         network = [sums["linear"], products.reshape(len(scaled), -1)]
         if len(self.landmarks):
@@ -134,7 +149,7 @@ class Scaling:
         return Design(
             np.hstack(network),
             np.c_[sums["spread"], imputed],
-            own[..., pooled],
+            np.dstack([own[..., pooled], spread[..., :1] * sums["local"][:, None, 1:]]),
             sums["local"],
             np.concatenate([spread, shared.repeat(own.shape[1], axis=1)], axis=-1),
         )
@@ -145,5 +160,5 @@ def is_guidance(terms: Terms) -> np.ndarray:
 
 
 def _standardised(inputs: np.ndarray, centre: np.ndarray, factor: np.ndarray) -> np.ndarray:
-    scaled = np.clip((inputs - centre) * factor, -FARTHEST, FARTHEST)
+    scaled = np.clip((inputs - centre) * factor, -_FARTHEST_OWN, _FARTHEST_OWN)
     return np.where(factor > 0, scaled, 0)

@@ -1,6 +1,6 @@
 """A network as whole days on the model's scale, and the summaries of a day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -89,6 +89,7 @@ class DailySeries:
     roots: np.ndarray  # (day, step, pollutant, station)
     signals: np.ndarray  # (day, step, signal): the network's means; the pollutants come last
     powers: np.ndarray
+    ceilings: np.ndarray  # the roots' upper bounds
 
     @classmethod
     def of(
@@ -101,18 +102,25 @@ class DailySeries:
             values[name] = own.reshape(len(days), -1, own.shape[1])
         roots = np.stack([values[name] for name in training.pollutants], axis=2)
         signals = with_wind_speed({name: network_mean(own) for name, own in values.items()})
-        return cls(days, roots, signals, np.array(training.powers))
+        bounds = [training.signals[name].bounds or (0, np.inf) for name in training.pollutants]
+        return cls(days, roots, signals, np.array(training.powers), np.array(bounds)[:, 1])
 
     def after(self, earlier: Self) -> Self:
         roots = np.concatenate([earlier.roots, self.roots])
         signals = np.concatenate([earlier.signals, self.signals])
         days = earlier.days.append(self.days)
-        return type(self)(days, roots, signals, self.powers)
+        return replace(self, days=days, roots=roots, signals=signals)
 
     def outcomes(self, first: int) -> tuple[np.ndarray, np.ndarray]:
-        """The stations' summaries of the hours from `first` on, and the network's shape."""
+        """The stations' summaries of the hours from `first` on, and the network's shape.
+
+        A gross error would spoil the whole network's mean, so its day is a gap at its station.
+        """
+        roots = self.roots[:, first:]
+        gross = (roots >= self.ceilings[:, None]).any(axis=1, keepdims=True)
+        own = summaries(np.where(gross, np.nan, roots), self.powers, 0.75)
         means = self.signals[:, first:, -len(self.powers) :]
-        return summaries(self.roots[:, first:], self.powers, 0.75), self.shape(means, first)
+        return own, self.shape(means, first)
 
     def shape(self, means: np.ndarray, first: int) -> np.ndarray:
         if self.roots.shape[1] == 1:

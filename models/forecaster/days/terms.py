@@ -57,6 +57,12 @@ class Terms:
         return found
 
     @cached_property
+    def own_inputs(self) -> np.ndarray:
+        """Which inputs are of the pollutants themselves."""
+        groups = ["last days", "last hour", *(f"guidance: {p}" for p in self.training.pollutants)]
+        return np.array([group in groups for group in self.inputs.values()])
+
+    @cached_property
     def station_inputs(self) -> Groups:
         """`Past.stations` and `GuidanceTerms.stations`."""
         found: Groups = dict.fromkeys(self._history, "last days")
@@ -183,6 +189,8 @@ class Terms:
     def pooled(self) -> dict[str, str]:
         """The last is made of the network's departure on the day itself, and is not in `Design`."""
         found = {name: group for name, group in self.station_inputs.items() if group}
+        # Stations with a like offset, such as those at roads, respond alike.
+        found |= {f"offset × {name}": "interactions" for name in list(self.local)[1:-1]}
         return found | {f"offset × {NETWORK_DEPARTURE}": "network"}
 
     @cached_property

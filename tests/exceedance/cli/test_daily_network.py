@@ -86,7 +86,7 @@ def days_of(document):
     return sorted({row["time"][:10] for row in document["days"]})
 
 
-def test_a_study_of_daily_data_gets_the_field_and_all_its_tests(studied):
+def test_a_study_with_a_key_of_the_field_gets_it_and_all_its_tests(studied):
     assert isinstance(ex.load(studied / "fit.nc").model, ex.SpaceTimeGP)
     document = json.loads((studied / "forecast.json").read_text())
     assert (document["step"], days_of(document)) == ("day", ["2023-03-02"])

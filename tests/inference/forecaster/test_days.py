@@ -50,7 +50,7 @@ def test_paths_have_the_true_spreads_and_correlations(fit):
     true = SHARED**2 * shared + OWN**2 * np.kron(np.eye(6), noise)
     np.testing.assert_allclose(np.sqrt(found.diagonal()), np.sqrt(true.diagonal()), rtol=0.15)
     correlations = (c / np.sqrt(np.outer(c.diagonal(), c.diagonal())) for c in (found, true))
-    np.testing.assert_allclose(*correlations, atol=0.13)
+    np.testing.assert_allclose(*correlations, atol=0.15)  # each horizon has its own coefficients
     best = 3.7 + MEMORY * SIGNAL[739:879:10]
     assert np.abs(values[:, 0, 0].mean(axis=(1, 2)) - best).mean() < 0.35 * SHARED
 

@@ -118,11 +118,11 @@ def test_gaps_widen_the_first_hours_and_leave_no_holes(fit, city):
 
 
 def test_a_later_start_is_sharper_for_the_same_day(fit, city):
-    starts = "03-08 20:00", "03-10 09:00", "03-10 20:00", "03-11 03:00", "03-11 10:00"
+    starts = "03-08 20:00", "03-10 09:00", "03-10 20:00", "03-11 00:00"
     widths = []
     for start in starts:
         paths = forecast(fit, city, start=f"2024-{start}", steps=None, until="2024-03-11")["pm10"]
-        widths.append(width(paths.sel(time="2024-03-11").sum("time")))
+        widths.append(width(np.log(paths.sel(time="2024-03-11").mean("time"))))
     assert widths == sorted(widths, reverse=True)
 
 

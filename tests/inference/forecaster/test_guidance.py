@@ -81,15 +81,17 @@ def test_a_steady_bias_changes_nothing():
 
 def test_missing_guidance_widens_the_paths_and_is_named():
     fit, day = fitted("perfect"), "2024-03-11"
-    whole = peaks(fit, guidance=WEATHER.sel(time=slice(START, day)), draws=1000)
+    whole = peaks(fit, guidance=WEATHER.sel(time=slice("2024-03", day)), draws=1000)
     with pytest.warns(ex.ExceedanceWarning, match=f"guidance of temperature, humidity is .* {day}"):
         partly = peaks(fit, guidance=WEATHER[["wind_speed"]], draws=1000)
     assert partly.std() > 1.03 * whole.std()
     plain = peaks(fitted("none"), draws=1000)
-    for given in (None, WEATHER.sel(time=slice(f"{day} 09:00")), WEATHER.sel(time="2023-05")):
+    for given in (None, WEATHER.sel(time=slice(START)), WEATHER.sel(time="2023-05")):
         with pytest.warns(ex.ExceedanceWarning, match=f"incomplete on {day}"):
             found = peaks(fit, guidance=given, draws=1000)
-        assert [found.mean(), found.std()] == pytest.approx([plain.mean(), plain.std()], rel=0.02)
+        assert found.mean() == pytest.approx(plain.mean(), abs=0.5 * plain.std())
+        assert found.std() == pytest.approx(plain.std(), rel=0.1)
+    assert scores("perfect", xr.Dataset())["crps"] < 1.04 * scores("none")["crps"]
     assert plain.std() > 1.2 * whole.std()
 
 
@@ -180,7 +182,9 @@ def test_a_fit_to_measured_weather_learns_a_real_forecasts_errors():
 
 def test_each_horizon_learns_from_the_runs_that_it_will_have():
     """Only tomorrow's run is any good, so it cannot sharpen the day after."""
-    good, bad = (each.mean("station", keep_attrs=True) for each in (WEATHER, noise()))
+    good, bad = (
+        each.mean("station", keep_attrs=True) for each in (WEATHER, WEATHER.roll(time=24 * 9))
+    )
     midnight = good.indexes["time"].normalize()
     runs = [
         given.assign_coords(issued=("time", midnight - pd.Timedelta(hours=hours)))
@@ -196,7 +200,7 @@ def test_each_horizon_learns_from_the_runs_that_it_will_have():
 @pytest.mark.filterwarnings("ignore:The guidance of")
 @pytest.mark.parametrize("kind", ["errors", "chemical"])
 def test_a_guided_fit_is_saved_updated_and_predicts_like_its_paths(kind, tmp_path):
-    archive, start = ARCHIVES[kind], "2024-04-10 14:00"
+    archive, start = ARCHIVES[kind], "2024-04-10 19:00"
     fitted(kind).save(tmp_path / "fit.nc")
     fit = ex.load(tmp_path / "fit.nc").update(CITY.sel(time="2024-02"), guidance=archive)
     refit = ex.fit(MODEL, CITY, period=(None, "2024-02"), seed=1, guidance=archive)

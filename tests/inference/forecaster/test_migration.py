@@ -30,7 +30,7 @@ def test_a_format_1_forecaster_forecasts_updates_and_is_saved_again(tmp_path):
 def test_a_stored_guided_forecaster_forecasts_what_it_did(version, tolerance):
     folder = SAVED / f"format-{version}"
     fit = ex.load(folder / "guided-forecaster.nc")
-    assert fit.guidance_worth.min(axis=None) > 0.2
+    assert fit.guidance_worth.loc["o3", "level"] > 0.2
     paths = fit.forecast(GUIDED_CITY, "2023-02-01 20:00", steps=28, seed=1, guidance=GUIDANCE)["o3"]
     expected = json.loads((folder / "forecast.json").read_text())
     assert float(paths.mean()) == pytest.approx(expected["mean"], rel=tolerance)

@@ -23,14 +23,14 @@ def differences(fast, nuts):
     return float((apart**2).mean() ** 0.5), float((fast.std(SAMPLES) / nuts.std(SAMPLES)).median())
 
 
-def test_both_give_the_same_variables_and_nearly_the_same_posterior(fits):
+def test_both_give_the_same_variables_and_nearly_the_same_hourly_equations(fits):
     nuts, fast = (fit.posterior for fit in fits)
     assert {name: v.dims for name, v in nuts.items()} == {name: v.dims for name, v in fast.items()}
-    for name in nuts:
+    # Eleven days leave the days' regressions at their priors. test_days.py compares those.
+    for name in (n for n in nuts if n.startswith(("beta_", "sigma2_", "pooled_station_"))):
         apart, ratio = differences(fast[name], nuts[name])
-        if "tau2" not in name:  # too heavy-tailed for a standard deviation
-            assert apart < 0.75, name
-            assert 0.65 < ratio < 1.25, name
+        assert apart < 0.75, name
+        assert 0.65 < ratio < 1.25, name
 
 
 def test_both_forecast_alike(fits):

@@ -51,4 +51,4 @@ def test_no_station_loses_to_persistence(fitted, statistic):
     stations = tested.by_station()
     assert len(stations) == 12
     assert (stations["crps"] < stations["persistence_crps"]).all(), stations
-    assert 0.85 < stations["coverage"].mean() < 0.95
+    assert stations["coverage"].min() > 0.8

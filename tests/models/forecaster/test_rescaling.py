@@ -22,7 +22,7 @@ def summaries(roots, power):
 @pytest.mark.parametrize("shift", [-3, 0, 4])
 def test_a_day_gets_the_drawn_mean_and_highest_hour(power, shift):
     wanted = summaries(np.maximum(paths(2)[1:] + shift, 0.1), power)
-    moved = rescaled(paths(1)[1:], wanted, NO_SHAPE, None, SHARES, power, 1)
+    moved = rescaled(paths(1)[1:], wanted, NO_SHAPE, (paths(1)[0],) * 2, SHARES, power, 1)
     np.testing.assert_allclose(summaries(moved, power), wanted, rtol=2e-3)
 
 
@@ -49,6 +49,6 @@ def test_todays_first_hour_hardly_moves_and_the_last_does():
 def test_impossible_summaries_give_a_possible_day(wanted, flat):
     own = paths(1)[1:] * (not flat)
     given = np.broadcast_to(np.reshape(wanted, (2, 1, 1)), (2, 2, DRAWS)).astype(float)
-    moved = rescaled(own, given, NO_SHAPE, None, SHARES, 0.5, 1)
+    moved = rescaled(own, given, NO_SHAPE, (own[0],) * 2, SHARES, 0.5, 1)
     assert moved.min() >= 0
     assert moved.max() <= max(*wanted, 0) + 1e-4
