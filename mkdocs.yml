@@ -72,4 +72,4 @@ nav:
       - reference/posterior.md
       - reference/reporting.md
       - reference/datasets.md
-  - The project: [docs/scale.md, docs/architecture.md, docs/compatibility.md]
+  - The project: [docs/scale.md, docs/architecture.md, docs/compatibility.md, CHANGELOG.md]

@@ -16,7 +16,6 @@ from sklearn.preprocessing import StandardScaler
 from exceedance.posterior import crps
 
 PREDICTORS = ("o3", "no2", "temperature", "humidity", "dew_point", "wind_speed")
-QUANTILES = np.array([0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975])
 
 
 def daily_table(network: xr.Dataset, pollutant: str, hour: int) -> tuple[pd.DataFrame, pd.Series]:
@@ -41,42 +40,6 @@ def daily_table(network: xr.Dataset, pollutant: str, hour: int) -> tuple[pd.Data
     known |= {f"{f.__name__} {k}": f(k * angle) for k in (1, 2) for f in (np.sin, np.cos)}
     known |= {f"weekday {day}": target.index.day_of_week == day for day in range(1, 7)}
     return pd.DataFrame(known, target.index).astype(float).ffill(), target
-
-
-def direct_draws(
-    network: xr.Dataset,
-    pollutant: str,
-    training: tuple[str, str],
-    days: pd.DatetimeIndex,
-    *,
-    hour: int = 20,
-    draws: int = 1000,
-) -> dict[str, xr.DataArray]:
-    """Each forecaster's draws on (draw, time) for `days`, as evenly spaced quantiles."""
-    table, target = daily_table(network, pollutant, hour)
-    past = table.assign(target=target).loc[slice(*training)].dropna()
-    scaler = StandardScaler().fit(past[table.columns])
-    x, new = scaler.transform(past[table.columns]), scaler.transform(table.loc[days])
-    y, shares = past["target"].to_numpy(), (np.arange(draws) + 0.5) / draws
-
-    ridge = RidgeCV(np.logspace(-1, 3, 13), store_cv_results=True, scoring="neg_mean_squared_error")
-    ridge.fit(x, y)
-    held_out = ridge.cv_results_[:, np.abs(ridge.alphas - ridge.alpha_).argmin()]
-    from_ridge = ridge.predict(new) + np.quantile(y - held_out, shares)[:, None]
-
-    settings = {"n_estimators": 200, "learning_rate": 0.03, "max_depth": 3, "subsample": 0.7}
-    trees = (
-        GradientBoostingRegressor(
-            loss="quantile", alpha=share, min_samples_leaf=15, random_state=0, **settings
-        )
-        for share in QUANTILES
-    )
-    quantiles = np.sort([tree.fit(x, y).predict(new) for tree in trees], axis=0)
-    from_trees = np.column_stack([np.interp(shares, QUANTILES, day) for day in quantiles.T])
-    return {
-        name: xr.DataArray(values, {"time": days.values}, ("draw", "time"))
-        for name, values in (("ridge", from_ridge), ("boosted quantiles", from_trees))
-    }
 
 
 def guidance_table(guidance: xr.Dataset, hour: int) -> pd.DataFrame:

@@ -55,7 +55,7 @@ def read_fit_file(path: Path) -> tuple[xr.DataTree, dict[str, Any]]:
         )
     try:
         texts = {part: tree.attrs[part] for part in _PARTS}
-        description = {part: dict(json.loads(text)) for part, text in texts.items()}
+        description: dict[str, Any] = {part: dict(json.loads(text)) for part, text in texts.items()}
         intact = tree.attrs["checksum"] == _checksum(texts)
     except (KeyError, TypeError, ValueError):
         raise ExceedanceError(f"{path} is damaged: its description cannot be read.") from None

@@ -7,7 +7,7 @@ from conftest import ROOT
 
 import exceedance as ex
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 PAGES += [ROOT / folder / "README.md" for folder in ("examples", "notebooks")]
 # Setting up and testing, which .ci/run does itself.
 SET_UP = ("make ", "source .venv/bin/activate")

@@ -55,7 +55,7 @@ class GraphDayDraws(DayDraws):
     """The graph's own predictive draws, put in the order of the fast fit's joint draws.
 
     So each value has the distribution that the graph gives it, whatever that is, and together they
-    have the residuals' copula. That is ensemble copula coupling.
+    are joined as the residuals are. That is ensemble copula coupling.
     """
 
     estimates: Estimates
@@ -91,7 +91,7 @@ class GraphDayDraws(DayDraws):
         dates = pd.DatetimeIndex([day.date for day in coming]).repeat(_CASES)
         table = days.table_of([designs] * len(days.horizons.hours), dates)
         count = len(self.parameters["network_beta"]) // _CASES
-        picked = spread_draws(self.posterior.roll(draw=rng.integers(2**16)), count)
+        picked = spread_draws(self.posterior.roll(draw=int(rng.integers(2**16))), count)
         with graphs.quiet_pymc():
             graph = model.graph(table, self.estimates.training)  # type: ignore[attr-defined]
             if not set(_OBSERVED) <= {variable.name for variable in graph.observed_RVs}:

@@ -118,8 +118,8 @@ class NetworkForecaster(Model):
 
         def coefficients(part: str, summary: str, *units: str) -> Any:
             shape, centres = SCALE_WEIGHT / 2, data[f"{part}_centres"].values
-            dims = *EACH, summary, f"{part}_group"
-            tau2 = pm.InverseGamma(f"{part}_tau2", shape, shape * centres**2, dims=dims)
+            by_group = *EACH, summary, f"{part}_group"
+            tau2 = pm.InverseGamma(f"{part}_tau2", shape, shape * centres**2, dims=by_group)
             sd = pt.sqrt(tau2[..., data[f"{part}_groups"].values])
             dims = *EACH, summary, *units, f"{part}_term"
             return pm.Normal(f"{part}_beta", 0, sd[..., None, :] if units else sd, dims=dims)

@@ -21,7 +21,7 @@ def as_archive(guidance: NetworkLike, timezone: str | None = None) -> xr.Dataset
     ----------
     guidance : xarray.Dataset, xarray.DataArray or pandas.DataFrame
         Forecasts by the time forecast, by station or for the city, and optionally by `issued`.
-        Variables named `*_previous_dayN` were issued N days before their time.
+        Variables named `*_previous_dayN` are Open-Meteo's runs of N days before their time.
     timezone : str, optional
         The network's zone. Guidance that states another is moved to this one's standard time.
 

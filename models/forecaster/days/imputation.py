@@ -21,7 +21,7 @@ def expected(inputs: np.ndarray, precision: np.ndarray) -> np.ndarray:
     """`inputs` on (day, input), with each gap set to its conditional mean."""
     gaps, filled = np.isnan(inputs), np.nan_to_num(inputs)
     alike: dict[bytes, list[int]] = {}
-    for row in np.flatnonzero(gaps.any(axis=1)):
+    for row in np.flatnonzero(gaps.any(axis=1)).tolist():
         alike.setdefault(gaps[row].tobytes(), []).append(row)
     for rows in alike.values():
         missing = gaps[rows[0]]

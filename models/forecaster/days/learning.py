@@ -85,7 +85,7 @@ class _Learner:
         scaling = Scaling.of(self.terms, case.inputs, case.station_inputs)
         design = scaling.training_design(self.terms, case.inputs, case.station_inputs)
         network_sd = _size(case.network)
-        station_sd = _size(np.hstack(case.stations).T)
+        station_sd = _size(case.stations.swapaxes(1, 2).reshape(-1, case.stations.shape[1]))
         network = standardised(case.network, network_sd)
         stations = standardised(case.stations, station_sd[:, None])
         of_network = [self._network(design, outcome) for outcome in network.T]

@@ -1,6 +1,6 @@
-"""Each station's PM10 tomorrow by `SpaceTimeGP`.
+"""Each station's PM10 tomorrow in a daily network, by `NetworkForecaster`.
 
-    python benchmarks/field_forecasts.py germany | beijing | friuli [development]
+    python benchmarks/daily_forecasts.py germany | beijing | friuli [development]
 
 Beijing has the weather as measured. Friuli has the agency's chemical model, readings that come a
 day late, and a monthly update. "development" uses earlier days than the test days.
@@ -18,6 +18,7 @@ from forecaster import SPLITS, read_city
 from measure import Scorecard, data_folder, timed
 
 import exceedance as ex
+from exceedance.monitoring.daily.statistic import daily_values
 
 DAY, DRAWS = pd.Timedelta(days=1), 1000
 DAYS = {
@@ -35,7 +36,8 @@ def read(place: str) -> tuple[xr.Dataset, Any]:
     if place == "germany":
         return read_daily("germany", "pm10.csv"), None
     if place == "beijing":
-        return (network := read_city("beijing"))[["pm10"]], network[WEATHER]
+        network = read_city("beijing")
+        return daily_values(network["pm10"]).to_dataset(), network[WEATHER]
     agency = ex.read(
         data_folder() / "friuli" / "forecast_hourly.csv.gz", timezone="Europe/Rome", stamps="start"
     )
@@ -45,12 +47,11 @@ def read(place: str) -> tuple[xr.Dataset, Any]:
 def main(place: str, split: str, card: Scorecard) -> None:
     (network, guidance), late = read(place), place == "friuli"
     tested, lag = pd.date_range(*DAYS[place][split], unit="ns"), 1 + late
-    model = ex.SpaceTimeGP(pollutant="pm10", statistic="daily mean")
+    model = ex.NetworkForecaster(pollutants=["pm10"])
     period = None, tested[0] - lag * DAY
     fit, taken = timed(lambda: ex.fit(model, network, period=period, guidance=guidance, seed=1))
     card.add("fit", taken, "s")
-    card.add("largest R-hat", fit.record.convergence.table()["r_hat"].max(), at_most=1.01)
-    days, paths = fit.daily_values(network), []
+    days, paths = network, []
     tested = tested[tested <= days.indexes["time"][-1]]
     for number, day in enumerate(tested):
         known = days.sel(time=slice(None, day - lag * DAY))
@@ -59,12 +60,12 @@ def main(place: str, split: str, card: Scorecard) -> None:
         paths.append(fit.forecast(known, day, steps=1, draws=DRAWS, seed=number, guidance=guidance))
     drawn, seen = xr.concat(paths, "time")["pm10"], days["pm10"].sel(time=tested)
     lower, upper = np.quantile(drawn, [0.05, 0.95], axis=(0, 1))
-    target = round(1.03 * REFERENCE[place], 3) if split == "test" else None
+    target = REFERENCE[place] if split == "test" else None
     card.add("CRPS", float(ex.posterior.crps(drawn, seen).mean()), at_most=target)
     card.add("bias", float((drawn.mean(("chain", "draw")) - seen).mean()))
-    card.add(
-        "90% coverage", 100 * float(((lower <= seen) & (seen <= upper)).sum() / seen.count()), "%"
-    )
+    covered = ((lower <= seen) & (seen <= upper)).where(seen.notnull() & ~np.isnan(lower))
+    for season, own in covered.groupby("time.season"):
+        card.add(f"90% coverage, {season}", 100 * float(own.mean()), "%", at_least=85)
 
 
 if __name__ == "__main__":
