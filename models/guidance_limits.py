@@ -88,12 +88,13 @@ def _range(values: np.ndarray, power: float, factor: float) -> tuple[float, floa
     return (low, high) if power == 1 else (-(high ** (1 / power)), high ** (1 / power))
 
 
-def screened(values: np.ndarray, limits: Limits, name: str, hours: pd.DatetimeIndex) -> np.ndarray:
-    """Whole days on (hour, place), without the values that are set aside. Those are named."""
-    faulty = limits.faulty(values.reshape(-1, 24, values.shape[1])).reshape(values.shape)
+def screened(values: np.ndarray, limits: Limits, name: str, times: pd.DatetimeIndex) -> np.ndarray:
+    """Whole days on (time, place), without the values that are set aside. Those are named."""
+    days = values.reshape(times.normalize().nunique(), -1, values.shape[1])
+    faulty = limits.faulty(days).reshape(values.shape)
     if not faulty.any():
         return values
-    dates = hours[faulty.any(axis=1)].normalize().unique().strftime("%Y-%m-%d")
+    dates = times[faulty.any(axis=1)].normalize().unique().strftime("%Y-%m-%d")
     warn(
         f"Set aside: {faulty.sum():,} value(s) of the guidance of {name} on {listing(dates, 4)}, "
         f"such as {values[faulty][-1]:g}, which are unlike those that the fit learns from. Check "

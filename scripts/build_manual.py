@@ -43,7 +43,8 @@ def gather() -> None:
     caches = shutil.ignore_patterns("__pycache__", ".ipynb_checkpoints")
     for name in ("docs", "examples", "notebooks"):
         shutil.copytree(ROOT / name, PAGES / name, ignore=caches)
-    shutil.copy(ROOT / "README.md", PAGES)
+    for name in ("README.md", "CHANGELOG.md"):
+        shutil.copy(ROOT / name, PAGES)
     # mkdocstrings does not follow setuptools' package-dir mapping.
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
     for package, folder in settings["tool"]["setuptools"]["package-dir"].items():

@@ -283,7 +283,9 @@ class FieldFit(GuidedFit, NetworkFit):
         if not changed:
             return replace(self)
         if len(read):
-            days = known.with_guidance(model, training, days, guidance, data, end + DAY)
+            days = known.with_guidance(
+                model, training, days, guidance, data, self._carried, end + DAY
+            )
             known.warn_of_missing_inputs(training, days.sel(time=read), "It is interpolated there.")
         seen = days.sel(time=times_of(kept))
         seen = seen.copy(data={name: station_values(kept, str(name)) for name in seen})
@@ -317,7 +319,7 @@ class FieldFit(GuidedFit, NetworkFit):
 
     def _guided(self, data: Any, guidance: Any) -> xr.Dataset:
         days = known.with_guidance(
-            self.model, self.training, self.daily_values(data), guidance, data
+            self.model, self.training, self.daily_values(data), guidance, data, self._carried
         )
         return known.with_carried_inputs(self.training, days, self._carried)
 

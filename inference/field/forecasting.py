@@ -33,7 +33,7 @@ def forecast_design(
     drawn = max(read + DAY, start - LEAD_IN * DAY)
     span = pd.date_range(min(first, drawn - LEAD_IN * DAY), times[-1], name="time", unit="ns")
     days = known.continued(model, training, days, kept.sel(time=slice(None, start - DAY)), span)
-    days = known.with_guidance(model, training, days, guidance, days, since, now, start)
+    days = known.with_guidance(model, training, days, guidance, days, kept, since, now, start)
     known.warn_of_missing_inputs(
         training,
         days.sel(time=slice(start - DAY, None)),

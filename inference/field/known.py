@@ -11,8 +11,10 @@ from exceedance.models.field.days import daily_guidance
 from exceedance.models.field.design import conformed, fitted_inputs
 from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.field.training import FieldTraining
-from exceedance.models.guidance import GUIDANCE, UNUSED
-from exceedance.monitoring.network import NetworkLike, as_network
+from exceedance.models.guidance import GUIDANCE, LEAST_DAYS, UNUSED
+from exceedance.models.guidance_limits import Limits, screened
+from exceedance.models.transforms import POWERS
+from exceedance.monitoring.network import NetworkLike, as_network, station_values
 from exceedance.monitoring.timeaxis import times_of
 
 CARRIED = "daily_data"
@@ -38,11 +40,15 @@ def with_guidance(
     days: xr.Dataset,
     guidance: Any,
     data: NetworkLike,
+    kept: xr.Dataset,
     since: pd.Timestamp | None = None,
     now: pd.Timestamp | None = None,
     start: pd.Timestamp | None = None,
 ) -> xr.Dataset:
-    """With the guidance of the days from `since`. From `start` it also stands for covariates."""
+    """With the guidance of the days from `since`. From `start` it also stands for covariates.
+
+    It is screened against the inputs in `kept`, the days that the fit carries.
+    """
     if guidance is None:
         return days
     times = times_of(days.sel(time=slice(since, None)))
@@ -62,6 +68,12 @@ def with_guidance(
         warn(UNUSED)
     given = given.assign_coords(station=given.get("station", days["station"].values))
     found = fitted_inputs(training, given.reindex(time=times_of(days), station=training.stations))
+    for name, values in found.items():
+        quantity, learnt = name.removeprefix(GUIDANCE), station_values(kept, name)[:, None]
+        # A few days, or a constant, give no range to go by.
+        if len(np.unique(learnt)) > LEAST_DAYS and values.count():
+            limits = Limits.of(learnt, quantity, POWERS.get(quantity, 1), whole_year=False)
+            values.data = screened(values.values, limits, quantity, times_of(days))
     return days.assign({n: v.where(v.notnull(), days[n].variable) for n, v in found.items()})
 
 

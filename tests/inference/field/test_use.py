@@ -97,6 +97,18 @@ def test_without_its_guidance_a_forecast_warns_and_gains_that_inputs_variance(gu
     assert float(gained) == pytest.approx(0.9 * BETA["guidance_temperature"] ** 2, rel=0.35)
 
 
+@pytest.mark.parametrize("code", [-32767, 9.97e36, 293.0])
+def test_faulty_guidance_is_named_and_counts_as_none(guided, code):
+    faulty, options = GUIDANCE.copy(deep=True), {"steps": 1, "seed": 1}
+    faulty["temperature"].loc[f"{DAYS[70]:%Y-%m-%d}"] = code
+    with pytest.warns(ex.ExceedanceWarning) as caught:
+        found, blind = (
+            guided.forecast(NETWORK, DAYS[70], guidance=g, **options) for g in (faulty, None)
+        )
+    assert str(caught[0].message).startswith("Set aside")
+    assert found.equals(blind)
+
+
 def test_guidance_that_was_never_learnt_from_is_said_to_be_unused():
     with pytest.warns(ex.ExceedanceWarning, match="learnt from no guidance"):
         known_fit(NETWORK).forecast(NETWORK, DAYS[70], seed=1, guidance=GUIDANCE)
