@@ -30,8 +30,7 @@ def rescaled(
     Each station's path gets the mean and the highest hour in `summaries`, on (summary, station,
     draw). It also follows the network's shape in `blocks`, on (block, draw), and joins the hour
     `before`, which is given as it was in these paths and as it has become, and is None on a
-    forecast's first day. With a `trust`
-    below 1, the summaries first give way to the paths' own by the rest.
+    forecast's first day. With a `trust` below 1, the summaries partly give way to the paths' own.
 
     By Matheron's rule, a path that is moved by its regression on those quantities is a draw given
     them. So the first hours of a forecast, which say little of the day, hardly move.
@@ -48,6 +47,7 @@ def rescaled(
     if trust < 1:
         summaries = _blended(summaries, found[:, :2].swapaxes(0, 1), trust)
         blocks = _blended(blocks, found[0, 2:], trust)
+    # A mean lies between the highest hour's share of the day and that hour itself.
     highest = np.maximum(summaries.max(axis=0), 0)
     mean = np.clip(summaries[0], highest * len(paths) ** -power, highest)
     wanted = _joined(np.stack([mean, highest]), blocks)
