@@ -178,7 +178,7 @@ class NetworkForecaster(Model):
             name, nu, mu=mean, sigma=scale, observed=values.values, dims=values.dims
         )
         weight = (data[name].notnull() * data["weight"]).values
-        pm.Potential(f"weight of {name}", ((weight - 1) * pm.logp(variable, values.values)).sum())
+        pm.Potential(f"weight of {name}", ((weight - 1) * pm.logp(variable, variable)).sum())
         return variable
 
     def hours(self, data: HourlyDesign) -> None:

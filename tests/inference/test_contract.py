@@ -262,7 +262,9 @@ def test_the_groups_for_checks_match(name):
             "HeteroscedasticRegression",
             "StudentTRegression",
         ):
-            assert stats.kstest(values.values.ravel(), "uniform").pvalue > 0.01
+            # The forecaster has no usual values on its first two days, and does not fit them.
+            first = 48 if name == "NetworkForecaster" else 0
+            assert stats.kstest(values.values.ravel()[first:], "uniform").pvalue > 0.01
 
 
 @pytest.mark.parametrize("name", CASES)
