@@ -3,6 +3,7 @@
 import pandas as pd
 import xarray as xr
 
+from exceedance.core.errors import listing, warn
 from exceedance.inference.fit import Groups
 from exceedance.inference.forecaster import fast_fit, migration
 from exceedance.inference.forecasting.corrections import differing, without_cut_day
@@ -54,6 +55,8 @@ def updated(
             runs = new.sel(day=slice(times_of(network)[0].normalize(), None)).combine_first(runs)
             training = with_limits(training, guidance.hourly)
             sources += [] if training.daily else [guidance.hourly]
+    if runs is not None:
+        _warn_of_unguided_days(runs, days[days > end])
     # Only a fit that carries all its hours can learn them afresh.
     afresh = corrected and begin <= pd.Timestamp(training.first)
     if afresh:
@@ -67,6 +70,13 @@ def updated(
     )
     training, record, groups = _relearnt(old, record, design, afresh)
     return training, record, groups | {n: g for n, g in old.groups.items() if n == migration.TABLE}
+
+
+def _warn_of_unguided_days(runs: xr.Dataset, days: pd.DatetimeIndex) -> None:
+    given = runs["network"].isel(notice=0).reindex(day=days.values).notnull()
+    if len(lacking := days[~given.any(["signal", "part"]).values]):
+        dates = listing(lacking.strftime("%Y-%m-%d"), 4)
+        warn(f"There is no guidance for {dates}, so the fit learns from those days without it.")
 
 
 def _merged(network: xr.Dataset, history: xr.Dataset) -> tuple[xr.Dataset, bool]:

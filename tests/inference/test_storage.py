@@ -64,14 +64,14 @@ def test_a_loaded_fit_is_the_saved_one(fit, network, path):
 
 def test_the_file_is_plain_netcdf_with_json(path):
     tree = xr.load_datatree(path)
-    assert tree.attrs["format_version"] == 2
+    assert tree.attrs["format_version"] == 3
     assert json.loads(tree.attrs["specification"])["lags"]["no2"] == [1, 24]
 
 
 def test_a_newer_file_asks_for_an_upgrade(path):
     with h5netcdf.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(ex.ExceedanceError, match=r"format version 3.*Upgrade"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(ex.ExceedanceError, match=r"format version 4.*Upgrade"):
         ex.load(path)
 
 

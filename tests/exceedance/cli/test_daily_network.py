@@ -309,9 +309,8 @@ def test_stations_without_coordinates_forecast_and_are_not_left_out(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('["pm10"]', '["pm10", "temperature"]', "Write a study for each"),
-        ('["pm10"], calendar = []', '["pm10", "temperature"]', "Write a study for each"),
-        ("calendar = []", "powers = { pm10 = 0.5 }", "powers is for hours"),
+        ('["pm10"]', '["pm10", "temperature"]', "write a study for each"),
+        ("calendar = []", "calendar = [], powers = {}", "powers is for NetworkForecaster"),
         ("calendar = []", "calendar = [], colour = 1", "colour: unknown key"),
         ('"ours.toml"', '"mexico-2014"', "the data hold the daily mean"),
         ("draws = 50", 'rules = "mexico-city-2016"', "is not assessed"),

@@ -101,7 +101,7 @@ def test_paths_take_their_regions_from_the_fit_if_the_data_lack_them(fit, networ
     ("options", "message"),
     [
         ({"start": "2021-03-01 20:30"}, "beginning of an hour"),
-        ({"start": "2020-01-01"}, "no reading of no2 before"),
+        ({"start": "2020-01-01"}, "no reading of no2, o3 before"),
         ({"start": "2022-01-01"}, "Give more recent data"),
         ({"steps": 3, "until": "2021-03-09"}, "not both"),
         ({"until": "2021-02-01"}, "before the start"),
