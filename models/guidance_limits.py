@@ -52,6 +52,10 @@ class Limits(Spec):
             # A wrong prefix of the unit puts a day far below a tenth of the lowest.
             floor = 0 if zero_days else float(np.quantile(means[means > 0], 0.01)) / 10
             day = max(day[0], floor or hour[0]), day[1]
+        # A day's mean may well be 0 °C. Only hours that are all zero tell of a code.
+        zero_days |= not (
+            never_negative or (np.fmax.reduce(days, 1) > np.fmin.reduce(days, 1)).any()
+        )
         zero_hours |= not never_negative or quantity in WEATHER_UNITS
         return cls(hour=hour, day=day, zero_hours=zero_hours, zero_days=zero_days)
 
