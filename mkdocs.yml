@@ -52,7 +52,7 @@ nav:
       - docs/hmm.md
       - docs/next-day.md
       - docs/own-models.md
-  - Answers and checks: [docs/posterior.md, docs/comparison.md, docs/calibration.md, docs/figures.md]
+  - Answers and checks: [docs/posterior.md, docs/priors.md, docs/comparison.md, docs/calibration.md, docs/figures.md]
   - Notebooks:
       - notebooks/README.md
       - notebooks/tour.ipynb

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from exceedance.inference.space_time.prospective import predict_prospectively
     from exceedance.inference.validation.compare import compare
     from exceedance.inference.validation.evaluate import evaluate
+    from exceedance.inference.validation.prior_check import prior_check
     from exceedance.models.base import Model
     from exceedance.models.field.model import SpaceTimeGP
     from exceedance.models.forecaster.model import NetworkForecaster
@@ -86,6 +87,7 @@ __all__ = [
     "measured_only",
     "posterior",
     "predict_prospectively",
+    "prior_check",
     "read",
     "read_guidance",
     "reporting",
@@ -100,6 +102,7 @@ _HOMES = {
     "inference.forecasting.backtest.run": ("backtest",),
     "inference.validation.compare": ("compare",),
     "inference.validation.evaluate": ("evaluate",),
+    "inference.validation.prior_check": ("prior_check",),
     "inference.fitting": ("fit", "from_pymc", "load"),
     "models.base": ("Model",),
     "models.labels": ("draws_from_pymc",),

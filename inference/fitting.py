@@ -23,7 +23,7 @@ def family_of(model: Any) -> Family:
     if not isinstance(model, Model):
         given = f"the class {model.__name__}" if isinstance(model, type) else type(model).__name__
         raise ExceedanceError(
-            f"The first argument of fit must be a model ({', '.join(registry.MODELS)}, or one of "
+            f"The first argument must be a model ({', '.join(registry.MODELS)}, or one of "
             f"a subclass of ex.Model), not {given}."
         )
     if (name := registry.family_name(type(model))) is None:

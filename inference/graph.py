@@ -188,17 +188,23 @@ class LikelihoodTerms:
         return np.where(known, grid + outcome.log_jacobian, np.nan)
 
 
+def prior_potentials(graph: Any) -> list[Any]:
+    """The Potentials that involve no observed value, and so belong to the prior."""
+    from pytensor.graph import ancestors
+
+    return [p for p in graph.potentials if not set(ancestors([p])) & set(graph.observed_RVs)]
+
+
 def log_prior(graph: Any, draws: xr.Dataset) -> xr.Dataset:
     """Each parameter's and each Potential's whole log density, on (chain, draw)."""
     import pytensor
-    from pytensor.graph import ancestors, graph_replace, vectorize_graph
+    from pytensor.graph import graph_replace, vectorize_graph
 
     values, densities = _log_densities(graph)
     terms = {variable.name: densities[variable.name] for variable in parameters(graph)}
-    for potential in graph.potentials:
-        if not set(ancestors([potential])) & set(graph.observed_RVs):
-            given = {rv: values[rv.name] for rv in graph.free_RVs}
-            terms[potential.name] = graph_replace(potential, given, strict=False)
+    given = {rv: values[rv.name] for rv in graph.free_RVs}
+    for potential in prior_potentials(graph):
+        terms[potential.name] = graph_replace(potential, given, strict=False)
     shape = draws.sizes["chain"], draws.sizes["draw"]
     stacks = {
         name: pytensor.tensor.tensor(

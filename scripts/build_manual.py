@@ -23,6 +23,7 @@ RESULTS = (
     "inference.hmm.fit.HMMFit",
     "inference.regression.fit.RegressionFit",
     "inference.regression.selection.Selection",
+    "inference.validation.prior_check.PriorCheck",
     "inference.record.Record",
     "inference.diagnostics.Convergence",
     "inference.forecasting.backtest.result.Backtest",

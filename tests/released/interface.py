@@ -27,8 +27,8 @@ RELEASES = Path(__file__).parent
 # Returned by public functions, and so public with their methods and attributes.
 RESULTS = (
     "Backtest", "Compliance", "Convergence", "Evaluation", "ForecastRisk", "ForecasterFit",
-    "HMMFit", "Inspection", "Limit", "Record", "RegressionFit", "Selection", "SpaceTimeFit",
-    "Trigger",
+    "HMMFit", "Inspection", "Limit", "PriorCheck", "Record", "RegressionFit", "Selection",
+    "SpaceTimeFit", "Trigger",
 )  # fmt: skip
 # Their fields are keys of study files, or keywords of `read` and `daily_features`.
 SETTINGS = (
