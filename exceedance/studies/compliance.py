@@ -18,8 +18,10 @@ from exceedance.posterior.law.limit_values import mismatch, unconvertible
 from exceedance.posterior.source import Source
 from exceedance.reporting.document import Section
 from exceedance.reporting.sections.compliance import answer, details
+from exceedance.reporting.sections.compliance.deductions import deductions_section
 from exceedance.reporting.sections.compliance.judged import Judged
 from exceedance.reporting.wording import station_names
+from exceedance.studies.deductions import Deductions
 from exceedance.studies.inputs import own_files
 from exceedance.studies.study import Results, Study
 
@@ -61,6 +63,7 @@ class ComplianceStudy(Study):
     """A study of `kind = "compliance"`."""
 
     analysis: ComplianceAnalysis
+    deductions: Deductions | None = None
 
     def read(self) -> tuple[xr.Dataset, dict[str, str]]:
         # The standards first, so that a fault in one is known before the files are read.
@@ -78,28 +81,35 @@ class ComplianceStudy(Study):
         kept = screen(data, exclude=self.screening.exclude, variables=[])
         for sentence in kept.sentences():
             warn(f"Left out: {sentence}")
+        deducted = self.deductions and self.deductions.worked_out(kept.believed, self.data.folder)
         for number, standard in enumerate(standards, start=1):
-            each, own = self._judged(data, standard)
+            each, own = self._judged(data, standard, deducted.amounts if deducted else None)
             judged.append(each)
             found = [
                 details.limits_section(each),
                 *self._days(kept.believed, each, standard, own),
-                details.rules_section(each.result.standard, self.analysis.rounding),
+                details.rules_section(each.result.standard, self.analysis.rounding, bool(deducted)),
             ]
             prefix = f"{standard.name}: " if len(standards) > 1 else ""
             sections += [Section(prefix + section.title, section.blocks) for section in found]
             tables |= {f"{name}_{number}" if number > 1 else name: own[name] for name in own}
         caveats = list(dict.fromkeys(text for each in judged for text in each.result.caveats))
-        verdicts = [answer.verdict(each, judged[0].latest).text for each in judged]
+        if deducted:
+            units = {str(name): values.attrs.get("units", "") for name, values in data.items()}
+            sections.insert(0, deductions_section(judged[0], deducted.methods, units))
+            tables |= deducted.tables
+            caveats += deducted.caveats
+        verdicts = [x.text for each in judged for x in answer.verdicts(each, judged[0].latest)]
         return Results(
             [answer.answer_section(judged), *sections],
             tables,
             alerts=caveats,
+            inputs=deducted.inputs if deducted else {},
             verdict="\n".join([*caveats, *verdicts]),
         )
 
     def _judged(
-        self, data: xr.Dataset, standard: Standard
+        self, data: xr.Dataset, standard: Standard, amounts: pd.DataFrame | None
     ) -> tuple[Judged, dict[str, pd.DataFrame]]:
         """The report's verdict is on the pollutants that the data hold, and says so."""
         named = self.analysis.pollutants
@@ -107,9 +117,12 @@ class ComplianceStudy(Study):
             "years": self.analysis.years,
             "rounding": self.analysis.rounding,
             "exclude": self.screening.exclude,
+            "deductions": amounts,
         }
         result = compliance(data, standard=standard, pollutants=named, **options)
         tables = {"compliance": result.table, "verdicts": result.by_station}
+        if result.deductions is not None:
+            tables["deductions"] = result.deductions.reset_index(drop=True)
         limited = result.standard.pollutants
         held = [name for name in limited if name in data and data[name].count()]
         if held and held != limited and named is None:

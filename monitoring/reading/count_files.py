@@ -8,13 +8,13 @@ import pandas as pd
 
 from exceedance.core.errors import ExceedanceError
 from exceedance.monitoring.reading import numbers
-from exceedance.monitoring.reading.dates import parse_moments
+from exceedance.monitoring.reading.dated_rows import columns_with, dated_rows
 from exceedance.monitoring.reading.formats import tables_in
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.options import FileOptions
 from exceedance.monitoring.reading.sources import unpack
 from exceedance.monitoring.reading.table import NoTableError, RawTable
-from exceedance.monitoring.reading.vocabulary import describe, role_of
+from exceedance.monitoring.reading.vocabulary import describe
 
 _COUNT = re.compile(r"(?:(.+?)[\s_.-]+)?(exceeding|operating)", re.IGNORECASE)
 
@@ -36,21 +36,13 @@ def read_counts(path: Path) -> pd.DataFrame | None:
 
 
 def _frame(table: RawTable, notes: Notes) -> pd.DataFrame:
-    roles = [(role_of(title) or ("",))[0] for title in table.header]
-    if (dated := next((i for i, r in enumerate(roles) if r in ("time", "day")), None)) is None:
+    if not (timed := columns_with(table, "time", "day")):
         raise ExceedanceError(f"{table.name} has no column 'date'. Counts need one.")
-    days = parse_moments(table, table.columns[dated], None, None, {}, notes).day
-    # Empty rows and totals have no digit in place of a date.
-    if (spoiled := np.isnan(days) & table.columns[dated].matching(r"\d")).any():
-        row = int(np.argmax(spoiled))
-        cell = table.columns[dated].text(row)
-        raise ExceedanceError(f"{table.place(row)}: cannot read {cell!r} as a date.")
-    if (left := np.isnan(days) & np.any([c.matching(r"\d") for c in table.columns], axis=0)).any():
-        notes.add(table.place(int(np.argmax(left))), "left out, as it has no date.", serious=True)
-    table = table.take(rows := np.flatnonzero(~np.isnan(days)))
+    dated = min(timed)
+    table, times = dated_rows(table, dated, None, notes)
     others = [i for i, title in enumerate(table.header) if title and i != dated]
     mark = numbers.decimal_mark(table, (table.columns[i] for i in others), None)
-    columns = [pd.Series(pd.to_datetime(days[rows], unit="s"), name="date")]
+    columns = [pd.Series(pd.to_datetime(times.day, unit="s"), name="date")]
     columns += [pd.Series(_values(table, i, mark), name=_name(table.header[i])) for i in others]
     return pd.concat(columns, axis=1)
 

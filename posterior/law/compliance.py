@@ -1,14 +1,16 @@
 """Compliance with a standard, for every station, year and limit."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from html import escape
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, held_warnings, listing, require_choice
+from exceedance.monitoring.deductions.amounts import Amounts, read_amounts
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.screening.result import Exclusions
 from exceedance.monitoring.standards import Standard, StandardLike
@@ -22,6 +24,7 @@ from exceedance.posterior.law.caveats import (
     tried_otherwise,
     with_shared_units,
 )
+from exceedance.posterior.law.deductions import deducted, measurements, remarks
 from exceedance.posterior.law.doubts import changed, doubts, outcome, without_suspects
 from exceedance.posterior.law.limit_check import (
     MET,
@@ -74,6 +77,11 @@ class Compliance:
     with_excluded : Compliance or None
         The same with the excluded values counted, if any were excluded. The three tables then have
         its verdicts as `verdict_with_excluded`, and `table` its figures as `value_with_excluded`.
+    after_deductions : Compliance or None
+        The same after the deductions, if any were given. The three tables then have its verdicts as
+        `verdict_after_deductions`, and `table` its figures as `value_after_deductions`.
+    deductions : pandas.DataFrame or None
+        Each `amount` that was given, and how much of it was `deducted`.
     """
 
     standard: Standard
@@ -85,9 +93,13 @@ class Compliance:
     without_suspects: "Compliance | None" = None
     caveats: list[str] = field(default_factory=list)
     with_excluded: "Compliance | None" = None
+    after_deductions: "Compliance | None" = None
+    deductions: pd.DataFrame | None = None
 
     def _heading(self) -> str:
         heading = f"{self.standard.name}: {self.verdict}"
+        if self.after_deductions:
+            heading += f" as measured, {self.after_deductions.verdict} after deductions"
         if self.with_excluded and self.with_excluded.verdict != self.verdict:
             heading += f" ({self.with_excluded.verdict} with the excluded values)"
         if (other := self.without_suspects) is None:
@@ -121,6 +133,7 @@ def compliance(
     rounding: bool = True,
     use_filled: bool = False,
     exclude: Exclusions = None,
+    deductions: Amounts | None = None,
 ) -> Compliance:
     """Judge every station, calendar year and limit of a standard.
 
@@ -149,6 +162,10 @@ def compliance(
         Whether filled values count, in `data` and in `observed`.
     exclude : str, dict or list of them, optional
         Measurements to leave out, as for `screen`. The result has the verdicts both ways.
+    deductions : pandas.DataFrame, str or Path, optional
+        Amounts to subtract from the measurements, such as natural dust or road salt, in the columns
+        `time`, `station`, `pollutant` and `amount`. A date stands for the day, and "*" for every
+        station. `verdict` stays the measured one, and `verdict_after_deductions` follows it.
 
     Returns
     -------
@@ -169,35 +186,63 @@ def compliance(
     """
     case = ComplianceCase.of(data, standard, observed, years, pollutants, rounding, use_filled)
     source, excluded = left_out.without_excluded(case.source, exclude)
-    result = _with_doubts(replace(case, source=source))
+    if deductions is None:
+        return _with_exclusions(case, source, excluded)
+    amounts = read_amounts(deductions, next(iter(measurements(case.source).values())))
+    # A standing table may also have amounts of pollutants that are not judged here.
+    _, ledger = deducted(source, amounts[amounts["pollutant"].isin(case.standard.pollutants)])
+    result = _with_exclusions(case, source, excluded)
+    with held_warnings():  # the same as a moment ago
+        after = _with_exclusions(replace(case, amounts=ledger), source, excluded)
+    result, cases = _beside(result, after, "after_deductions", "After deductions")
+    summary = [f"The verdicts are as measured. After deductions, {changes(cases)}"] if cases else []
+    summary += remarks(ledger, case.standard)
+    return replace(result, caveats=[*summary, *result.caveats], deductions=ledger)
+
+
+def _with_exclusions(case: "ComplianceCase", kept: Source, excluded: pd.DataFrame) -> Compliance:
+    """The result on the values that are kept, beside the one in which the excluded ones count."""
+    result = _with_doubts(replace(case, source=kept))
     if excluded.empty:
         return result
     with held_warnings():  # the same as a moment ago
         counted, _ = case.judged()
-    return _both_ways(result, counted, excluded)
+    limits = {limit.description: limit for limit in case.standard.limits}
+
+    def causes(row: pd.Series) -> list[str]:
+        return left_out.sentences(left_out.behind(excluded, row, limits[row["limit"]]))
+
+    result, cases = _beside(result, counted, "with_excluded", "With the excluded values", causes)
+    summary = [f"Values are excluded as asked. With them, {changes(cases)}"] if cases else []
+    return replace(result, caveats=[*summary, *result.caveats])
 
 
-def _both_ways(result: Compliance, counted: Compliance, excluded: pd.DataFrame) -> Compliance:
-    """The result, beside the one in which the excluded values are counted."""
-    table, limits = result.table.copy(), {x.description: x for x in result.standard.limits}
-    cases = []
-    for at in np.flatnonzero(changed(table, counted.table)):
-        row, instead = table.iloc[at], outcome(counted.table.iloc[at])
-        causes = left_out.sentences(left_out.behind(excluded, row, limits[row["limit"]]))
-        line = " ".join([f"With the excluded values the verdict is {instead}.", *causes])
+def _beside(
+    result: Compliance,
+    other: Compliance,
+    name: str,
+    condition: str,
+    causes: Callable[[pd.Series], list[str]] = lambda _: [],
+) -> tuple[Compliance, list[str]]:
+    """The result with another as its attribute `name` and in its tables, and what differs."""
+
+    def both(own: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
+        shared = [column for column in ("verdict", "value", "probability") if column in own]
+        return own.join(others[shared].add_suffix(f"_{name}"))
+
+    table, cases = both(result.table, other.table), []
+    for at in np.flatnonzero(changed(table, other.table)):
+        row, instead = table.iloc[at], outcome(other.table.iloc[at])
+        line = " ".join([f"{condition} the verdict is {instead}.", *causes(row)])
         table.loc[at, "caveat"] = f"{line}\n{row['caveat']}".strip()
         cases.append(change(row, instead))
-    table["verdict_with_excluded"] = counted.table["verdict"]
-    table["value_with_excluded"] = counted.table["value"]
-    summary = [f"Values are excluded as asked. With them, {changes(cases)}"] if cases else []
-    return replace(
-        result,
-        table=table,
-        by_station=result.by_station.assign(verdict_with_excluded=counted.by_station["verdict"]),
-        by_year=result.by_year.assign(verdict_with_excluded=counted.by_year["verdict"]),
-        caveats=[*summary, *result.caveats],
-        with_excluded=counted,
-    )
+    parts: dict[str, Any] = {
+        "table": table,
+        "by_station": both(result.by_station, other.by_station),
+        "by_year": both(result.by_year, other.by_year),
+        name: other,
+    }
+    return replace(result, **parts), cases
 
 
 def _with_doubts(case: "ComplianceCase") -> Compliance:
@@ -219,6 +264,7 @@ class ComplianceCase:
     years: list[int]
     impossible: pd.DataFrame  # the findings on what `source` no longer holds
     to_come: ToCome
+    amounts: pd.DataFrame | None = None  # deducted last, so that only measurements are screened
 
     @classmethod
     def of(
@@ -253,6 +299,8 @@ class ComplianceCase:
     def judged(self, totals: list[Parts] | None = None) -> tuple[Compliance, xr.DataArray]:
         """The result, and whether each draw fails, on (..., year, pollutant, station)."""
         source, standard, years = self.source, self.standard, self.years
+        if self.amounts is not None:
+            source, _ = deducted(source, self.amounts)
         results = check_limits(source, standard, years, totals, self.to_come)
         results = tried_otherwise(results, source, standard, years, self.to_come)
         columns, summary = caveats(results, source, standard, self.impossible)

@@ -17,8 +17,18 @@ _MOST_LIMITS = 2
 _MOST_DOUBTS = 10
 
 
-def verdict(judged: Judged, year: int) -> Text:
-    """One year against one standard, in a few sentences."""
+def verdicts(judged: Judged, year: int) -> list[Text]:
+    """One year against one standard: as measured, and then after any deductions."""
+    if (after := judged.after_deductions) is None:
+        return [verdict(judged, year)]
+    second = verdict(after, year, ", after deductions")
+    lead, _, rest = second.text.partition("\n")
+    rest = f"{rest} {_if_deducted(judged, after, year)}".strip()
+    return [verdict(judged, year, ", as measured"), Text(f"{lead}\n{rest}", second.tone)]
+
+
+def verdict(judged: Judged, year: int, basis: str = "") -> Text:
+    """The verdict on one set of values, in a few sentences."""
     rows, overall = judged.rows(year), judged.overall(year)
     failed, unjudged = (overall.index[overall == each] for each in (EXCEEDED, NOT_ASSESSED))
     limits, when = f"{judged.name}{judged.scope}", judged.when(year)
@@ -64,7 +74,7 @@ def verdict(judged: Judged, year: int) -> Text:
     if (other := judged.with_excluded) and (counted_too := _if_counted(judged, other, year)):
         lines.append(counted_too)
         tone = "open" if tone == "clear" else tone
-    return Text(f"{when}, {lead}.\n{' '.join(lines)}".strip(), tone)
+    return Text(f"{when}{basis}, {lead}.\n{' '.join(lines)}".strip(), tone)
 
 
 def _still_open(judged: Judged, rows: pd.DataFrame) -> str:
@@ -92,10 +102,26 @@ def _if_counted(judged: Judged, other: Judged, year: int) -> str:
         f"values and {outcome(row)} with them"
         for at, row in rows[changed(own, rows)].iterrows()
     ]
+    return f"Exclusions decide some of this: {_first_few(cases)}." if cases else ""
+
+
+def _if_deducted(judged: Judged, after: Judged, year: int) -> str:
+    """The verdicts that the deductions change, both ways."""
+    rows = after.rows(year)
+    own = judged.result.table.loc[rows.index]
+    cases = [
+        f"at {row['station']}, {after.limit(row)} is {outcome(own.loc[at])} as measured and "
+        f"{outcome(row)} after them"
+        for at, row in rows[changed(own, rows)].iterrows()
+    ]
     if not cases:
-        return ""
+        return "The deductions change no verdict."
+    return f"The deductions change {counted(len(cases), 'verdict')}: {_first_few(cases)}."
+
+
+def _first_few(cases: list[str]) -> str:
     more = f"; and {len(cases) - _MOST_LIMITS} more" if cases[_MOST_LIMITS:] else ""
-    return f"Exclusions decide some of this: {'; '.join(cases[:_MOST_LIMITS])}{more}."
+    return "; ".join(cases[:_MOST_LIMITS]) + more
 
 
 def _who(stations: pd.Index, total: int) -> str:
@@ -119,19 +145,22 @@ def _broken_limits(judged: Judged, year: int) -> list[Block]:
         f"{against(rows.iloc[0])}."
         for _, rows in _worst_first(judged.rows(year)).groupby("limit", sort=False)
     ]
-    return [Bullets(items, f"Limits of {judged.name} broken in {year}")] if items[1:] else []
+    title = f"Limits of {judged.name} broken in {year}"
+    title += ", as measured" if judged.after_deductions else ""
+    return [Bullets(items, title)] if items[1:] else []
 
 
 def answer_section(standards: Sequence[Judged]) -> Section:
     """The latest year that can be judged, and any that has begun since."""
     year = standards[0].latest
-    blocks: list[Block] = [verdict(each, year) for each in standards]
+    blocks: list[Block] = [text for each in standards for text in verdicts(each, year)]
     if absent := list(dict.fromkeys(name for each in standards for name in each.absent)):
         text = f"This is no verdict on {joined(absent)}, which {standards[0].why_absent}."
         blocks.append(Text(text, "note"))
     for each in standards:
         later = [y for y in each.result.by_year.index if y > year and len(each.overall(y))]
-        blocks += [Text(verdict(each, y).text.replace("\n", " "), "note") for y in later]
+        texts = [answer.text for y in later for answer in verdicts(each, y)]
+        blocks += [Text(text.replace("\n", " "), "note") for text in texts]
         blocks += [*_broken_limits(each, year), *doubt_blocks(each.result)]
     blocks += latest_grid(standards, year)
     blocks += [block for each in standards for block in _caveat_blocks(each.result)]

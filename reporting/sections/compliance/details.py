@@ -78,7 +78,7 @@ def days_section(
     return Section("Days and episodes", blocks)
 
 
-def rules_section(standard: Standard, rounding: bool) -> Section:
+def rules_section(standard: Standard, rounding: bool, deductions: bool) -> Section:
     """The rules as they were applied, and where they come from."""
     rules = pd.DataFrame(
         {
@@ -94,7 +94,9 @@ def rules_section(standard: Standard, rounding: bool) -> Section:
         "a figure above the level stand.",
         "An unfinished year is undecided while its remaining hours could change the verdict.",
         "Values that no outdoor air can have are left out and named. Suspect values count.",
-        "Nothing is deducted for natural sources, winter salting or exceptional events.",
+        "Deductions are made before any rounding, and leave the capture as it is."
+        if deductions
+        else "Nothing is deducted for natural sources, winter salting or exceptional events.",
     ]
     if standard.reference:
         notes.append(

@@ -33,7 +33,8 @@ def _with_figures(rows: pd.DataFrame, capture: bool) -> pd.DataFrame:
         + (f"; {row.allowance_left:.0f} left" if pd.notna(row.allowance_left) else "")
         + (f"; with excluded values: {row.if_counted}" if row.if_counted else "")
         + ("; depends on suspect values" if row.doubt else "")
-        + ("; with a caveat" if row.caveated and not row.if_counted else "")
+        + ("; with a caveat" if row.caveated and not (row.if_counted or row.if_deducted) else "")
+        + (f"; after deductions: {row.if_deducted}" if row.if_deducted else "")
         for row in rows.itertuples()
     ]
     return rows.assign(text=texts)
@@ -64,12 +65,15 @@ def years_grid(judged: Judged) -> Table:
     verdict = verdicts(judged.result.by_station)
     assessed = by_year["verdict"].agg(lambda verdicts: verdicts.isin([MET, EXCEEDED]).sum())
     text = broken.astype(str) + " of " + assessed.astype(str) + "\n" + verdict
-    if (other := judged.result.without_suspects) is not None:
-        screened = verdicts(other.by_station)
-        text = text.where(verdict == screened, text + "; without suspect values: " + screened)
-    if (other := judged.result.with_excluded) is not None:
-        counted = verdicts(other.by_station)
-        text = text.where(verdict == counted, text + "; with excluded values: " + counted)
+    others = {
+        "after deductions": judged.result.after_deductions,
+        "without suspect values": judged.result.without_suspects,
+        "with excluded values": judged.result.with_excluded,
+    }
+    for condition, other in others.items():
+        if other is not None:
+            instead = verdicts(other.by_station)
+            text = text.where(verdict == instead, text + f"; {condition}: " + instead)
     text = text.where(~by_year["caveated"].any(), text + "; with a caveat")
     cells = pd.DataFrame({"text": text, "verdict": verdict}).reset_index()
     caption = "The limits broken, of those assessed, and the verdict on them all"

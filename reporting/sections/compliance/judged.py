@@ -46,11 +46,17 @@ class Judged:
             station=table["station"].map(self.station_names),
             caveated=table.index.isin(with_caveats(self.result).index),
             if_counted="",
+            if_deducted="",
         )
         if (other := self.result.with_excluded) is not None:
             differs = changed(table, other.table)
             table.loc[differs, "if_counted"] = [
                 outcome(x) for _, x in other.table[differs].iterrows()
+            ]
+        if (other := self.result.after_deductions) is not None:
+            differs = changed(table, other.table) | (table["value"] > other.table["value"] + 5e-4)
+            table.loc[differs, "if_deducted"] = [
+                f"{figure(row.value)}, {row.verdict}" for row in other.table[differs].itertuples()
             ]
         present = (table["capture"] > 0) | (table["note"] != "not measured")
         return table[present.groupby([table["station"], table["year"]]).transform("any")]
@@ -59,6 +65,12 @@ class Judged:
     def with_excluded(self) -> "Judged | None":
         """The same with the excluded values counted, if any are excluded."""
         other = self.result.with_excluded
+        return replace(self, result=other) if other else None
+
+    @property
+    def after_deductions(self) -> "Judged | None":
+        """The same after the deductions, if any are made."""
+        other = self.result.after_deductions
         return replace(self, result=other) if other else None
 
     @property

@@ -228,3 +228,24 @@ def test_an_exclusion_that_saves_a_station_stands_in_the_answer(years, excluded,
     assert lead.text in results.verdict
     row = results.tables["verdicts_on_measured"].loc[("North", 2023)]
     assert row["verdict_with_excluded"] == "exceeded"
+
+
+def test_deductions_stand_after_the_measured_verdict(years):
+    (years / "salt.csv").write_text("time,station,pollutant,amount\n2023-03-20,North,pm10,20\n")
+    dust = 'dust = { days = ["2023-03-01..2023-03-19"], background = "South" }'
+    results = report(years, f'"eu-2030"\n[deductions]\nfile = "salt.csv"\n{dust}')
+    measured, after, *blocks = results.sections[0].blocks
+    assert measured.text.startswith("In 2023, as measured, 1 of 2 stations, North, broke a limit")
+    assert after.text.startswith("In 2023, after deductions, both stations met the limits")
+    # South stands some 20 above its usual, which takes North from about 61 to below 45.
+    assert "is exceeded (20 days) as measured and met (0 days) after them" in after.text
+    assert results.verdict.index(measured.text) < results.verdict.index(after.text)
+    grid = next(block for block in blocks if isinstance(block, Table))
+    assert grid.rows[0][:2] == ["North", "20\nexceeded; after deductions: 0, met"]
+    assert results.tables["verdicts_on_measured"].loc[("North", 2023)].tolist() == [
+        "exceeded",
+        "met",
+    ]
+    assert len(results.tables["deductions"]) == 1 + 2 * 19
+    assert "salt.csv" in json.loads((years / "out" / "run.json").read_text())["inputs"]
+    assert "Nothing is deducted" not in (years / "out" / "report.html").read_text()

@@ -1,0 +1,1 @@
+"""What the law lets an agency subtract from its measurements, and the files that state it."""
