@@ -1,0 +1,189 @@
+"""Sampling the few parameters that are left once a model's linear part is integrated out.
+
+The chains start around the mode. Most steps are independence Metropolis steps, from a mixture of
+Student's t that is fitted to the chains' own past, and the others are random-walk steps. Chains
+that have not converged run on, to `LONGEST` times their first length, and are thinned more.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from exceedance.core.errors import ExceedanceError
+from exceedance.inference import proposals
+from exceedance.inference.diagnostics import MAX_R_HAT, MIN_EFFECTIVE_DRAWS, check_convergence
+from exceedance.inference.progress import progress_bar
+from exceedance.models.draws import stream
+
+type LogDensity = Callable[[np.ndarray], float]
+type Redraw = Callable[[Any, np.ndarray, np.random.Generator], tuple[LogDensity, np.ndarray]]
+
+LONGEST = 16
+_GROWTH = (1, 2, 3, 4, 6, 8, 12, LONGEST)
+_WINDOWS = (0.15, 0.3, 0.55)  # of the warm-up. The proposal is fitted anew after each.
+_WALK_EVERY, _WALK_ACCEPTANCE = 4, 0.25
+# A margin, since the parameters are judged again on their own scale.
+_R_HAT, _EFFECTIVE = 1 + 0.85 * (MAX_R_HAT - 1), 1.1 * MIN_EFFECTIVE_DRAWS
+
+
+@dataclass(frozen=True)
+class Chains:
+    """Each array starts with (chain, draw). `latent` has what `redraw` gave to keep."""
+
+    points: np.ndarray
+    log_density: np.ndarray
+    acceptance: np.ndarray
+    latent: np.ndarray
+    evaluations: int  # of the density, after the search for the mode
+
+    def sample_stats(self) -> xr.Dataset:
+        dims = ("chain", "draw")
+        coords = {dim: np.arange(size) for dim, size in zip(dims, self.points.shape, strict=False)}
+        stats = {"lp": (dims, self.log_density), "acceptance_rate": (dims, self.acceptance)}
+        return xr.Dataset(stats, coords)
+
+
+def sample(
+    log_density: LogDensity,
+    start: np.ndarray,
+    *,
+    seed: int,
+    draws: int = 400,
+    tune: int = 150,
+    chains: int = 4,
+    steps: int = 3,
+    redraw: Redraw | None = None,
+    progress: bool | None = False,
+) -> Chains:
+    """Draws of unconstrained parameters, whose posterior sd should be about 1 or less.
+
+    A draw takes `steps` evaluations of `log_density`. That may be conditional on latent values,
+    such as gaps. Then `redraw(density, point, rng)` is their Gibbs step: it returns the density
+    given new ones, and an array of them to keep with the draw.
+
+    Too few draws to be judged converged, as in a trial run, are returned as they come.
+    """
+    start = np.asarray(start, float)
+    if not np.isfinite(_height(log_density, start)):
+        raise ExceedanceError("The posterior density is not finite at the sampler's start.")
+    with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
+        rng = stream(seed, "collapsed")
+        laplace = proposals.at_mode(partial(_height, log_density), start)
+        if redraw is not None:  # the first latent values were a guess
+            for _ in range(3):
+                log_density, _ = redraw(log_density, laplace.means[0], rng)
+            laplace = proposals.at_mode(partial(_height, log_density), laplace.means[0])
+        walkers = [
+            _Chain(log_density, redraw, steps, stream(seed, "collapsed", number), laplace)
+            for number in range(chains)
+        ]
+        with progress_bar("Sampling", chains * (len(_WINDOWS) + 1), progress) as advance:
+            return _run(walkers, laplace, tune, draws, advance)
+
+
+def _run(
+    walkers: "list[_Chain]",
+    laplace: proposals.Mixture,
+    tune: int,
+    draws: int,
+    advance: Callable[[], None],
+) -> Chains:
+    def refitted() -> proposals.Mixture:
+        # The first draws may still be on their way from the start.
+        recent = [row[0] for each in walkers for row in each.rows[len(each.rows) // 6 :]]
+        return proposals.fitted(np.array(recent), laplace)
+
+    proposal = laplace
+    for share in _WINDOWS:
+        for each in walkers:
+            each.run(proposal.widened(), int(np.ceil(share * tune)))
+            advance()
+        proposal = refitted()
+    warm = len(walkers[0].rows)
+    can_converge = len(walkers) > 1 and len(walkers) * draws >= 2 * MIN_EFFECTIVE_DRAWS
+    for times in _GROWTH:
+        for each in walkers:
+            each.run(proposal.widened(), warm + times * draws - len(each.rows))
+            if times == 1:
+                advance()
+        # Later draws come from better proposals, so a long run drops its first quarter.
+        thin = times - times // 4
+        kept = [each.rows[::-thin][:draws][::-1] for each in walkers]
+        columns = (np.array([[row[k] for row in rows] for rows in kept]) for k in range(4))
+        points, heights, acceptance, latent = columns
+        if not can_converge or _converged(np.concatenate([points, latent], axis=2)):
+            break
+        proposal = refitted()
+    return Chains(points, heights, acceptance, latent, sum(each.evaluations for each in walkers))
+
+
+def _converged(values: np.ndarray) -> bool:
+    posterior = xr.Dataset({"values": (("chain", "draw", "entry"), values)})
+    table = check_convergence(xr.DataTree.from_dict({"posterior": posterior}), ["values"]).table()
+    return bool(table["r_hat"].max() <= _R_HAT and table["ess_bulk"].min() >= _EFFECTIVE)
+
+
+def _height(log_density: LogDensity, point: np.ndarray) -> float:
+    """A point at which the density cannot be computed lies far out, and is never moved to."""
+    try:
+        height = float(log_density(point))
+    except np.linalg.LinAlgError:
+        return -np.inf
+    return height if np.isfinite(height) else -np.inf
+
+
+@dataclass
+class _Chain:
+    """`rows` has each draw's point, log density, share of accepted steps and latent values."""
+
+    density: LogDensity
+    redraw: Redraw | None
+    steps: int
+    rng: np.random.Generator
+    laplace: proposals.Mixture
+    rows: list[tuple[np.ndarray, float, float, np.ndarray]] = field(default_factory=list)
+    stride: float = 1.0  # of the random walk, against the best one for a normal posterior
+    evaluations: int = 0
+
+    def run(self, proposal: proposals.Mixture, draws: int) -> None:
+        """Add so many draws, by steps that do not change meanwhile."""
+        rng = self.rng
+        count = draws * self.steps
+        point = self.rows[-1][0] if self.rows else self._start()
+        height = _height(self.density, point)
+        proposed = proposal.log_density(point[None])[0]
+        candidates, moves = proposal.draws(count, rng)
+        moves *= self.stride * 2.38 / np.sqrt(len(point))
+        densities = proposal.log_density(candidates)
+        thresholds = -rng.exponential(size=count)
+        walks = np.arange(count) % _WALK_EVERY == _WALK_EVERY - 1
+        accepted = np.zeros(count, bool)
+        for step in range(count):
+            candidate = point + moves[step] if walks[step] else candidates[step]
+            new = _height(self.density, candidate)
+            correction = 0 if walks[step] else proposed - densities[step]
+            if thresholds[step] < new - height + correction:
+                point, height, accepted[step] = candidate, new, True
+                proposed = proposal.log_density(point[None])[0] if walks[step] else densities[step]
+            if (step + 1) % self.steps:
+                continue
+            latent = np.empty(0)
+            if self.redraw is not None:
+                self.density, latent = self.redraw(self.density, point, rng)
+                height = _height(self.density, point)
+            share = accepted[step + 1 - self.steps : step + 1].mean()
+            self.rows.append((point, height, share, latent))
+        self.evaluations += count + draws * (self.redraw is not None)
+        if walks.any():
+            self.stride *= np.exp(2.5 * (accepted[walks].mean() - _WALK_ACCEPTANCE))
+
+    def _start(self) -> np.ndarray:
+        """Apart from the other chains, so that R-hat can tell if they do not meet."""
+        candidates = self.laplace.draws(20, self.rng)[0]
+        possible = (each for each in candidates if np.isfinite(_height(self.density, each)))
+        return next(possible, self.laplace.means[0])
