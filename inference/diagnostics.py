@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.spec import Spec
+from exceedance.inference.mixing import r_hat_and_ess
 
 MAX_R_HAT = 1.01
 MIN_EFFECTIVE_DRAWS = 400
@@ -54,9 +55,7 @@ class Convergence(Spec):
 
 
 def check_convergence(idata: xr.DataTree, names: Iterable[str]) -> Convergence:
-    """Rank-normalised split R-hat and bulk ESS of the named variables, by ArviZ."""
-    from arviz_stats.base import array_stats
-
+    """Rank-normalised split R-hat and bulk ESS of the named variables."""
     r_hat: dict[str, float | None] = {}
     ess: dict[str, float | None] = {}
     for name in names:
@@ -67,10 +66,8 @@ def check_convergence(idata: xr.DataTree, names: Iterable[str]) -> Convergence:
         # An entry that is the same in every draw, such as a matrix's corner, has nothing to judge.
         if (moving := np.ptp(values, axis=(1, 2)) > 0).any():
             values = values[moving]
-        enough = values.shape[-1] >= 4
-        with np.errstate(all="ignore"):
-            worst = array_stats.rhat(values).max() if enough and values.shape[1] > 1 else np.nan
-            fewest = array_stats.ess(values).min() if enough else np.nan
+        r_hats, sizes = r_hat_and_ess(values)
+        worst, fewest = r_hats.max(), sizes.min()
         r_hat[name] = float(worst) if np.isfinite(worst) else None
         ess[name] = float(fewest) if np.isfinite(fewest) else None
     stats = idata.children.get("sample_stats", ())

@@ -18,6 +18,9 @@ _CHUNK_VALUES = 2**18
 _DRAWS_PER_STREAM = 2500
 _STAMP_ORIGIN = np.datetime64("1600-01-01", "h")
 
+# One time's errors, from standard normal ones on (station, chain, draw) for a slice of the draws.
+type Errors = Callable[[np.ndarray, np.random.Generator, slice], np.ndarray]
+
 
 def spread_draws(posterior: xr.Dataset, draws: int) -> xr.Dataset:
     """Exactly `draws` posterior draws in all, evenly spaced, and repeated if there are too few.
@@ -64,12 +67,13 @@ def lazy_regression_draws(
     *,
     key: tuple[int, str, np.ndarray],
     finish: Callable[[np.ndarray], np.ndarray],
+    errors: Errors | None = None,
 ) -> da.Array:
     """Draws of finish(regressors · coefficients + noise) on (chain, draw, time, station).
 
     `regressors` is (time, station, term), `coefficients` (station, term, chain, draw), and
     `deviations` (group, chain, draw), with `groups` giving each time's row. `key` is the seed,
-    the variable's name and the times' hour numbers.
+    the variable's name and the times' hour numbers. Without `errors`, the noise is normal.
     """
     seed, name, hours = key
     stations, _, chains, draws = coefficients.shape
@@ -80,7 +84,7 @@ def lazy_regression_draws(
         np.ascontiguousarray(a, np.float32) for a in (regressors, coefficients, deviations)
     )
     regression = _LaggedDraws(
-        x, theta, sd, groups, hours, seed, name, finish, time_slices, draw_slices
+        x, theta, sd, groups, hours, seed, name, finish, errors, time_slices, draw_slices
     )
     sizes = [tuple(part.stop - part.start for part in cuts) for cuts in (draw_slices, time_slices)]
     return da.map_blocks(
@@ -113,6 +117,7 @@ class _LaggedDraws:
     seed: int
     name: str
     finish: Callable[[np.ndarray], np.ndarray]
+    errors: Errors | None
     time_slices: list[slice]
     draw_slices: list[slice]
 
@@ -124,6 +129,8 @@ def _generate(of: _LaggedDraws, block_id: tuple[int, ...] = ()) -> np.ndarray:
     for time, out in enumerate(block, times.start):
         rng = stream(of.seed, of.name, int(of.hours[time]), draws.start)
         rng.standard_normal(out=out, dtype=np.float32)
+        if of.errors:
+            out[:] = of.errors(out, rng, draws)
         out *= sd[of.groups[time]]
         out += np.einsum("sk,skcd->scd", of.regressors[time], theta)
     # Stations stay outermost in memory, which makes maxima over them fast.

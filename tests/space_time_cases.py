@@ -24,8 +24,11 @@ class Case:
     truth: dict
 
 
-def simulate(stations=5, hours=400, seed=0, gaps=0.02, noise=lambda time: 1.0):
-    """`noise` multiplies the error's standard deviation at each time."""
+def simulate(stations=5, hours=400, seed=0, gaps=0.02, noise=lambda time: 1.0, errors=None):
+    """`noise` multiplies the error's standard deviation at each time.
+
+    `errors` draws one time's errors from a generator, in place of standard normal ones.
+    """
     rng = np.random.default_rng(seed)
     times = pd.date_range("2021-01-25", periods=hours, freq="h")
     temperature = 15 + 5 * rng.standard_normal((hours, stations))
@@ -39,7 +42,8 @@ def simulate(stations=5, hours=400, seed=0, gaps=0.02, noise=lambda time: 1.0):
         y = np.tile(mean, (hours, 1))
         for t in range(3, hours):
             y[t] = intercept + slope * temperature[t - 1] + first * y[t - 1] + third * y[t - 3]
-            y[t] += spread * noise(times[t]) * rng.standard_normal(stations)
+            drawn = errors(rng) if errors else rng.standard_normal(stations)
+            y[t] += spread * noise(times[t]) * drawn
         y[rng.random(y.shape) < gaps] = np.nan
         units = "µg/m³" if name == "pm10" else "ppb"
         variables[name] = (("time", "station"), BACKWARD[name](y), {"units": units})

@@ -7,7 +7,7 @@ are those of complete data.
 import itertools
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,131 +15,43 @@ import xarray as xr
 
 from exceedance.inference.conjugate import Gaussian
 from exceedance.inference.space_time import kernels
-from exceedance.inference.space_time.gibbs import PollutantConditionals, Values, sample_gibbs
-from exceedance.models import transforms
-from exceedance.models.gap_filling import daily_cycle, with_expected_weather
-from exceedance.models.space_time.design import lagged_window, transformed_values, variance_groups
+from exceedance.inference.space_time.errors import ErrorConditionals
+from exceedance.inference.space_time.gaps import (
+    NONE_REJECTED,
+    CompletingConditionals,
+    SeriesWithGaps,
+)
+from exceedance.inference.space_time.gibbs import Values, sample_gibbs
 from exceedance.models.space_time.model import SpaceTimeProblem
-from exceedance.monitoring.network import station_values
-from exceedance.monitoring.timeaxis import times_of
-
-# A longer gap is an outage. Imputing it would add no information, and would slow the chains.
-_LONGEST_GAP = 168
-_LONGEST_BLOCK = 24
-_NONE_REJECTED = np.empty((0, 0, 3))
 
 
-@dataclass(frozen=True)
-class SeriesWithGaps:
-    """One pollutant on (station, time), from the longest lag before the period to its end."""
-
-    times: pd.DatetimeIndex
-    values: np.ndarray  # transformed, and NaN where missing
-    latent: np.ndarray  # the missing values that are imputed
-    equations: kernels.Equations
-    weather_gaps: int  # equations with an expected value in place of a covariate
-
-    @classmethod
-    def of(
-        cls, problem: SpaceTimeProblem, network: xr.Dataset, name: str, impute: bool
-    ) -> "SeriesWithGaps":
-        model, training, lags = problem.model, problem.training, problem.model.lags_of(name)
-        window = lagged_window(model, training, network, name, problem.times)
-        times = times_of(window)
-        values, centres = transformed_values(model, training, window, name), problem.centres(name)
-        latent = _short_gaps(np.isnan(values)) & impute
-        columns, lacking = [np.ones_like(values)], np.zeros_like(latent)
-        for covariate, scaling in training.covariates.items():
-            weather = station_values(window, covariate)
-            lacking |= np.roll(np.isnan(weather), model.covariate_lag, axis=0)
-            weather = with_expected_weather(weather, times, scaling.mean) if impute else weather
-            columns.append(np.roll(weather, model.covariate_lag, axis=0) - scaling.mean)
-        usable = latent | ~np.isnan(values)
-        active = np.all([np.roll(usable, lag, axis=0) for lag in (0, *lags)], axis=0)
-        active &= impute | ~lacking
-        active[times < problem.times[0]] = False
-        scaling = training.pollutants[name]
-        equations = kernels.Equations(
-            covariates=np.stack(columns, axis=-1).swapaxes(0, 1).copy(),
-            active=active.T.copy(),
-            usual=daily_cycle(values, times, scaling.mean).T.copy(),
-            spread=scaling.sd,
-            groups=variance_groups(model, times),
-            lags=np.array(lags),
-            centre=float(centres[-1]),
-        )
-        return cls(
-            times, values.T.copy(), latent.T.copy(), equations, int((active & lacking).sum())
-        )
-
-    @property
-    def imputed(self) -> np.ndarray:
-        """The latent values that have an equation of their own, and so are worth reporting."""
-        return self.latent & self.equations.active
-
-    @property
-    def used(self) -> np.ndarray:
-        """The measured values that are fitted."""
-        return ~self.latent & self.equations.active
-
-    def blocks(self, longest: int) -> np.ndarray:
-        """The latent values as rows of (station, first time, length)."""
-        return np.array(
-            [
-                (station, start, min(longest, end - start))
-                for station, first, end in _runs(self.latent)
-                for start in range(first, end, longest)
-            ],
-            dtype=int,
-        ).reshape(-1, 3)
-
-
-def _runs(flags: np.ndarray) -> list[list[int]]:
-    """(row, first, end) of each run of True along the rows."""
-    changes = np.diff(np.pad(flags, ((0, 0), (1, 1))).astype(np.int8))
-    return np.c_[np.argwhere(changes > 0), np.nonzero(changes < 0)[1]].tolist()
-
-
-def _short_gaps(missing: np.ndarray) -> np.ndarray:
-    """On (time, station): the gaps that follow a measurement, and are no outage."""
-    short = missing.copy()
-    for station, first, end in _runs(missing.T):
-        if first == 0 or end - first > _LONGEST_GAP:
-            short[first:end, station] = False
-    return short
-
-
-class AugmentedConditionals(PollutantConditionals):
+class AugmentedConditionals(CompletingConditionals):
     """The conditionals given each chain's completed data, which `augment` draws anew."""
 
     def __init__(
         self, problem: SpaceTimeProblem, pollutant: str, series: SeriesWithGaps, chains: int
     ) -> None:
-        super().__init__(problem, pollutant)
-        self.series, self.transform = series, problem.model.pollutants[pollutant]
-        self.truncated = self.transform == "truncated"
-        self.blocks = series.blocks(1 if self.truncated else _LONGEST_BLOCK)
-        of = series.equations
-        start = np.where(series.latent, of.usual, series.values)
-        self.completed = np.repeat(start[None], chains, axis=0)
+        super().__init__(problem, pollutant, series, chains)
+        of, start = series.equations, self.completed[0]
         touched = [np.roll(series.latent, lag, axis=1) for lag in (0, *of.lags)]
         moving = of.active & (self.truncated | np.any(touched, axis=0))
         self.moving, self.fixed_gram = np.argwhere(moving), np.zeros_like(self.gram)
         fixed = np.argwhere(of.active & ~moving)
-        kernels.add_to_gram(self.fixed_gram, start, of, fixed, _NONE_REJECTED)
+        kernels.add_to_gram(self.fixed_gram, start, of, fixed, NONE_REJECTED)
         # The first sweep uses the complete rows alone.
         self.grams = np.repeat(self.gram[None], chains, axis=0)
 
     def augment(self, values: Values, rng: np.random.Generator) -> None:
         of, thetas = self.series.equations, np.concatenate([values["beta"], values["gamma"]], -1)
         upper = np.repeat(self.fixed_gram[None], len(thetas), axis=0)
-        for y, theta, sigma2, gram in zip(
-            self.completed, thetas, values["sigma2"], upper, strict=True
+        unshared = np.zeros(len(of.groups))
+        for chain, (y, theta, sigma2, gram) in enumerate(
+            zip(self.completed, thetas, values["sigma2"], upper, strict=True)
         ):
-            rejected = _NONE_REJECTED
+            rejected = NONE_REJECTED
             if self.truncated:
                 rejected = kernels.draw_rejected(y, of, theta, sigma2, rng)
-            kernels.redraw_gaps(y, of, theta, sigma2, self.blocks, rejected, rng)
+            self.redraw_gaps(chain, theta, 1 / sigma2[None, of.groups], unshared, rng, rejected)
             kernels.add_to_gram(gram, y, of, self.moving, rejected)
         self.grams = upper + np.triu(upper, 1).mT
 
@@ -150,11 +62,6 @@ class AugmentedConditionals(PollutantConditionals):
     def _counts_and_squares(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         products = w[..., None] * w[..., None, :]
         return self.grams[..., 0, 0].sum(-1), np.einsum("csij,cgsij->cg", products, self.grams)
-
-    def concentrations(self, station: np.ndarray, time: np.ndarray) -> np.ndarray:
-        """Each chain's present values at these places."""
-        drawn = self.completed[:, station, time]
-        return transforms.backward(drawn, self.transform).astype(np.float32)
 
 
 def sample_augmented(
@@ -180,7 +87,10 @@ def sample_augmented(
         chosen = slice(None) if wanted is None else pairs.isin(wanted)
         places[p] = station[chosen], time[chosen]
     kept: dict[str, list[np.ndarray]] = {p: [] for p in series}
-    augmented = {p: AugmentedConditionals(problem, p, each, chains) for p, each in series.items()}
+    kind: Callable[..., CompletingConditionals] = AugmentedConditionals
+    if not problem.model._paper_errors:
+        kind = partial(ErrorConditionals, tune=tune)
+    augmented = {p: kind(problem, p, each, chains) for p, each in series.items()}
     count = min(draws, math.ceil(imputed_draws / chains))
     picked, steps = np.arange(count) * draws // max(count, 1), itertools.count(-tune)
 

@@ -63,7 +63,15 @@ class SpaceTimeFit(NetworkFit):
         """
         import arviz_stats
 
-        stems = ("beta_mean", "gamma_mean", "sigma2", "field_variance", "field_loading")
+        stems = (
+            "beta_mean",
+            "gamma_mean",
+            "sigma2",
+            "nu",
+            "correlation",
+            "field_variance",
+            "field_loading",
+        )
         names = [f"{stem}_{p}" for p in self.model.pollutants for stem in stems]
         present = [name for name in names if name in self.posterior]
         return arviz_stats.summary(self.idata, var_names=present, ci_prob=0.95, round_to="none")
@@ -287,17 +295,19 @@ class SpaceTimeFit(NetworkFit):
         drawn = self._draws(data, period, posterior, seed)
         what = f"Checks with {drawn.sizes['chain'] * drawn.sizes['draw']} draws"
         groups.require_room(3 * drawn.nbytes, what, groups.FEWER)
-        terms = {}
+        terms, measured = {}, self._measured(network, period, times)
         for p in self.model.pollutants:
             rows = regression_rows(self.model, self.training, network, p, times)
             cells = np.arange(rows.target.size).reshape(rows.target.shape)
+            cells[~rows.complete | np.isnan(measured[p])] = -1
             densities = predictive.log_densities(
                 self.model, self.training, rows, self._parameters(posterior, p, times),
                 pollutant=p, blocks=cells, spans=times.values,
             )  # fmt: skip
-            densities[~rows.complete.ravel()] = np.nan
+            densities = np.pad(densities, [(0, 1), (0, 0), (0, 0)], constant_values=np.nan)[
+                cells.ravel()
+            ]
             terms[p] = densities.transpose(1, 2, 0).reshape(drawn[p].shape)
-        measured = self._measured(network, period, times)
         return groups.matched_groups(drawn, measured, terms, network=True)
 
     @property
@@ -315,7 +325,7 @@ class SpaceTimeFit(NetworkFit):
 
     def _parameters(
         self, posterior: xr.Dataset, pollutant: str, times: pd.DatetimeIndex
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> predictive.Parameters:
         rows = self.idata["constant_data"].to_dataset()["rows_by_variance"].sel(pollutant=pollutant)
         if self.model.variance != "constant":
             wanted = np.unique(getattr(times, self.model.variance))
@@ -324,10 +334,7 @@ class SpaceTimeFit(NetworkFit):
                     f"The fit saw no {pollutant} in {self.model.variance} {listing(unseen)}; "
                     "the pooled error variance is used there."
                 )
-        return (
-            predictive.coefficients(posterior, pollutant),
-            predictive.variances(posterior, pollutant, rows.values.tolist()),
-        )
+        return predictive.Parameters.of(posterior, pollutant, rows.values.tolist())
 
     def _draws(
         self, data: NetworkLike, period: Period, picked: xr.Dataset, seed: int

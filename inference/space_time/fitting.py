@@ -21,7 +21,7 @@ from exceedance.models.space_time.model import SpaceTimeAR, SpaceTimeProblem
 from exceedance.models.space_time.predict import predictive_variables
 
 if TYPE_CHECKING:
-    from exceedance.inference.space_time.augmentation import SeriesWithGaps
+    from exceedance.inference.space_time.gaps import SeriesWithGaps
 
 _BOTH = {"draws": 1000, "chains": 4, "target_accept": 0.9, "diagnose": "all"}
 _IMPUTING = {"impute": False, "imputed_draws": 100}
@@ -53,8 +53,8 @@ def fit_space_time(request: Request) -> SpaceTimeFit:
         method = "gibbs" if model.priors.conjugate else "nuts"
     if method == "gibbs" and not model.priors.conjugate:
         raise ExceedanceError(
-            "The Gibbs sampler needs Normal, InverseGamma and InverseWishart priors. "
-            'Use method="nuts".'
+            "The Gibbs sampler needs Normal, InverseGamma and InverseWishart priors, and a "
+            'Gamma for nu. Use method="nuts".'
         )
     given = method_options(method, _METHODS, request.options)
     impute, diagnose = given["impute"], given["diagnose"]
@@ -69,10 +69,10 @@ def fit_space_time(request: Request) -> SpaceTimeFit:
         convergence = _diagnosed(model, groups, diagnose)
         return _finished(request, problem, groups, method, options, convergence)
     series: dict[str, SeriesWithGaps] = {}
-    if impute or model.truncated:
-        from exceedance.inference.space_time import augmentation  # loads Numba
+    if impute or not model._sufficient:
+        from exceedance.inference.space_time import augmentation, gaps  # load Numba
 
-        of = augmentation.SeriesWithGaps.of
+        of = gaps.SeriesWithGaps.of
         series = {p: of(problem, problem.network, p, impute) for p in model.pollutants}
     options = {name: given[name] for name in ("draws", "tune", "chains")}
 
@@ -99,7 +99,7 @@ def fit_space_time(request: Request) -> SpaceTimeFit:
 
 
 def _from_draws(request: Request, problem: SpaceTimeProblem, groups: Groups) -> SpaceTimeFit:
-    if not problem.model.truncated:  # The draws may be of the graph's other form.
+    if problem.model._sufficient:  # The draws may be of the graph's other form.
         require_same_data(request.trace, problem.pymc_model("sufficient"))
     convergence = _diagnosed(problem.model, groups, "all")
     return _finished(request, problem, groups, request.method, request.options, convergence)
@@ -132,8 +132,9 @@ def _finished(
 
 
 def sample_by_nuts(problem: SpaceTimeProblem, **options: Any) -> Groups:
-    """NUTS on the sufficient statistics, compiled once for each model and set of stations."""
-    return sample_nuts(problem.pymc_model("sufficient"), **options)
+    """NUTS. On sufficient statistics it compiles once for each model and set of stations."""
+    form = "sufficient" if problem.model._paper_errors else "rows"
+    return sample_nuts(problem.pymc_model(form), **options)
 
 
 def _next_thinning(convergence: Convergence, thin: int, draws: int, chains: int) -> int | None:

@@ -111,6 +111,9 @@ class PollutantConditionals:
         (counts, squares), prior = self._counts_and_squares(w), self.sigma2_prior
         return InverseGamma(prior["alpha"] + counts / 2, prior["beta"] + squares / 2)
 
+    def update_variance(self, values: Values, rng: np.random.Generator) -> None:
+        values["sigma2"] = self.sigma2(values).draw(rng)
+
     def _counts_and_squares(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The number of rows and their residual sum of squares, by variance group."""
         return self.counts, (w[..., None] * w[..., None, :]).reshape(len(w), -1) @ self.flat_gram.T
@@ -220,7 +223,7 @@ def sweep(
             values |= of.split_collapsed(of.collapsed(values, field_prior).draw(rng))
         drawn = of.coefficients(values).draw(rng)
         values["beta"], values["gamma"] = drawn[..., : of.terms], drawn[..., of.terms :]
-        values["sigma2"] = of.sigma2(values).draw(rng)
+        of.update_variance(values, rng)
         for block in ("beta", "gamma"):
             values[f"{block}_mean"] = of.mean(block, values).draw(rng)
             values[f"{block}_precision"] = of.precision(block, values).draw(rng)

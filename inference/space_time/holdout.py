@@ -16,7 +16,8 @@ from exceedance.core.errors import (
 )
 from exceedance.inference.diagnostics import check_convergence
 from exceedance.inference.parallel import map_tasks
-from exceedance.inference.space_time.augmentation import SeriesWithGaps, sample_augmented
+from exceedance.inference.space_time.augmentation import sample_augmented
+from exceedance.inference.space_time.gaps import SeriesWithGaps
 from exceedance.models.draws import resolve_seed, stream
 from exceedance.models.space_time.model import SpaceTimeAR
 from exceedance.models.space_time.predict import predictive_variables

@@ -24,6 +24,8 @@ from exceedance.models.compiling import kernel
 # Beyond 3 σ, hundreds are rejected for one accepted, and their sums are drawn in one go.
 _FAR_BELOW_ZERO = -3.0
 _LEAST_ACCEPTANCE = 1e-12
+# Sums over so many times stay in the fastest cache, and lose little in single precision.
+_TIMES_AT_ONCE = 1024
 
 
 class Equations(NamedTuple):
@@ -53,14 +55,16 @@ def redraw_gaps(
     y: np.ndarray,
     of: Equations,
     theta: np.ndarray,
-    sigma2: np.ndarray,
+    weights: np.ndarray,
+    shared: np.ndarray,
     blocks: np.ndarray,
     rejected: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
     """Draw each block (station, first time, length) of `y` from its conditional, in place.
 
-    `rejected` is empty, or comes from `draw_rejected`; blocks must then be single values.
+    An error has the mean `shared`, on (time,), and the precision `weights`, on (station or 1,
+    time). `rejected` is empty, or comes from `draw_rejected`; blocks must then be single values.
     """
     terms, lags, longest = of.covariates.shape[2], of.lags, 1
     for b in range(len(blocks)):
@@ -82,7 +86,8 @@ def redraw_gaps(
                         precision[own, own] += of.spread**-2
                         pull[own] += (of.usual[station, time] - y[station, time]) / of.spread**2
                     continue
-                weight, mean = 1 / sigma2[of.groups[time]], _mean(y, of, theta, station, time)
+                weight = weights[min(station, len(weights) - 1), time]
+                mean = _mean(y, of, theta, station, time) + shared[time]
                 residual, count = y[station, time] - mean, 1.0
                 if own < size:
                     precision[own, own] += weight
@@ -202,3 +207,37 @@ def add_to_gram(
                 gram[group, station, i, k] += count * x[i] * x[k]
             gram[group, station, i, size] += x[i] * total
         gram[group, station, size, size] += squares
+
+
+@kernel(fastmath=True)
+def weighted_products(rows: np.ndarray, residuals: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """XᵀW [X r] on (chain, station, term, term + 1).
+
+    `rows` is [X y] on (chain or 1, station, term + 1, time), and `weights` is on (chain, station
+    or 1, time).
+    """
+    chains, stations, times = residuals.shape
+    size = rows.shape[2] - 1
+    products = np.zeros((chains, stations, size, size + 1))
+    weighted = np.empty(_TIMES_AT_ONCE, np.float32)
+    for station in range(stations):
+        for first in range(0, times, _TIMES_AT_ONCE):
+            end = min(first + _TIMES_AT_ONCE, times)
+            for chain in range(chains):
+                x, out = rows[min(chain, len(rows) - 1), station], products[chain, station]
+                weight = weights[chain, min(station, weights.shape[1] - 1), first:end]
+                for i in range(size):
+                    term = x[i, first:end]
+                    for time in range(len(term)):
+                        weighted[time] = weight[time] * term[time]
+                    for k in range(i, size + 1):
+                        other = (
+                            x[k, first:end] if k < size else residuals[chain, station, first:end]
+                        )
+                        total = np.float32(0)
+                        for time in range(len(other)):
+                            total += weighted[time] * other[time]
+                        out[i, k] += total
+                        if k < size:
+                            out[k, i] = out[i, k]
+    return products

@@ -46,6 +46,7 @@ class Scaling(Spec):
     mean: float
     sd: float
     floor: float = 1.0
+    highest: float | None = None  # a pollutant's, as a concentration
 
     @property
     def described(self) -> dict[str, str]:
@@ -119,7 +120,7 @@ def measure_training(model: LagSettings, window: xr.Dataset) -> SpaceTimeTrainin
         values = _concentrations(model, window, name)
         floor = transforms.zero_floor(values)
         pollutants[name] = _scaling(window[name], transforms.forward(values, transform, floor))
-        pollutants[name] = pollutants[name].replace(floor=floor)
+        pollutants[name] = pollutants[name].replace(floor=floor, highest=np.nanmax(values))
     return SpaceTimeTraining(
         stations=list(window["station"].values),
         step_hours=step_of_network(window) // HOUR,

@@ -1,5 +1,6 @@
 """The multivariate space-time autoregression of White, Gelfand, Rodrigues and Tzintzun."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any, Literal, Self
@@ -33,6 +34,7 @@ from exceedance.models.space_time.design import (
     regression_rows,
     training_window,
 )
+from exceedance.models.space_time.errors import correlated_variable
 from exceedance.models.transforms import Transform
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.geography import distances_km
@@ -40,6 +42,9 @@ from exceedance.monitoring.network import NetworkLike, as_network, station_value
 from exceedance.monitoring.timeaxis import Period, times_of, within
 
 LagList = Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=1)]
+# exp of a Student-t variable has no mean, and one draw in millions would swamp any average. Such
+# draws stop at this multiple of the highest training reading.
+_CEILING = 10
 
 
 class SpaceTimePriors(Spec):
@@ -63,6 +68,8 @@ class SpaceTimePriors(Spec):
         Of a field's own variance a², and of its loading r on an earlier pollutant's.
     standardised : bool
         Whether the priors are stated for standardised variables.
+    nu : Prior
+        Of the degrees of freedom of Student-t errors.
     """
 
     beta_mean: Prior = Prior("Normal", mu=0, sigma=0.3)
@@ -74,13 +81,14 @@ class SpaceTimePriors(Spec):
     field_variance: Prior = Prior("InverseGamma", alpha=3, beta=0.01)
     field_loading: Prior = Prior("Normal", mu=0, sigma=0.5)
     standardised: bool = True
+    nu: Prior = Prior("Gamma", alpha=2, beta=0.1)
 
     @field_validator("beta_mean", "gamma_mean", "field_loading")
     @classmethod
     def _real(cls, prior: Prior) -> Prior:
         return require_family(prior, REAL)
 
-    @field_validator("sigma2", "field_variance")
+    @field_validator("sigma2", "field_variance", "nu")
     @classmethod
     def _positive(cls, prior: Prior) -> Prior:
         return require_family(prior, POSITIVE)
@@ -93,8 +101,12 @@ class SpaceTimePriors(Spec):
     @property
     def conjugate(self) -> bool:
         """Whether the Gibbs sampler applies."""
-        families = {value.family for value in dict(self).values() if isinstance(value, Prior)}
-        return families <= {"Normal", "InverseGamma", "InverseWishart"}
+        families = {v.family for name, v in self if isinstance(v, Prior) and name != "nu"}
+        return self.nu.family == "Gamma" and families <= {
+            "Normal",
+            "InverseGamma",
+            "InverseWishart",
+        }
 
 
 # Equations 2 and 3, with the inverse-Wishart scale of the authors' code.
@@ -109,6 +121,18 @@ PAPER_PRIORS = SpaceTimePriors(
     field_loading=Prior("Normal", mu=0, sigma=1e3**0.5),
     standardised=False,
 )
+
+
+@dataclass(frozen=True)
+class EquationRows:
+    """What `observe` is told of a pollutant's rows, which are in order of time."""
+
+    pollutant: str
+    y: Any  # on the transformed scale
+    times: pd.DatetimeIndex
+    station: Any  # the position among the coordinate "station"
+    regressors: Any  # on (row, term): the covariates and then the lags, not centred
+    training: SpaceTimeTraining
 
 
 @accelerated
@@ -147,6 +171,11 @@ class SpaceTimeAR(Model):
         Of the CAR weights exp(−decay × km); by default 1 / the largest distance.
     negative : {"error", "zero", "missing"}
         What a negative reading is, except under "identity".
+    errors : {"normal", "student-t"}
+        The distribution of ε. Student-t errors have the scale σ and `nu_k` degrees of freedom.
+    correlated : bool
+        Whether any two stations' errors at one time have the correlation `correlation_k`, which
+        is uniform between 0 and 1 a priori. Student-t errors are then multivariate.
 
     References
     ----------
@@ -169,6 +198,8 @@ class SpaceTimeAR(Model):
     spatial: bool = True
     decay: PositiveFloat | None = None
     negative: Literal["error", "zero", "missing"] = "error"
+    errors: Literal["normal", "student-t"] = "normal"
+    correlated: bool = False
 
     training_type = SpaceTimeTraining
 
@@ -195,6 +226,11 @@ class SpaceTimeAR(Model):
             raise ValueError(f"a fit cannot be saved with '/' in {slashed[0]!r}. Rename it.")
         if clashing := [f"{p}_2" for p in self.pollutants if f"{p}_2" in self.pollutants]:
             raise ValueError(f"{clashing[0]!r} clashes with a dimension's name. Rename it.")
+        if self.truncated and not self._paper_errors:
+            raise ValueError(
+                '"truncated" errors are normal and independent. For Student-t or correlated '
+                'errors, use the transform "sqrt" or "log".'
+            )
         return self
 
     @property
@@ -206,6 +242,15 @@ class SpaceTimeAR(Model):
     def truncated(self) -> bool:
         """Whether any pollutant has truncated errors."""
         return "truncated" in self.pollutants.values()
+
+    @property
+    def _paper_errors(self) -> bool:
+        return self.errors == "normal" and not self.correlated
+
+    @property
+    def _sufficient(self) -> bool:
+        """Whether the likelihood depends on the data through [X y]ᵀ[X y] alone."""
+        return self._paper_errors and not self.truncated
 
     @property
     def longest_lag(self) -> int:
@@ -278,6 +323,45 @@ class SpaceTimeAR(Model):
                     _add_sufficient(problem, p, theta, sigma2)
         return graph
 
+    def observe(
+        self, name: str, predictor: Any, spread: Any, design: EquationRows, **labels: Any
+    ) -> Any:
+        """Add one pollutant's observed variable, on its transformed scale, to the current model.
+
+        A subclass overrides this to change the errors, or to add terms to the predictor. It is
+        called once for each pollutant, so a new variable's name should hold `design.pollutant`.
+
+        Parameters
+        ----------
+        name : str
+            The name for the observed variable.
+        predictor : tensor
+            The mean of Equation 1, for each row.
+        spread : tensor
+            σ, for each row.
+        design : EquationRows
+            The `pollutant`, and each row's value `y`, `times`, `station` and `regressors`.
+        **labels
+            The variable's `dims`, to be passed on.
+
+        Returns
+        -------
+        tensor
+        """
+        import pymc as pm
+
+        p, data = design.pollutant, {"observed": design.y, **labels}
+        nu = self.priors.nu.variable(f"nu_{p}") if self.errors == "student-t" else None
+        if self.correlated:
+            rho = pm.Uniform(f"correlation_{p}", 0, 1)
+            first = pm.Data(f"first_row_{p}", design.times.searchsorted(design.times), **labels)
+            return correlated_variable(name, predictor, spread, first, nu, rho, **data)
+        if nu is not None:
+            return pm.StudentT(name, nu=nu, mu=predictor, sigma=spread, **data)
+        if self.pollutants[p] == "truncated":
+            return pm.TruncatedNormal(name, predictor, spread, lower=0, **data)
+        return pm.Normal(name, predictor, spread, **data)
+
     def build(self, data: NetworkLike, period: Period = None, *, likelihood: str = "rows") -> Any:
         """The PyMC model, with its centring and the scale of its priors learnt from these data.
 
@@ -330,11 +414,20 @@ class SpaceTimeAR(Model):
                 f"y_{p}",
                 scaling.described,
                 station_values(scored, p),
-                np.flatnonzero(rows.complete),
-                partial(transforms.backward, transform=transform),
+                prepared.cells(p),
+                self._back_transform(prepared.training, p),
                 transforms.log_jacobian(rows.target, transform, scaling.floor),
             )
         return Labels(prepared.times, prepared.network, outcomes)
+
+    def _back_transform(
+        self, training: SpaceTimeTraining, pollutant: str
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """From draws on the model's scale to concentrations."""
+        transform, highest = self.pollutants[pollutant], training.pollutants[pollutant].highest
+        if transform == "log" and self.errors == "student-t" and highest:
+            return partial(_capped_exp, ceiling=float(np.log(_CEILING * highest)))
+        return partial(transforms.backward, transform=transform)
 
     def _scope(self, training: SpaceTimeTraining) -> Scope:
         return Scope.of_network(self.pollutants, (training.first, training.last))
@@ -359,6 +452,16 @@ class SpaceTimeProblem:
 
     def gram(self, pollutant: str) -> np.ndarray:
         return self.rows[pollutant].gram(len(VARIANCE_GROUPS[self.model.variance]))
+
+    def cells(self, pollutant: str) -> np.ndarray:
+        """The graph's rows, as positions in (time, station)."""
+        cells = np.flatnonzero(self.rows[pollutant].complete)
+        if not self.model.correlated:
+            return cells
+        # A row's density is given those before it, and no measured value's may know a filled one.
+        measured = measured_only(self.network).reindex(time=self.times)
+        filled = np.isnan(station_values(measured, pollutant))
+        return cells[np.lexsort([filled.flat[cells], cells // filled.shape[1]])]
 
     def centres(self, pollutant: str) -> np.ndarray:
         return centres(self.model, self.training, pollutant)
@@ -407,6 +510,8 @@ class SpaceTimeProblem:
             "gamma": ("station", f"lag_{p}"),
             "uncentred_level": ("station",),
             "sigma2": () if self.model.variance == "constant" else (self.model.variance,),
+            "nu": (),
+            "correlation": (),
             "beta_mean": terms[:1],
             "gamma_mean": lags[:1],
             "beta_cov": terms,
@@ -426,7 +531,15 @@ class SpaceTimeProblem:
                 'A truncated normal has no sufficient statistics. Fit it with method="gibbs", or '
                 "pass model.build(network) to pymc.sample."
             )
+        if likelihood == "sufficient" and not self.model._paper_errors:
+            raise ExceedanceError(
+                'Only normal, independent errors have sufficient statistics. Use likelihood="rows".'
+            )
         return self.model._built(replace(self, likelihood=likelihood))
+
+
+def _capped_exp(values: np.ndarray, ceiling: float) -> np.ndarray:
+    return np.exp(np.minimum(values, ceiling))
 
 
 def _add_field(
@@ -452,18 +565,16 @@ def _add_rows(problem: SpaceTimeProblem, p: str, level: Any, slopes: Any, sigma2
     import pytensor.tensor as pt
 
     rows, row = problem.rows[p], f"row_{p}"
-    time, station = np.nonzero(rows.complete)
+    time, station = np.unravel_index(problem.cells(p), rows.target.shape)
     pm.modelcontext(None).add_coord(row, length=len(time))
     uncentred = rows.regressors[time, station] + problem.centres(p)
     regressors = pm.Data(f"regressors_{p}", uncentred[:, 1:], dims=(row, f"regressor_{p}"))
     at = pm.Data(f"station_{p}", station, dims=row)
     mean = level[at] + (regressors * slopes[at]).sum(axis=1)
     deviation = pt.sqrt(sigma2)[pm.Data(f"group_{p}", rows.groups[time], dims=row)]
-    data = {"observed": pm.Data(f"values_{p}", rows.target[time, station], dims=row), "dims": row}
-    if problem.model.pollutants[p] == "truncated":
-        pm.TruncatedNormal(f"y_{p}", mean, deviation, lower=0, **data)
-    else:
-        pm.Normal(f"y_{p}", mean, deviation, **data)
+    y = pm.Data(f"values_{p}", rows.target[time, station], dims=row)
+    design = EquationRows(p, y, problem.times[time], at, regressors, problem.training)
+    problem.model.observe(f"y_{p}", mean, deviation, design, dims=row)
 
 
 def _add_sufficient(problem: SpaceTimeProblem, p: str, coefficients: Any, sigma2: Any) -> None:

@@ -21,6 +21,7 @@ from exceedance.models.space_time.design import (
     variance_groups,
 )
 from exceedance.models.space_time.model import SpaceTimeAR
+from exceedance.models.space_time.predict import Parameters
 from exceedance.monitoring.network import station_values
 from exceedance.monitoring.timeaxis import times_of
 
@@ -62,9 +63,10 @@ class _Pollutant:
         name: str,
         history: xr.Dataset,
         times: pd.DatetimeIndex,
-        parameters: tuple[np.ndarray, np.ndarray],
+        parameters: Parameters,
     ) -> None:
-        theta, sigma2 = parameters
+        theta, sigma2 = parameters.theta, parameters.sigma2
+        self.parameters, self.back = parameters, model._back_transform(training, name)
         self.theta = theta.reshape(*theta.shape[:2], -1)
         self.sigma2 = sigma2.reshape(len(sigma2), -1)
         self.transform, self.scaling = model.pollutants[name], training.pollutants[name]
@@ -79,7 +81,9 @@ class _Pollutant:
         self.y[:known] = self.measured[..., None]
 
     def draw_gaps(self, weather: list[np.ndarray], rng: np.random.Generator) -> None:
-        """The gaps before each station's last value: exactly Gaussian, at the posterior means.
+        """The gaps before each station's last value: Gaussian, at the posterior means.
+
+        That is exact for the paper's errors. Others count as independent normal ones of scale σ.
 
         `weather` holds each covariate as the equation at each time takes it.
         """
@@ -114,6 +118,8 @@ class _Pollutant:
         for k, values in enumerate(regressors, start=1):
             mean += self.theta[at, k] * (values[at] - self.centres[k])
         sd, noise = np.sqrt(self.sigma2[self.groups[time]]), rng.standard_normal(mean.shape)
+        by_chain = noise.reshape(len(at), *self.parameters.sigma2.shape[1:])
+        noise = self.parameters.errors(by_chain, rng).reshape(mean.shape)
         truncated = self.transform == "truncated"
         drawn = transforms.above_zero(mean, sd, noise) if truncated else mean + sd * noise
         middle, far = self.scaling.mean, _FARTHEST * self.scaling.sd
@@ -121,7 +127,7 @@ class _Pollutant:
 
     def at(self, time: int | slice) -> np.ndarray:
         """As concentrations."""
-        return transforms.backward(self.y[time], self.transform)
+        return self.back(self.y[time])
 
 
 def simulate_paths(
@@ -129,7 +135,7 @@ def simulate_paths(
     training: SpaceTimeTraining,
     history: xr.Dataset,
     ahead: pd.DatetimeIndex,
-    parameters: Mapping[str, tuple[np.ndarray, np.ndarray]],
+    parameters: Mapping[str, Parameters],
     *,
     days_known: int,
     seed: int,
@@ -139,7 +145,7 @@ def simulate_paths(
     `history` has the `history_steps` before them, of which `days_known` days lie within the data.
     """
     past, lag = times_of(history), model.covariate_lag
-    times, shape = past.append(ahead), next(iter(parameters.values()))[1].shape[1:]
+    times, shape = past.append(ahead), next(iter(parameters.values())).sigma2.shape[1:]
     paths = {p: _Pollutant(model, training, p, history, times, parameters[p]) for p in parameters}
     hours = hour_numbers(times).tolist()
     days = stream(seed, "replayed weather", hours[0]).integers(

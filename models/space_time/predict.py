@@ -1,6 +1,8 @@
 """One-step predictive draws and log-likelihoods of `SpaceTimeAR`, given posterior draws."""
 
+from dataclasses import dataclass
 from functools import partial
+from typing import Any, Self
 
 import dask.array as da
 import numpy as np
@@ -10,27 +12,50 @@ from scipy.special import log_ndtr
 
 from exceedance.models import transforms
 from exceedance.models.draws import hour_numbers, lazy_regression_draws
+from exceedance.models.space_time import errors
 from exceedance.models.space_time.design import LaggedRows, SpaceTimeTraining, regression_rows
 from exceedance.models.space_time.model import SpaceTimeAR
 
 
 def predictive_variables(model: SpaceTimeAR) -> list[str]:
     """The variables of the posterior that predictions use."""
-    return [f"{stem}_{p}" for p in model.pollutants for stem in ("beta", "gamma", "sigma2")]
+    stems = ["beta", "gamma", "sigma2"]
+    stems += ["nu"] if model.errors == "student-t" else []
+    stems += ["correlation"] if model.correlated else []
+    return [f"{stem}_{p}" for p in model.pollutants for stem in stems]
 
 
-def coefficients(posterior: xr.Dataset, pollutant: str) -> np.ndarray:
-    """(β, γ) on (station, term, chain, draw)."""
-    parts = [posterior[f"{name}_{pollutant}"] for name in ("beta", "gamma")]
-    return np.concatenate([p.transpose("station", ..., "chain", "draw") for p in parts], axis=1)
+@dataclass(frozen=True)
+class Parameters:
+    """One pollutant's posterior draws. Every array ends in (chain, draw)."""
 
+    theta: np.ndarray  # (station, term, ...): β and γ
+    sigma2: np.ndarray  # (group, ...)
+    nu: np.ndarray | None
+    rho: np.ndarray | None
 
-def variances(posterior: xr.Dataset, pollutant: str, group_rows: list[int]) -> np.ndarray:
-    """σ² on (group, chain, draw). A group without training rows takes the others' pooled value."""
-    sigma2 = posterior[f"sigma2_{pollutant}"].transpose(..., "chain", "draw").values
-    sigma2 = sigma2.reshape(-1, *sigma2.shape[-2:])
-    pooled = np.average(sigma2, axis=0, weights=group_rows)
-    return np.where(np.array(group_rows)[:, None, None] > 0, sigma2, pooled)
+    @classmethod
+    def of(cls, posterior: xr.Dataset, pollutant: str, group_rows: list[int]) -> Self:
+        """A variance group without training rows takes the others' pooled value."""
+
+        def draws(stem: str, *leading: str) -> Any:
+            values = posterior.get(f"{stem}_{pollutant}")
+            return (
+                None if values is None else values.transpose(*leading, ..., "chain", "draw").values
+            )
+
+        theta = np.concatenate([draws("beta", "station"), draws("gamma", "station")], axis=1)
+        sigma2 = draws("sigma2").reshape(-1, *theta.shape[2:])
+        pooled = np.average(sigma2, axis=0, weights=group_rows)
+        sigma2 = np.where(np.array(group_rows)[:, None, None] > 0, sigma2, pooled)
+        return cls(theta, sigma2, draws("nu"), draws("correlation"))
+
+    def errors(
+        self, normal: np.ndarray, rng: np.random.Generator, draws: slice = slice(None)
+    ) -> np.ndarray:
+        """One time's errors in units of σ, from standard normal ones on (station, chain, draw)."""
+        nu, rho = (None if each is None else each[:, draws] for each in (self.nu, self.rho))
+        return errors.from_normal(normal, nu, rho, rng)
 
 
 def one_step_draws(
@@ -38,20 +63,21 @@ def one_step_draws(
     training: SpaceTimeTraining,
     network: xr.Dataset,
     times: pd.DatetimeIndex,
-    parameters: tuple[np.ndarray, np.ndarray],
+    parameters: Parameters,
     *,
     pollutant: str,
     seed: int,
 ) -> da.Array:
     """Equation 4: lazy draws of the concentration, NaN where a lag or covariate is missing."""
     rows = regression_rows(model, training, network, pollutant, times)
-    theta, sigma2 = parameters
+    theta, sigma2 = parameters.theta, parameters.sigma2
     drawn = partial(
         lazy_regression_draws,
         rows.regressors,
         rows.groups,
         key=(seed, pollutant, hour_numbers(times)),
-        finish=partial(transforms.backward, transform=model.pollutants[pollutant]),
+        finish=model._back_transform(training, pollutant),
+        errors=None if model._paper_errors else parameters.errors,
     )
     if model.pollutants[pollutant] == "truncated":
         mean, noise = drawn(theta, 0 * sigma2), drawn(0 * theta, np.ones_like(sigma2))
@@ -69,7 +95,7 @@ def log_densities(
     model: SpaceTimeAR,
     training: SpaceTimeTraining,
     rows: LaggedRows,
-    parameters: tuple[np.ndarray, np.ndarray],
+    parameters: Parameters,
     *,
     pollutant: str,
     blocks: np.ndarray,
@@ -80,7 +106,7 @@ def log_densities(
     `blocks` numbers each (time, station) from 0, with −1 for the rows to leave out. Times with
     one label in `spans` follow each other, and a station has one block in all of them.
     """
-    theta, sigma2 = parameters
+    theta, sigma2 = parameters.theta, parameters.sigma2
     shape = sigma2.shape[1:]
     theta, sigma2 = theta.reshape(*theta.shape[:2], -1), sigma2.reshape(len(sigma2), -1)
     normaliser, half_precision = -np.log(2 * np.pi * sigma2) / 2, 1 / (2 * sigma2)
@@ -91,11 +117,15 @@ def log_densities(
     joined, jacobian = rows.joined() * used[..., None], np.where(used, jacobian, 0)
     # With w = (β, γ, −1), the errors are [X y] w. Its triangular factor gives the same squares.
     w = np.concatenate([theta, -np.ones_like(theta[:, :1])], axis=1)
+    if not model._paper_errors:
+        _add_densities(total, joined, w, parameters, rows.groups, np.where(used, blocks, -1))
+        total += np.bincount(blocks[used], jacobian[used], len(total))[:, None]
+        return total.reshape(len(total), *shape)
     changes = np.flatnonzero((spans[1:] != spans[:-1]) | (np.diff(rows.groups) != 0)) + 1
     for run in np.split(np.arange(len(used)), changes):
         group, at = rows.groups[run[0]], np.flatnonzero(used[run].any(axis=0))
-        errors = np.linalg.qr(joined[run].swapaxes(0, 1), mode="r") @ w
-        density = np.einsum("skd,skd->sd", errors, errors)
+        factor = np.linalg.qr(joined[run].swapaxes(0, 1), mode="r") @ w
+        density = np.einsum("skd,skd->sd", factor, factor)
         density *= -half_precision[group]
         if model.pollutants[pollutant] == "truncated":
             for time in run:
@@ -112,4 +142,40 @@ def log_densities(
                 + counts[at, None] * normaliser[group]
                 + jacobian[run].sum(axis=0)[at, None]
             )
-    return total.reshape(-1, *shape)
+    return total.reshape(len(total), *shape)
+
+
+def _add_densities(
+    total: np.ndarray,
+    joined: np.ndarray,
+    w: np.ndarray,
+    parameters: Parameters,
+    groups: np.ndarray,
+    blocks: np.ndarray,
+) -> None:
+    """Add Student-t or correlated errors' log densities to their blocks' `total`, time by time.
+
+    As in the graph, a correlated error's density is given those of the stations before it.
+    """
+    nu, rho = (None if each is None else each.ravel() for each in (parameters.nu, parameters.rho))
+    sigma2 = parameters.sigma2.reshape(len(parameters.sigma2), -1)
+    log_sigma = np.log(sigma2) / 2
+    constants = errors.log_constant(np.arange(len(w) + 1)[:, None], nu, rho)
+    for time in np.flatnonzero((blocks >= 0).any(axis=1)):
+        at, group = np.flatnonzero(blocks[time] >= 0), groups[time]
+        residuals, own = (joined[time, :, None] @ w)[at, 0], blocks[time, at]
+        together = (own == own[0]).all()
+        if rho is None:
+            terms = errors.log_kernel(1, residuals**2 / sigma2[group], nu)
+            terms += constants[1] - log_sigma[group]
+        else:
+            count = np.arange(len(at) if together else 1, len(at) + 1)
+            add = partial(np.sum, keepdims=True) if together else np.cumsum
+            sums = add(residuals, axis=0), add(residuals**2, axis=0)
+            distances = errors.distance(count[:, None], *sums, rho) / sigma2[group]
+            joint = errors.log_kernel(count[:, None], distances, nu) + constants[count]
+            terms = np.diff(joint - count[:, None] * log_sigma[group], axis=0, prepend=0)
+        if together:
+            total[own[0]] += terms.sum(axis=0)
+        else:
+            total[own] += terms

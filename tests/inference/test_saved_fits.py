@@ -30,7 +30,9 @@ def test_every_model_has_a_stored_fit_and_the_papers_have_every_setting_changed(
     assert {type(model).__name__ for model in (*models, *graph_fits.MODELS.values())} >= set(MODELS)
     for model in models:
         for name, field in type(model).model_fields.items():
-            assert getattr(model, name) != field.get_default(call_default_factory=True), name
+            # The paper's truncated errors exclude these. space_time/test_updating.py saves them.
+            if not (isinstance(model, ex.SpaceTimeAR) and name in ("errors", "correlated")):
+                assert getattr(model, name) != field.get_default(call_default_factory=True), name
 
 
 @pytest.mark.parametrize("name", ALL_CASES)
@@ -55,6 +57,8 @@ def test_fits_of_every_format_version_open_whole(version, name):
     if migrated := "forecaster" in name and version < 3:  # its days have other priors now
         priors = then["model"].pop("priors", {})
         assert all(v == now["model"]["priors"][key] for key, v in priors.items() if key != "day")
+    if name == "space-time":  # Student-t errors have since added a prior
+        del now["model"]["priors"]["nu"]
     assert then["model"].items() <= now["model"].items()
     assert then["notes"] == now["notes"][: len(now["notes"]) - migrated]
     assert {key: now["arrays"][key] for key in then["arrays"]} == pytest.approx(then["arrays"])

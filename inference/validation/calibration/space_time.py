@@ -10,10 +10,12 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from exceedance.inference.space_time.augmentation import SeriesWithGaps, sample_augmented
+from exceedance.inference.space_time.augmentation import sample_augmented
 from exceedance.inference.space_time.fitting import sample_by_nuts
+from exceedance.inference.space_time.gaps import SeriesWithGaps
 from exceedance.inference.space_time.gibbs import sample_gibbs
 from exceedance.inference.validation.calibration.ranks import Case, Trial
+from exceedance.models.priors import Prior
 from exceedance.models.space_time.design import Scaling, SpaceTimeTraining
 from exceedance.models.space_time.model import SpaceTimeAR, SpaceTimeProblem
 
@@ -27,7 +29,12 @@ _POLLUTANTS: dict[str, Any] = {
     "imputing": {"o3": "identity"},
     "truncated": {"o3": "truncated"},
     "nuts": {"o3": "identity"},
+    "student-t": {"o3": "identity"},
+    "correlated": {"o3": "identity"},
 }
+# Few degrees of freedom, so that 60 hours show the tails.
+_HEAVY = {"errors": "student-t", "priors": {"nu": Prior("Gamma", alpha=6, beta=1)}}
+_SETTINGS: dict[str, Any] = {"student-t": _HEAVY, "correlated": _HEAVY | {"correlated": True}}
 _UNIT = Scaling(units="ppb", statistic="hourly mean", mean=1, sd=1)
 _lock = threading.Lock()
 
@@ -45,7 +52,9 @@ def _network(values: dict[str, np.ndarray]) -> xr.Dataset:
 
 def _problem(case: str, values: dict[str, np.ndarray]) -> SpaceTimeProblem:
     """With one fixed scaling, so that the priors do not depend on the data."""
-    model = SpaceTimeAR(pollutants=_POLLUTANTS[case], covariates=["weather"], lags=_LAGS)
+    model = SpaceTimeAR(
+        pollutants=_POLLUTANTS[case], covariates=["weather"], lags=_LAGS, **_SETTINGS.get(case, {})
+    )
     period = str(_TIMES[max(_LAGS)]), str(_TIMES[-1])
     training = SpaceTimeTraining(
         stations=_STATIONS,
@@ -92,13 +101,23 @@ def _series(
         if np.isfinite(lower):
             y[t] = stats.truncnorm.rvs((lower - mean) / sd, np.inf, mean, sd, random_state=rng)
         else:
-            y[t] = rng.normal(mean, sd)
+            y[t] = mean + sd * _errors(truth, p, rng)
     return y
+
+
+def _errors(truth: dict[str, np.ndarray], p: str, rng: np.random.Generator) -> np.ndarray:
+    """One time's, in units of σ."""
+    size, nu, rho = len(_STATIONS), truth.get(f"nu_{p}"), truth.get(f"correlation_{p}")
+    if nu is None:
+        return rng.standard_normal(size)
+    if rho is None:
+        return rng.standard_t(nu, size)
+    return stats.multivariate_t.rvs(None, (1 - rho) * np.eye(size) + rho, nu, random_state=rng)
 
 
 def _trial(case: str, seed: int) -> Trial:
     rng, shape = np.random.default_rng(seed), (len(_TIMES), len(_STATIONS))
-    gappy, lower = case in ("imputing", "truncated"), 0 if case == "truncated" else -np.inf
+    gappy, lower = case not in ("gibbs", "nuts"), 0 if case == "truncated" else -np.inf
     weather, hidden = rng.normal(_UNIT.mean, 1, shape), rng.random(shape) < _GAP_SHARE * gappy
     hidden[: max(_LAGS)], hidden[_WATCHED_GAP] = False, gappy
     while True:
@@ -133,6 +152,7 @@ def _trial(case: str, seed: int) -> Trial:
         f"psi_{last}": (2,),
         f"field_variance_{last}": (),
     } | ({f"field_loading_{last}": (0,)} if len(whole) > 1 else {})
+    watched |= {name: () for name in ("nu_o3", "correlation_o3") if name in truth}
     for name, at in watched.items():
         trial[name] = float(truth[name][at]), posterior[name].values[:, :, *at].ravel()
     return trial

@@ -8,7 +8,8 @@ from scipy import optimize, stats
 from space_time_cases import SPREADS, model_of, simulate
 
 import exceedance as ex
-from exceedance.inference.space_time import augmentation, kernels
+from exceedance.inference.space_time import kernels
+from exceedance.inference.space_time.gaps import SeriesWithGaps
 from exceedance.models.gap_filling import with_expected_weather
 
 pytestmark = pytest.mark.filterwarnings("ignore::exceedance.ConvergenceWarning")
@@ -20,7 +21,7 @@ def test_gaps_are_drawn_from_their_exact_joint_conditional():
     network, gaps = simulate(1, 40, gaps=0).network, [10, 11, 12, 14, 39]
     network["no2"][gaps] = np.nan
     problem = model_of("no2", variance="hour", spatial=False).prepare(network)
-    series = augmentation.SeriesWithGaps.of(problem, network, "no2", impute=True)
+    series = SeriesWithGaps.of(problem, network, "no2", impute=True)
     theta, sigma2 = np.array([30, 0.4, 0.6, 0.25]), np.linspace(1, 9, 24)
     measured, weather = network["no2"].values[:, 0], network["temperature"].values[:, 0]
 
@@ -33,10 +34,11 @@ def test_gaps_are_drawn_from_their_exact_joint_conditional():
 
     best = optimize.least_squares(whitened, np.full(5, 30.0))
     y, rng, drawn = np.nan_to_num(series.values), np.random.default_rng(1), []
+    weights, shared = 1 / sigma2[None, series.equations.groups], np.zeros(len(series.times))
     for _ in range(10_000):
         blocks = np.array([[0, 13, 3], [0, 17, 1], [0, 42, 1]])  # the series begins 3 hours early
         kernels.redraw_gaps(
-            y, series.equations, theta[None], sigma2, blocks, np.empty((0, 0, 3)), rng
+            y, series.equations, theta[None], weights, shared, blocks, np.empty((0, 0, 3)), rng
         )
         drawn.append(y[series.latent])
     np.testing.assert_array_equal(series.blocks(24), blocks)

@@ -1,0 +1,224 @@
+"""The Gibbs sampler's steps for Student-t errors and for correlated ones.
+
+A Student-t error is normal given a gamma-distributed weight, and correlated errors are independent
+given the part that all stations share at their time. Given both, the other steps are those of the
+paper's model. Two things keep the chains from crawling. σ², ν and ρ move by Metropolis with both
+integrated out. And the shared part would hold in place whatever the stations' coefficients have in
+common, so these are first shifted together with it integrated out.
+
+Arrays are on (chain, station, time), in single precision, and zero where there is no equation.
+"""
+
+from functools import partial
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import expit, log_expit, logit
+
+from exceedance.core.errors import ExceedanceError
+from exceedance.inference.conjugate import Gaussian
+from exceedance.inference.space_time import kernels
+from exceedance.inference.space_time.gamma import standard_gamma
+from exceedance.inference.space_time.gaps import CompletingConditionals, SeriesWithGaps
+from exceedance.inference.space_time.gibbs import Values
+from exceedance.inference.space_time.metropolis import LaplaceProposal, LogDensity
+from exceedance.models.space_time import errors
+from exceedance.models.space_time.model import SpaceTimeProblem
+
+# The sweeps at which the proposal is fitted anew, as far as the tuning goes.
+_ADAPTING = (0, 3, 8, 15, 30, 55, 100)
+# With more errors than this, a density is costly, and an independent proposal is good.
+_MANY_ERRORS = 20_000
+_HIGHEST_CORRELATION = 1 - 1e-6
+_PERSISTENCES = (0.0, 0.3, 0.9)
+
+
+class ErrorConditionals(CompletingConditionals):
+    """The conditionals given each chain's weights and shared errors, which `augment` draws."""
+
+    def __init__(
+        self,
+        problem: SpaceTimeProblem,
+        pollutant: str,
+        series: SeriesWithGaps,
+        chains: int,
+        tune: int,
+    ) -> None:
+        super().__init__(problem, pollutant, series, chains)
+        model, of = problem.model, series.equations
+        self.student, self.correlated = model.errors == "student-t", model.correlated
+        self.nu_prior = model.priors.nu.parameters
+        self.reporting = of.active.sum(axis=0)
+        self.membership = np.eye(len(self.counts))[of.groups]
+        # How many times of each group have 0, 1, ... equations.
+        self.sizes = np.zeros((len(of.active) + 1, len(self.counts)))
+        np.add.at(self.sizes, (self.reporting, of.groups), 1)
+        self.group_rows = self.reporting @ self.membership
+        steps = None if of.active.sum() < _MANY_ERRORS else 2 if self.correlated else 1
+        self.persistences = _PERSISTENCES[:steps]
+        self.pollutant = pollutant
+        self.sweeps = 0
+        self.adapting = [sweep for sweep in _ADAPTING if sweep < tune]
+        self.given: Gaussian | None = None
+        self._lay_out(self.completed if len(self.blocks) else self.completed[:1])
+
+    def _lay_out(self, completed: np.ndarray) -> None:
+        """[X y] on (chain or 1, station, term + 1, time), and X summed over the stations."""
+        of = self.series.equations
+        terms = of.covariates.shape[2]
+        shape = (*completed.shape[:2], terms + len(of.lags) + 1, completed.shape[2])
+        self.rows = np.empty(shape, np.float32)
+        self.rows[:, :, :terms] = of.covariates.mT
+        for k, lag in enumerate(of.lags, start=terms):
+            self.rows[:, :, k] = np.roll(completed, lag, axis=-1) - of.centre
+        self.rows[:, :, -1] = completed
+        np.copyto(self.rows, 0, where=~of.active[:, None])
+        self.summed = self.rows[:, :, :-1].sum(axis=1).astype(float)
+
+    def start(self, chains: int, rng: np.random.Generator) -> Values:
+        values = super().start(chains, rng)
+        if self.student:
+            values["nu"] = rng.gamma(self.nu_prior["alpha"], 1 / self.nu_prior["beta"], chains)
+        if self.correlated:
+            values["correlation"] = rng.uniform(size=chains)
+        return values
+
+    def _likelihood(self, values: Values) -> Gaussian:
+        return self.given or super()._likelihood(values)
+
+    def update_variance(self, values: Values, rng: np.random.Generator) -> None:
+        """`augment` does it, from the residuals that it needs anyway."""
+
+    def augment(self, values: Values, rng: np.random.Generator) -> None:
+        residuals = self.residuals(values)
+        sums = self.sums(residuals)
+        self._move_parameters(values, sums, rng)
+        weights = self._draw_weights(values, sums, rng)
+        products = kernels.weighted_products(self.rows, residuals, weights)
+        gram, score = products[..., :-1], products[..., -1]
+        shared = np.zeros((len(residuals), residuals.shape[-1]))
+        if self.correlated:
+            shift, shared = self._draw_shared(values, gram, score, sums[0], weights[:, 0], rng)
+            score = score - np.einsum("csij,cj->csi", gram, shift)
+            for block, part in zip(("beta", "gamma"), np.hsplit(shift, [self.terms]), strict=True):
+                values[block] = values[block] + part[:, None]
+                values[f"{block}_mean"] = values[f"{block}_mean"] + part
+        theta = np.concatenate([values["beta"], values["gamma"]], axis=-1)
+        if len(self.blocks):
+            for chain in range(len(theta)):
+                self.redraw_gaps(chain, theta[chain], weights[chain], shared[chain], rng)
+            self._lay_out(self.completed)
+            products = kernels.weighted_products(self.rows, self.residuals(values), weights)
+            gram, score = products[..., :-1], products[..., -1]
+        if self.correlated:
+            pull = (weights * shared[:, None]).astype(np.float32)
+            score = score - (self.rows[:, :, :-1] @ pull[..., None])[..., 0]
+        self.given = Gaussian(gram, score + np.einsum("csij,csj->csi", gram, theta))
+
+    def residuals(self, values: Values) -> np.ndarray:
+        one = np.ones_like(values["beta"][..., :1])
+        w = np.concatenate([-values["beta"], -values["gamma"], one], axis=-1, dtype=np.float32)
+        return (w[:, :, None] @ self.rows)[:, :, 0]
+
+    def sums(self, residuals: np.ndarray) -> list[np.ndarray]:
+        """What the density needs: each time's sum and sum of squares, or else each square."""
+        if not self.correlated:
+            return [np.square(residuals)]
+        squares = np.einsum("cst,cst->ct", residuals, residuals)
+        return [residuals.sum(axis=1).astype(float), squares.astype(float)]
+
+    def log_density(self, sums: list[np.ndarray], points: np.ndarray) -> np.ndarray:
+        """Of (log σ², log ν, logit ρ) on (chain, parameter), with a term for each group."""
+        groups, prior = len(self.counts), self.sigma2_prior
+        log_sigma2, nu, rho = points[:, :groups], None, None
+        terms = -(prior["alpha"] + self.group_rows / 2) * log_sigma2
+        terms -= prior["beta"] * np.exp(-log_sigma2)
+        if self.student:
+            nu = np.exp(points[:, groups, None])
+            terms += (self.nu_prior["alpha"] * np.log(nu) - self.nu_prior["beta"] * nu) / groups
+        precision = np.exp(-log_sigma2)[:, self.series.equations.groups]
+        if self.correlated:
+            rho = expit(odds := points[:, -1:])
+            terms += (log_expit(odds) + log_expit(-odds)) / groups
+            terms += errors.log_constant(np.arange(len(self.sizes)), nu, rho) @ self.sizes
+            distances = errors.distance(self.reporting, sums[0], sums[1], rho) * precision
+            return terms + errors.log_kernel(self.reporting, distances, nu) @ self.membership
+        assert nu is not None
+        # `errors.log_kernel`, in the fewest passes over the data.
+        scaled = sums[0] * (precision / nu).astype(sums[0].dtype)[:, None]
+        logs = np.log1p(scaled, out=scaled).sum(axis=1) @ self.membership
+        return terms + errors.log_constant(1, nu, None) * self.group_rows - (nu + 1) / 2 * logs
+
+    def _move_parameters(
+        self, values: Values, sums: list[np.ndarray], rng: np.random.Generator
+    ) -> None:
+        groups, parts = len(self.counts), [np.log(values["sigma2"])]
+        parts += [np.log(values["nu"])] if self.student else []
+        parts += [logit(values["correlation"])] if self.correlated else []
+        points = np.column_stack(parts)
+        with np.errstate(all="ignore"):  # a proposal whose density overflows is rejected
+            if self.sweeps in self.adapting:
+                self.proposal = LaplaceProposal.of(self._mean_density(sums), points[0])
+            density = partial(self.log_density, sums)
+            points = self.proposal.move(density, points, self.persistences, rng)
+        self.sweeps += 1
+        values["sigma2"] = np.exp(points[:, :groups])
+        if self.student:
+            values["nu"] = np.exp(points[:, groups])
+        if self.correlated:
+            values["correlation"] = expit(points[:, -1])
+            if values["correlation"].max() > _HIGHEST_CORRELATION:
+                raise ExceedanceError(
+                    f"The stations' errors in {self.pollutant} are all but identical, as when one "
+                    "station's values fill the others' gaps. Fit the measured values, or leave "
+                    "out correlated=True."
+                )
+
+    def _mean_density(self, sums: list[np.ndarray]) -> LogDensity:
+        """Over the chains, whose conditionals differ a little; or of one, where it is costly."""
+        sums = [each[: None if self.correlated else 1].astype(float) for each in sums]
+        return lambda point: self.log_density(sums, point.repeat(len(sums[0]), 0)).mean(0)[None]
+
+    def _draw_weights(
+        self, values: Values, sums: list[np.ndarray], rng: np.random.Generator
+    ) -> np.ndarray:
+        """The precision of each station's own error, on (chain, station or 1, time)."""
+        sigma2 = values["sigma2"][:, self.series.equations.groups]
+        if not self.correlated:
+            nu, squares = values["nu"][:, None], sums[0]
+            weights = standard_gamma((nu + 1) / 2, squares[0].size, rng).reshape(squares.shape)
+            weights /= squares + (nu * sigma2).astype(np.float32)[:, None]
+            weights *= 2
+            return weights
+        rho = values["correlation"][:, None]
+        precision = 1 / sigma2
+        if self.student:
+            nu, distances = values["nu"][:, None], errors.distance(self.reporting, *sums, rho)
+            gamma = standard_gamma((nu + self.reporting) / 2, len(self.reporting), rng)
+            precision = 2 * gamma / (nu * sigma2 + distances)
+        # A time without equations can draw a weight of zero.
+        return (np.maximum(precision, 1e-12 / sigma2) / (1 - rho)).astype(np.float32)[:, None]
+
+    def _draw_shared(
+        self,
+        values: Values,
+        gram: np.ndarray,
+        score: np.ndarray,
+        totals: np.ndarray,
+        weights: np.ndarray,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One shift of all stations' coefficients and their means, and then the shared errors."""
+        rho = values["correlation"][:, None]
+        gain = rho / (1 + (self.reporting - 1) * rho)
+        weighted = self.summed * (weights * gain)[:, None]
+        beta, gamma = self.mean_prior.values()
+        prior = block_diag(beta.precision, gamma.precision)
+        means = np.concatenate([values["beta_mean"], values["gamma_mean"]], axis=-1)
+        pull = np.concatenate([beta.linear, gamma.linear]) - means @ prior
+        shift = Gaussian(
+            prior + gram.sum(axis=1) - weighted @ self.summed.mT,
+            pull + score.sum(axis=1) - (weighted @ totals[..., None])[..., 0],
+        ).draw(rng)
+        totals = totals - (shift[:, None] @ self.summed)[:, 0]
+        return shift, gain * totals + np.sqrt(gain / weights) * rng.standard_normal(totals.shape)
