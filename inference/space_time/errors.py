@@ -48,11 +48,11 @@ class ErrorConditionals(CompletingConditionals):
         model, of = problem.model, series.equations
         self.student, self.correlated = model.errors == "student-t", model.correlated
         self.nu_prior = model.priors.nu.parameters
-        self.reporting = of.active.sum(axis=0)
+        self.reporting = of.active.sum(axis=0, dtype=float)
         self.membership = np.eye(len(self.counts))[of.groups]
         # How many times of each group have 0, 1, ... equations.
         self.sizes = np.zeros((len(of.active) + 1, len(self.counts)))
-        np.add.at(self.sizes, (self.reporting, of.groups), 1)
+        np.add.at(self.sizes, (self.reporting.astype(int), of.groups), 1)
         self.group_rows = self.reporting @ self.membership
         steps = None if of.active.sum() < _MANY_ERRORS else 2 if self.correlated else 1
         self.persistences = _PERSISTENCES[:steps]
@@ -63,7 +63,7 @@ class ErrorConditionals(CompletingConditionals):
         self._lay_out(self.completed if len(self.blocks) else self.completed[:1])
 
     def _lay_out(self, completed: np.ndarray) -> None:
-        """[X y] on (chain or 1, station, term + 1, time), and X summed over the stations."""
+        """[X y] on (chain or 1, station, term + 1, time), and its sum over the stations."""
         of = self.series.equations
         terms = of.covariates.shape[2]
         shape = (*completed.shape[:2], terms + len(of.lags) + 1, completed.shape[2])
@@ -73,7 +73,7 @@ class ErrorConditionals(CompletingConditionals):
             self.rows[:, :, k] = np.roll(completed, lag, axis=-1) - of.centre
         self.rows[:, :, -1] = completed
         np.copyto(self.rows, 0, where=~of.active[:, None])
-        self.summed = self.rows[:, :, :-1].sum(axis=1).astype(float)
+        self.summed = self.rows.sum(axis=1, keepdims=True)
 
     def start(self, chains: int, rng: np.random.Generator) -> Values:
         values = super().start(chains, rng)
@@ -136,7 +136,7 @@ class ErrorConditionals(CompletingConditionals):
         if self.student:
             nu = np.exp(points[:, groups, None])
             terms += (self.nu_prior["alpha"] * np.log(nu) - self.nu_prior["beta"] * nu) / groups
-        precision = np.exp(-log_sigma2)[:, self.series.equations.groups]
+        precision = self._by_time(np.exp(-log_sigma2))
         if self.correlated:
             rho = expit(odds := points[:, -1:])
             terms += (log_expit(odds) + log_expit(-odds)) / groups
@@ -174,6 +174,11 @@ class ErrorConditionals(CompletingConditionals):
                     "out correlated=True."
                 )
 
+    def _by_time(self, by_group: np.ndarray) -> np.ndarray:
+        """On (chain, time), or (chain, 1) if there is one group."""
+        one = by_group.shape[1] == 1
+        return by_group if one else by_group.take(self.series.equations.groups, axis=1)
+
     def _mean_density(self, sums: list[np.ndarray]) -> LogDensity:
         """Over the chains, whose conditionals differ a little; or of one, where it is costly."""
         sums = [each[: None if self.correlated else 1].astype(float) for each in sums]
@@ -183,7 +188,7 @@ class ErrorConditionals(CompletingConditionals):
         self, values: Values, sums: list[np.ndarray], rng: np.random.Generator
     ) -> np.ndarray:
         """The precision of each station's own error, on (chain, station or 1, time)."""
-        sigma2 = values["sigma2"][:, self.series.equations.groups]
+        sigma2 = self._by_time(values["sigma2"])
         if not self.correlated:
             nu, squares = values["nu"][:, None], sums[0]
             weights = standard_gamma((nu + 1) / 2, squares[0].size, rng).reshape(squares.shape)
@@ -211,14 +216,15 @@ class ErrorConditionals(CompletingConditionals):
         """One shift of all stations' coefficients and their means, and then the shared errors."""
         rho = values["correlation"][:, None]
         gain = rho / (1 + (self.reporting - 1) * rho)
-        weighted = self.summed * (weights * gain)[:, None]
+        single = (each[:, None].astype(np.float32) for each in (totals, weights * gain))
+        explained = kernels.weighted_products(self.summed, *single)[:, 0]
         beta, gamma = self.mean_prior.values()
         prior = block_diag(beta.precision, gamma.precision)
         means = np.concatenate([values["beta_mean"], values["gamma_mean"]], axis=-1)
         pull = np.concatenate([beta.linear, gamma.linear]) - means @ prior
         shift = Gaussian(
-            prior + gram.sum(axis=1) - weighted @ self.summed.mT,
-            pull + score.sum(axis=1) - (weighted @ totals[..., None])[..., 0],
+            prior + gram.sum(axis=1) - explained[..., :-1],
+            pull + score.sum(axis=1) - explained[..., -1],
         ).draw(rng)
-        totals = totals - (shift[:, None] @ self.summed)[:, 0]
+        totals = totals - (shift[:, None].astype(np.float32) @ self.summed[:, 0, :-1])[:, 0]
         return shift, gain * totals + np.sqrt(gain / weights) * rng.standard_normal(totals.shape)

@@ -24,8 +24,8 @@ from exceedance.models.compiling import kernel
 # Beyond 3 σ, hundreds are rejected for one accepted, and their sums are drawn in one go.
 _FAR_BELOW_ZERO = -3.0
 _LEAST_ACCEPTANCE = 1e-12
-# Sums over so many times stay in the fastest cache, and lose little in single precision.
-_TIMES_AT_ONCE = 1024
+# Sums over so many times lose little in single precision.
+_TIMES_AT_ONCE = 4096
 
 
 class Equations(NamedTuple):
@@ -219,25 +219,43 @@ def weighted_products(rows: np.ndarray, residuals: np.ndarray, weights: np.ndarr
     chains, stations, times = residuals.shape
     size = rows.shape[2] - 1
     products = np.zeros((chains, stations, size, size + 1))
-    weighted = np.empty(_TIMES_AT_ONCE, np.float32)
     for station in range(stations):
-        for first in range(0, times, _TIMES_AT_ONCE):
-            end = min(first + _TIMES_AT_ONCE, times)
-            for chain in range(chains):
-                x, out = rows[min(chain, len(rows) - 1), station], products[chain, station]
-                weight = weights[chain, min(station, weights.shape[1] - 1), first:end]
+        for chain in range(chains):
+            x, r = rows[min(chain, len(rows) - 1), station], residuals[chain, station]
+            weight, out = (
+                weights[chain, min(station, weights.shape[1] - 1)],
+                products[chain, station],
+            )
+            for first in range(0, times, _TIMES_AT_ONCE):
+                part = slice(first, first + _TIMES_AT_ONCE)
                 for i in range(size):
-                    term = x[i, first:end]
-                    for time in range(len(term)):
-                        weighted[time] = weight[time] * term[time]
-                    for k in range(i, size + 1):
-                        other = (
-                            x[k, first:end] if k < size else residuals[chain, station, first:end]
-                        )
-                        total = np.float32(0)
-                        for time in range(len(other)):
-                            total += weighted[time] * other[time]
-                        out[i, k] += total
-                        if k < size:
-                            out[k, i] = out[i, k]
+                    for k in range(i, size + 1, 4):
+                        a, b = _column(x, r, k)[part], _column(x, r, k + 1)[part]
+                        c, d = _column(x, r, k + 2)[part], _column(x, r, k + 3)[part]
+                        sums = _four_sums(weight[part], x[i][part], a, b, c, d)
+                        for j in range(min(4, size + 1 - k)):
+                            out[i, k + j] += sums[j]
+            for i in range(size):
+                for k in range(i):
+                    out[i, k] = out[k, i]
     return products
+
+
+@njit(inline="always")
+def _column(x: np.ndarray, residuals: np.ndarray, k: int) -> np.ndarray:
+    return x[k] if k < len(x) - 1 else residuals
+
+
+@njit(inline="always")
+def _four_sums(
+    weight: np.ndarray, x: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray
+) -> tuple[np.float32, ...]:
+    """Four at a time, since reading the values costs more than multiplying them."""
+    of_a = of_b = of_c = of_d = np.float32(0)
+    for time in range(len(x)):
+        weighted = weight[time] * x[time]
+        of_a += weighted * a[time]
+        of_b += weighted * b[time]
+        of_c += weighted * c[time]
+        of_d += weighted * d[time]
+    return of_a, of_b, of_c, of_d

@@ -535,6 +535,11 @@ class SpaceTimeProblem:
             raise ExceedanceError(
                 'Only normal, independent errors have sufficient statistics. Use likelihood="rows".'
             )
+        if likelihood == "sufficient" and not self.model._inherits("observe", SpaceTimeAR):
+            raise ExceedanceError(
+                f"The sufficient form would ignore {type(self.model).__name__}'s own observe. Use "
+                'likelihood="rows".'
+            )
         return self.model._built(replace(self, likelihood=likelihood))
 
 

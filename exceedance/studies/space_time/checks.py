@@ -33,6 +33,9 @@ def diagnostics_section(
             {f"lag_{p}": lag}
         )
     priors = pd.Series({name: str(prior) for name, prior in fit.model.priors}, name="prior")
+    if fit.model.errors == "normal":
+        priors = priors.drop("nu")
+    between = "have one correlation" if fit.model.correlated else "be uncorrelated"
     blocks: list[Block] = [
         Text(
             f"{sizes['chain']} chains of {sizes['draw']:,} draws, by {_SAMPLERS[fit.method]}. "
@@ -40,7 +43,7 @@ def diagnostics_section(
             f"fewest effective draws are {convergence['ess_bulk'].min():,.0f}."
         ),
         Bullets(fit.notes),
-        Text("The model takes errors at different stations to be uncorrelated."),
+        Text(f"The model takes errors at different stations to {between}."),
         Table(
             checks.rename_axis("pollutant"),
             "One-step predictions against measured values",
