@@ -25,6 +25,10 @@ from exceedance.reporting.plots.next_day import (
     plot_roc,
     plot_season_counts,
 )
+from exceedance.reporting.plots.residuals import (
+    plot_residual_seasonality,
+    plot_variance_against_mean,
+)
 from exceedance.reporting.plots.risk import (
     plot_exceedance_shares,
     plot_maxima,
@@ -53,11 +57,13 @@ __all__ = [
     "plot_rank_correlations",
     "plot_regional_levels",
     "plot_reliability",
+    "plot_residual_seasonality",
     "plot_roc",
     "plot_season_counts",
     "plot_state_probabilities",
     "plot_stations",
     "plot_trend",
+    "plot_variance_against_mean",
     "plot_weather",
     "plot_weather_effects",
 ]

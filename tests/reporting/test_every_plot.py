@@ -25,6 +25,8 @@ def of_a_network():
         "plot_stations": (city,),
         "plot_regional_levels": (city, "o3"),
         "plot_rank_correlations": (city, ["o3", "humidity"]),
+        "plot_residual_seasonality": (city, "o3", ["humidity"]),
+        "plot_variance_against_mean": (city, "o3", ["humidity"], [1]),
         "plot_maxima": (ex.posterior.regional_maxima(draws, "o3", per="day"),),
         "plot_phase_probabilities": (ex.posterior.phase_probabilities(phases, per="day"),),
         "plot_exceedance_shares": (shares, None, "o3"),

@@ -4,12 +4,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from exceedance.core.errors import ExceedanceError
 from exceedance.inference.space_time.fit import SpaceTimeFit
+from exceedance.models.space_time.model import SpaceTimeAR
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.quantities import label
 from exceedance.posterior.verification.calibration import pit
 from exceedance.reporting.document import Block, Bullets, Pictures, Section, Table, Text
 from exceedance.reporting.plots.checks import plot_pit, plot_traces
+from exceedance.reporting.plots.residuals import (
+    plot_residual_seasonality,
+    plot_variance_against_mean,
+)
 
 _CHECK_DRAWS = 100
 _SAMPLERS = {"gibbs": "Gibbs sampling", "nuts": "NUTS"}
@@ -62,6 +68,26 @@ def diagnostics_section(
     ]
     tables = {"parameters": parameters, "convergence": convergence, "rows": fit.rows}
     return Section("Diagnostics", blocks), tables
+
+
+def residuals_section(model: SpaceTimeAR, network: xr.Dataset) -> Section:
+    """Section 2 of White et al.: why the model has its lags and its transforms."""
+    blocks: list[Block] = []
+    for p in model.pollutants:
+        caption = (
+            f"{label(p)}: the daily and weekly patterns that the covariates leave, which lags take "
+            "up; and the variance that is left with the lags, where a flat line is best"
+        )
+        try:
+            figures = [
+                plot_residual_seasonality(network, p, model.covariates),
+                plot_variance_against_mean(network, p, model.covariates, model.lags_of(p)),
+            ]
+        except ExceedanceError as error:  # the fit may rest on filled or imputed values
+            blocks.append(Text(str(error), "note"))
+        else:
+            blocks.append(Pictures(figures, caption))
+    return Section("Residuals of a regression at each station", blocks)
 
 
 def _checks(ranks: xr.DataArray) -> dict[str, float]:

@@ -23,7 +23,7 @@ from exceedance.reporting.sections.risk import sections as risk_sections
 from exceedance.reporting.sections.risk import tables as risk_tables
 from exceedance.reporting.wording import anywhere
 from exceedance.studies.inputs import own_files
-from exceedance.studies.space_time.checks import diagnostics_section
+from exceedance.studies.space_time.checks import diagnostics_section, residuals_section
 from exceedance.studies.study import FitSettings, LawAnalysis, Results, Study
 
 _LEAST_TRAINING = pd.Timedelta(days=14)
@@ -76,6 +76,7 @@ class SpaceTimeStudy(Study):
             answer.answer_section(found.headlines, found.riskiest),
             *found.sections,
             network_section(in_period, list(model.pollutants), model.covariates),
+            residuals_section(model, in_period),
             diagnostics,
         ]
         inputs = own_files([analysis.rules, analysis.standard])

@@ -14,7 +14,7 @@ from exceedance.reporting.document import Block, Headlines, Section, Table, Text
 _CAVEAT = (
     "Each prediction looks one step ahead and knows the observations before it. Counts of days "
     "from such predictions are the statistic of White et al., not calibrated probabilities: a "
-    "day's maximum runs high, the more so as the model takes stations' errors to be independent. "
+    "day's maximum runs high, the more so if the model takes stations' errors to be independent. "
     "Use the model to see where and when the risk was high, and the measurements for how often."
 )
 
