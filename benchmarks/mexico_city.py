@@ -1,18 +1,21 @@
 """Time, memory and accuracy of the Mexico City analysis on the full 2017 data.
 
-    python benchmarks/mexico_city.py
+    python benchmarks/mexico_city.py           the paper's analysis
+    python benchmarks/mexico_city.py errors    Student-t and correlated errors beside the paper's
 
 Each stage runs in its own process, so that its peak memory is its own.
 """
 
 import sys
 import tempfile
+import time
 import timeit
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from measure import Scorecard, data_folder, in_fresh_process, timed
 
@@ -73,6 +76,58 @@ def arviz_groups(path: Path) -> float:
     return timed(lambda: fit.with_log_likelihood(filled).with_posterior_predictive(filled))[1]
 
 
+ERRORS = {
+    "the paper's": {},
+    "Student-t": {"errors": "student-t"},
+    "correlated": {"correlated": True},
+    "both": {"errors": "student-t", "correlated": True},
+}
+
+
+def held_out(filled: xr.Dataset, name: str) -> dict[str, float]:
+    """October to December from a fit to the months before, and the share of ozone days."""
+    model, later = paper.MODEL.replace(**ERRORS[name]), ("2017-10", "2017-12")
+    short = {"draws": 50, "tune": 60, "chains": 2, "thin": 1}
+    with warnings.catch_warnings(action="ignore", category=ex.ConvergenceWarning):
+        fit = ex.fit(model, filled, period=("2017-01", "2017-09"), seed=1, **short)
+        ahead = ex.predict_prospectively(
+            model,
+            filled,
+            ("2017-02", "2017-12"),
+            train_from="2017",
+            draws=100,
+            seed=1,
+            fit_options=short,
+        ).compute()
+    terms = fit.with_log_likelihood(filled, later).idata["log_likelihood"]["concentration"]
+    found = {"log density a day": float(terms.mean())}
+    measured = ex.measured_only(filled).sel(time=ahead["time"])
+    for p in model.pollutants:
+        found[f"CRPS of {p}"] = float(ex.posterior.crps(ahead[p], measured[p]).mean())
+    days = {"standard": "mexico-2014", "per": "day", "level": "city"}
+    shares = ex.posterior.exceedance_proportions(ahead, observed=filled, **days)
+    seen = ex.posterior.exceedance_proportions(filled.sel(time=ahead["time"]), **days)
+    for p in model.pollutants:
+        found[f"{p} days"] = float(shares.sel(pollutant=p).mean())
+        found[f"{p} days, observed"] = float(seen.sel(pollutant=p))
+    return found
+
+
+def errors() -> None:
+    card, filled = Scorecard(), read()
+    table = pd.DataFrame({name: held_out(filled, name) for name in ERRORS})
+    print(table.round(3))
+    gains = table.loc["log density a day"] - table.loc["log density a day", "the paper's"]
+    for name in list(ERRORS)[1:]:
+        card.add(f"Errors {name}: held-out gain a day", gains[name], at_least=0)
+        start = time.process_time()
+        fit = ex.fit(paper.MODEL.replace(**ERRORS[name]), filled, period=paper.YEAR, seed=1)
+        card.add(f"Errors {name}: processor time", time.process_time() - start, "s", at_most=30)
+        r_hat = fit.record.convergence.table()["r_hat"].max()
+        card.add(f"Errors {name}: largest R-hat", r_hat, at_most=1.01)
+    card.exit()
+
+
 def main() -> None:
     card = Scorecard()
     with tempfile.TemporaryDirectory() as folder:
@@ -109,4 +164,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    errors() if sys.argv[1:] == ["errors"] else main()

@@ -26,10 +26,10 @@ from exceedance.models.space_time import errors
 from exceedance.models.space_time.model import SpaceTimeProblem
 
 # The sweeps at which the proposal is fitted anew, as far as the tuning goes.
-_ADAPTING = (0, 3, 8, 15, 30, 55, 100)
+_ADAPTING = (0, 3, 8, 15, 30, 55, 90)
 # With more errors than this, a density is costly, and an independent proposal is good.
 _MANY_ERRORS = 20_000
-_HIGHEST_CORRELATION = 1 - 1e-6
+_HIGHEST_CORRELATION = 1 - 1e-5
 _PERSISTENCES = (0.0, 0.3, 0.9)
 
 
@@ -80,7 +80,7 @@ class ErrorConditionals(CompletingConditionals):
         if self.student:
             values["nu"] = rng.gamma(self.nu_prior["alpha"], 1 / self.nu_prior["beta"], chains)
         if self.correlated:
-            values["correlation"] = rng.uniform(size=chains)
+            values["correlation"] = rng.uniform(0.02, 0.98, chains)
         return values
 
     def _likelihood(self, values: Values) -> Gaussian:
@@ -168,11 +168,13 @@ class ErrorConditionals(CompletingConditionals):
         if self.correlated:
             values["correlation"] = expit(points[:, -1])
             if values["correlation"].max() > _HIGHEST_CORRELATION:
-                raise ExceedanceError(
-                    f"The stations' errors in {self.pollutant} are all but identical, as when one "
-                    "station's values fill the others' gaps. Fit the measured values, or leave "
-                    "out correlated=True."
-                )
+                raise self._identical_errors()
+
+    def _identical_errors(self) -> ExceedanceError:
+        return ExceedanceError(
+            f"The stations' errors in {self.pollutant} are all but identical, as when one station's "
+            "values fill the others' gaps. Fit the measured values, or leave out correlated=True."
+        )
 
     def _by_time(self, by_group: np.ndarray) -> np.ndarray:
         """On (chain, time), or (chain, 1) if there is one group."""
@@ -196,7 +198,7 @@ class ErrorConditionals(CompletingConditionals):
             weights *= 2
             return weights
         rho = values["correlation"][:, None]
-        precision = 1 / sigma2
+        precision = np.ones_like(sums[0]) / sigma2
         if self.student:
             nu, distances = values["nu"][:, None], errors.distance(self.reporting, *sums, rho)
             gamma = standard_gamma((nu + self.reporting) / 2, len(self.reporting), rng)
@@ -222,9 +224,13 @@ class ErrorConditionals(CompletingConditionals):
         prior = block_diag(beta.precision, gamma.precision)
         means = np.concatenate([values["beta_mean"], values["gamma_mean"]], axis=-1)
         pull = np.concatenate([beta.linear, gamma.linear]) - means @ prior
-        shift = Gaussian(
+        conditional = Gaussian(
             prior + gram.sum(axis=1) - explained[..., :-1],
             pull + score.sum(axis=1) - explained[..., -1],
-        ).draw(rng)
+        )
+        try:
+            shift = conditional.draw(rng)
+        except np.linalg.LinAlgError:  # the shared errors explain all, to within rounding
+            raise self._identical_errors() from None
         totals = totals - (shift[:, None].astype(np.float32) @ self.summed[:, 0, :-1])[:, 0]
         return shift, gain * totals + np.sqrt(gain / weights) * rng.standard_normal(totals.shape)

@@ -32,6 +32,8 @@ _METHODS: dict[str, Options] = {
 _MAX_THINNING = 24
 # A sweep that completes the data costs a pass over them.
 _MAX_AUGMENTED_THINNING = 4
+# Sweeps with Student-t or correlated errors cost most, and have settled after about 30.
+_COSTLY_TUNING = 100
 # With fewer draws than this, the largest of hundreds of R-hats exceeds 1.01 even if the draws are
 # independent, so thinning cannot cure it.
 _DRAWS_FOR_STEADY_R_HAT = 2000
@@ -57,6 +59,8 @@ def fit_space_time(request: Request) -> SpaceTimeFit:
             'Gamma for nu. Use method="nuts".'
         )
     given = method_options(method, _METHODS, request.options)
+    if method == "gibbs" and not model._paper_errors and request.options.get("tune") is None:
+        given["tune"] = _COSTLY_TUNING
     impute, diagnose = given["impute"], given["diagnose"]
     if impute and method == "nuts":
         raise ExceedanceError("impute=True needs the Gibbs sampler, and so conjugate priors.")
