@@ -40,3 +40,4 @@ class Family:
     fit: Callable[[Request], Fit]
     from_draws: Callable[[Request, Any, Groups], Fit]
     changed: "Family | None" = None
+    nuts_only: bool = True  # whether its other methods cannot fit a changed graph

@@ -83,7 +83,7 @@ def fit(
     data = model._guided(data, guidance)
     known = dict.fromkeys(name for defaults in family.methods.values() for name in defaults)
     request = Request(model, data, period, method, resolve_seed(seed), progress, options)
-    if not model._accelerated:
+    if family.nuts_only and not model._accelerated:
         generic.require_nuts(request)
     for name in options:
         require_choice(f"option for fitting {type(model).__name__}", name, known)

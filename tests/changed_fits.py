@@ -44,6 +44,7 @@ _DAILY = {
     "statistic": "daily maximum",
     "priors": {"coefficient": _NORMAL},
 }
+_PLAIN = _DAILY | {"linear": False}
 _SHORT = {"draws": 5, "tune": 30, "chains": 2}
 _NUTS = _SHORT | {"target_accept": 0.7}
 _SPACE_TIME = ex.SpaceTimeAR(
@@ -83,9 +84,9 @@ CASES = {
     "hmm": (_HMM, COUNTS, {"method": "em", "starts": 3, "bootstrap": 3, "penalised": True}),
     "gamma": (ex.GammaGLM(**_DAILY, zeros="half"), DAYS, _NUTS),
     "sqrt": (ex.SqrtRegression(**_DAILY), DAYS, {"method": "ml"}),
-    "gaussian": (ex.GaussianRegression(**_DAILY, hidden=2), DAYS, {"method": "map", "starts": 1}),
-    "heteroscedastic": (ex.HeteroscedasticRegression(**_DAILY, hidden=2), DAYS, _NUTS),
-    "logistic": (ex.LogisticRegression(**_DAILY, hidden=1, threshold=40), DAYS, _NUTS),
+    "gaussian": (ex.GaussianRegression(**_PLAIN, hidden=2), DAYS, {"method": "map", "starts": 1}),
+    "heteroscedastic": (ex.HeteroscedasticRegression(**_PLAIN, hidden=2), DAYS, _NUTS),
+    "logistic": (ex.LogisticRegression(**_PLAIN, hidden=1, threshold=40), DAYS, _NUTS),
 }
 # With the models that release 0.1.0 did not have.
 _TINY = {"draws": 3, "tune": 20, "chains": 1}

@@ -20,12 +20,13 @@ from exceedance.core.errors import (
 from exceedance.inference import groups
 from exceedance.inference.daily import graph_densities, graph_distribution
 from exceedance.inference.fit import Fit, Groups
+from exceedance.inference.graph import shapes
 from exceedance.models.draws import hour_numbers, resolve_seed, spread_draws, stream
-from exceedance.models.labels import labelled_draws, one_station
-from exceedance.models.regression.daily import MEAN
+from exceedance.models.labels import Labels, labelled_draws, one_station
 from exceedance.models.regression.design import RegressionTraining, new_inputs
-from exceedance.models.regression.model import Regression, own_intercept
 from exceedance.models.regression.predict import Distribution
+from exceedance.models.regression.predictor import Regression, label
+from exceedance.models.regression.scaling import own_intercept
 from exceedance.monitoring.daily.days import Days, DaysLike, as_days
 from exceedance.monitoring.daily.table import daily_features
 from exceedance.monitoring.network import NetworkLike
@@ -148,7 +149,7 @@ class RegressionFit(Fit):
         terms = [terms] if isinstance(terms, str) else list(dict.fromkeys(terms))
         for term in terms:
             require_choice("covariate", term, self.model.covariates)
-        names = [_label(output, term) for output in self.model.outputs for term in terms]
+        names = [label(output, term) for output in self.model.outputs for term in terms]
         covariance = self.covariance().loc[names, names].to_numpy()
         se = np.sqrt(np.diag(covariance))
         scores = self._coefficients()[names].mean().to_numpy() / se
@@ -219,7 +220,7 @@ class RegressionFit(Fit):
         self, data: DaysLike, period: Period = None, *, draws: int = 1000, seed: int | None = None
     ) -> xr.Dataset:
         if not self.model._accelerated:
-            return super().predict(data, period, draws=draws, seed=seed)
+            return Fit.predict(self._with_draws, data, period, draws=draws, seed=seed)
         require_count("draws", draws)
         days, seed = as_days(data).during(period), resolve_seed(seed)
         model, training, x = self.model, self.training, self._inputs(days)
@@ -324,7 +325,7 @@ class RegressionFit(Fit):
         days = as_days(data)
         days.values(self.model.target)  # which must be there
         if not self.model._accelerated:
-            return graph_densities(self, days)
+            return graph_densities(self._with_draws, days)
         y = self.model._known_target(days, self.training)
         known = ~np.isnan(y)
         outcome = self.model.outcome(y)[:, None]
@@ -397,10 +398,19 @@ class RegressionFit(Fit):
         """A subclass may have written a graph without them."""
         return not self.has_posterior or self.model.parameter_dims.keys() <= self.posterior.keys()
 
+    @property
+    def _with_draws(self) -> "RegressionFit":
+        """For the graph, which takes draws: a point fit's estimates become its only one."""
+        if self.has_posterior:
+            return self
+        estimates = self.idata["estimates"].to_dataset().drop_vars("covariance", errors="ignore")
+        idata = self._with_groups(posterior=estimates.expand_dims(chain=[0], draw=[0])).idata
+        return _AtEstimates(self.model, idata, self.training, self.record)
+
     def _distribution(self, days: Days) -> Distribution:
         """On (day, sample), for all the days at once."""
         if not self.model._accelerated:
-            return graph_distribution(self, days)
+            return graph_distribution(self._with_draws, days)
         parts = [given for _, given in self._blocks(days)]
         spread = [np.broadcast_to(part.spread, part.location.shape) for part in parts]
         location = np.concatenate([part.location for part in parts])
@@ -417,7 +427,7 @@ class RegressionFit(Fit):
 
     def _blocks(self, days: Days) -> Iterator[tuple[slice, Distribution]]:
         if not self.model._accelerated:
-            yield slice(None), graph_distribution(self, days)
+            yield slice(None), graph_distribution(self._with_draws, days)
             return
         samples, x = self._samples(), self._inputs(days)
         size = max(1, _BLOCK_VALUES // len(samples["intercept_z"]))
@@ -429,20 +439,31 @@ class RegressionFit(Fit):
         """The terms of `summary` on (sample, term)."""
         if not self._has_coefficients:
             raise ExceedanceError(f"{type(self.model).__name__}'s graph has no such coefficients.")
-        source = self.idata["posterior" if self.has_posterior else "estimates"].to_dataset()
+        source = self._with_draws.posterior
         slope, columns = "mean_slope" if self.model.hidden_units else "beta", {}
         for output in self.model.outputs:
             if not self.model.hidden_units:
-                columns[_label(output, "intercept")] = source[f"{output}intercept"].values.ravel()
+                columns[label(output, "intercept")] = source[f"{output}intercept"].values.ravel()
             for i, term in enumerate(self.model.covariates):
-                columns[_label(output, term)] = source[f"{output}{slope}"].values[..., i].ravel()
-        own = {*self.model._network_variables(), *self.model._derived(), self.model.noise}
-        for name in (name for name in source if self.has_posterior and name not in own):
+                columns[label(output, term)] = source[f"{output}{slope}"].values[..., i].ravel()
+        own = {*self.model._standardised_variables(), *self.model._derived(), self.model.noise}
+        for name in (name for name in source if name not in own):
             for at in np.ndindex(source[name].shape[2:]):
-                label = f"{name}{list(at)}" if at else str(name)
-                columns[label] = source[name].values[:, :, *at].ravel()
+                key = f"{name}{list(at)}" if at else str(name)
+                columns[key] = source[name].values[:, :, *at].ravel()
         return pd.DataFrame(columns)
 
 
-def _label(output: str, term: str) -> str:
-    return term if output == MEAN else f"{output.replace('_', ' ').strip()}: {term}"
+class _AtEstimates(RegressionFit):
+    """Its graph has a network's weights and the like set, since no free variable holds them."""
+
+    def _graph(self, data: Any, period: Period) -> tuple[Any, Labels]:
+        import pymc as pm
+
+        graph, labels = super()._graph(data, period)
+        point = self.posterior.isel(chain=0, draw=0)
+        free = {variable.name: variable for variable in graph.free_RVs}
+        settings = {n: point[n].values for n in self.model.parameter_dims if n not in free}
+        unused = (self.model._standardised_variables() & free.keys()) - point.keys()
+        sizes = shapes([free[name] for name in sorted(unused)])
+        return pm.do(graph, settings | {name: np.ones(n) for name, n in sizes.items()}), labels

@@ -14,10 +14,16 @@ from exceedance.inference.nuts import without_garbage_collection
 from exceedance.inference.options import Options, method_options
 from exceedance.inference.regression.fit import RegressionFit, flat_samples
 from exceedance.inference.regression.map import regularised_optimum
-from exceedance.inference.regression.ml import maximum_likelihood, separation
+from exceedance.inference.regression.ml import (
+    Optimum,
+    graph_maximum,
+    maximum_likelihood,
+    separation,
+)
+from exceedance.inference.regression.objective import Objective
 from exceedance.models.regression.design import RegressionDesign
 from exceedance.models.regression.effects import own_covariance, own_scale
-from exceedance.models.regression.model import Regression
+from exceedance.models.regression.predictor import Regression
 
 _KEPT = {"log_likelihood": True}
 _METHODS: dict[str, Options] = {
@@ -57,9 +63,12 @@ def fit_regression(request: Request) -> RegressionFit:
     if method == "nuts":
         groups = sample_posterior(request, design, options)
         return _posterior_fit(request, design, groups, method, options, scored)
-    groups = _point_groups(model, design, options.get("starts", 0), request.seed)
+    groups = _point_groups(model, design, _optimum(request, design, options))
     record = request.record(method, options, design.notes)
-    return RegressionFit(model, _tree(model, design, groups), design.training, record)
+    fit = RegressionFit(model, _tree(model, design, groups), design.training, record)
+    if not model._accelerated:
+        generic.require_one_rule_for_all_data(fit._with_draws, request)
+    return fit
 
 
 @without_garbage_collection()  # while PyMC loads, too
@@ -72,7 +81,7 @@ def sample_posterior(request: Request, design: RegressionDesign, options: Option
 
     # Single precision halves a network's time, and its rounding is far below what NUTS notices.
     layer = "float32" if options["backend"] == "numba" else None
-    graph = generic.training_graph(request, replace(design, own_scaling=False, layer_dtype=layer))
+    graph = generic.training_graph(request, replace(design, for_fitting=True, layer_dtype=layer))
     model = request.model
     if not model.hidden_units:
         return generic.sample_graph(request, graph, options)
@@ -106,7 +115,7 @@ def _posterior_fit(
         groups = groups | {"posterior": _with_effects(model, design, sampled)}
         if model.hidden_units:
             # Its weights are not identified, so its convergence is judged on what it predicts.
-            others = [name for name in judged if name not in model._network_variables()]
+            others = [name for name in judged if name not in model._standardised_variables()]
             judged = [f"{output}predictor" for output in model.outputs] + others
     idata = _tree(model, design, groups)
     convergence = check_convergence(idata, judged)
@@ -151,16 +160,22 @@ def _with_effects(model: Regression, design: RegressionDesign, sampled: xr.Datas
     return posterior
 
 
-def _point_groups(model: Regression, design: RegressionDesign, starts: int, seed: int) -> Groups:
-    if model.hidden_units:
-        optimum = regularised_optimum(model, design, starts, seed)
-    else:
-        optimum = maximum_likelihood(model, design)
+def _optimum(request: Request, design: RegressionDesign, options: Options) -> Optimum:
+    if request.model.hidden_units:
+        return regularised_optimum(Objective(request, design), options["starts"], request.seed)
+    if request.model._accelerated:
+        return maximum_likelihood(request.model, design)
+    return graph_maximum(Objective(request, design))
+
+
+def _point_groups(model: Regression, design: RegressionDesign, optimum: Optimum) -> Groups:
     point = optimum.parameters
     estimates = xr.Dataset(
         {name: (dims, point[name]) for name, dims in model.parameter_dims.items()},
         {"term": _terms(model)},
     )
+    for name in (name for name in point if name not in estimates):  # which a subclass adds
+        estimates[name] = [f"{name}_dim_{axis}" for axis in range(point[name].ndim)], point[name]
     sample = {name: values[None] for name, values in point.items()}
     for name, values in own_scale(model, sample, design.x, design.training).items():
         estimates[name] = ("term",)[: values.ndim - 1], values[0]
@@ -181,5 +196,5 @@ def _tree(model: Regression, design: RegressionDesign, groups: Groups) -> xr.Dat
     return xr.DataTree.from_dict(groups | {"observed_data": data})
 
 
-_FOR_ANY_GRAPH = Family(RegressionFit, _METHODS, fit_regression, _from_draws)
+_FOR_ANY_GRAPH = Family(RegressionFit, _METHODS, fit_regression, _from_draws, nuts_only=False)
 FAMILY = replace(_FOR_ANY_GRAPH, changed=_FOR_ANY_GRAPH)

@@ -7,16 +7,21 @@ import numpy as np
 from scipy import linalg, optimize, special
 
 from exceedance.core.errors import ExceedanceError, silenced
+from exceedance.inference.regression.objective import Objective
 from exceedance.models.regression.design import RegressionDesign
-from exceedance.models.regression.model import Regression
+from exceedance.models.regression.predictor import Regression
 
 _USE_NUTS = 'Use method="nuts", whose priors keep the estimates finite, or fewer covariates.'
 _LEAST_SD = 1e-6  # of the target's own
+_LEAST_INFORMATION = 1e-4  # a standard error of 100, for a standardised parameter
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """Standardised parameters, the covariance of their coefficients, and measures of fit."""
+    """Standardised parameters, and measures of fit.
+
+    The covariance is of the coefficients, and then of any variables that a subclass adds.
+    """
 
     parameters: dict[str, np.ndarray]
     covariance: np.ndarray | None
@@ -28,8 +33,7 @@ def maximum_likelihood(model: Regression, design: RegressionDesign) -> Optimum:
     if model.likelihood == "gamma":
         coefficients, covariance, spread, found = _gamma(x, z)
     elif model.likelihood == "bernoulli":
-        if reason := separation(design.x, z):
-            raise ExceedanceError(f"{reason}, so the likelihood has no maximum. {_USE_NUTS}")
+        _require_overlap(design.x, z)
         coefficients, covariance, spread, found = _logistic(x, z)
     elif model.noise:
         coefficients, covariance, spread, found = _least_squares(x, z)
@@ -43,20 +47,57 @@ def maximum_likelihood(model: Regression, design: RegressionDesign) -> Optimum:
     peak = dict(parameters)
     if model.noise:
         parameters[model.noise], peak[model.noise] = np.array(spread), np.array(found.pop("peak"))
-    log_likelihood = log_likelihood_at(model, design, peak)
+    sample = {name: values[None] for name, values in peak.items()}
+    distribution = model.given(sample, design.x, design.training)
+    log_likelihood = float(distribution.log_density(model.outcome(design.y)[:, None]).sum())
     count = len(coefficients) + bool(model.noise)
     common = {"days": len(z), "degrees_of_freedom": len(z) - len(coefficients)}
-    common_fit = {"log_likelihood": log_likelihood, "aic": 2 * (count - log_likelihood)}
-    return Optimum(parameters, covariance, common | found | common_fit)
+    return Optimum(parameters, covariance, common | found | _akaike(log_likelihood, count))
 
 
-def log_likelihood_at(
-    model: Regression, design: RegressionDesign, point: dict[str, np.ndarray]
-) -> float:
-    """On the scale of the concentration, or of the event for a logistic model."""
-    sample = {name: values[None] for name, values in point.items()}
-    distribution = model.given(sample, design.x, design.training)
-    return float(distribution.log_density(model.outcome(design.y)[:, None]).sum())
+def graph_maximum(flat: Objective) -> Optimum:
+    """The maximum for any graph, with errors from the observed information."""
+    from statsmodels.tools.numdiff import approx_fprime
+
+    model = flat.model
+    days = len(flat.design.y)
+    if model.likelihood == "bernoulli":
+        _require_overlap(flat.design.x, model.standardised(flat.design))
+
+    def cost(vector: np.ndarray) -> tuple[float, np.ndarray]:
+        value, slope = flat.with_gradient(vector)
+        return (-value / days if np.isfinite(value) else np.inf), -slope / days
+
+    def reported(vector: np.ndarray) -> np.ndarray:
+        named = flat.named(vector) | flat.added(vector)
+        return np.concatenate([np.ravel(v) for name, v in named.items() if name != model.noise])
+
+    with silenced(RuntimeWarning), np.errstate(all="ignore"):
+        best = optimize.minimize(cost, flat.start, jac=True, method="BFGS", options={"gtol": 1e-9})
+        slopes = approx_fprime(best.x, lambda vector: cost(vector)[1], centered=True)
+    information = days * np.atleast_2d(slopes + slopes.T) / 2
+    sound = np.isfinite(information).all() and linalg.eigvalsh(information)[0] > _LEAST_INFORMATION
+    # Newton's next step would gain half of this in log-likelihood.
+    if not (sound and days**2 * best.jac @ np.linalg.solve(information, best.jac) < 1e-4):
+        raise ExceedanceError(
+            f"The likelihood of {type(model).__name__}'s graph has no single maximum: the data do "
+            f"not determine all of its parameters. {_USE_NUTS}"
+        )
+    change = np.atleast_2d(approx_fprime(best.x, reported, centered=True))
+    covariance = change @ np.linalg.solve(information, change.T)
+    common = {"days": days, "degrees_of_freedom": days - flat.size + bool(model.noise)}
+    measures = common | _akaike(flat.log_likelihood(best.x), flat.size)
+    return Optimum(flat.named(best.x) | flat.added(best.x), covariance, measures)
+
+
+def _akaike(log_likelihood: float, parameters: int) -> dict[str, float]:
+    """The likelihood is on the scale of the concentration, or of the event."""
+    return {"log_likelihood": log_likelihood, "aic": 2 * (parameters - log_likelihood)}
+
+
+def _require_overlap(inputs: np.ndarray, events: np.ndarray) -> None:
+    if reason := separation(inputs, events):
+        raise ExceedanceError(f"{reason}, so the likelihood has no maximum. {_USE_NUTS}")
 
 
 def separation(inputs: np.ndarray, events: np.ndarray) -> str | None:

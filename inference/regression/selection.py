@@ -1,5 +1,6 @@
 """Backward selection by Wald test (Stadlober et al., Section 3.2)."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -9,8 +10,8 @@ from exceedance.core.arguments import Default, either
 from exceedance.core.errors import ExceedanceError, require_choice
 from exceedance.inference.fitting import fit
 from exceedance.inference.regression.fit import RegressionFit
-from exceedance.models.regression.design import input_matrix
-from exceedance.models.regression.model import Regression
+from exceedance.models.regression.predictor import Regression
+from exceedance.models.regression.terms import contains, input_matrix
 from exceedance.monitoring.daily.days import DaysLike, as_days
 from exceedance.monitoring.timeaxis import Period
 
@@ -59,7 +60,7 @@ def select_terms(
     Parameters
     ----------
     model : Model
-        One of the papers' linear regressions, with all the candidate covariates.
+        A linear regression, with all the candidate covariates.
     data : pandas.DataFrame
         A table with a row a day.
     period : str or (first, last), optional
@@ -69,7 +70,8 @@ def select_terms(
     together : list of list of str, optional
         Groups that enter or leave as one. By default, each pair NAME_sin and NAME_cos.
     needs : mapping, optional
-        Covariates that leave when another does. By default, `sunday` with `weekend`.
+        Covariates that leave when another does. By default, `sunday` with `weekend`. An
+        interaction always leaves with any of its factors.
     keep : list of str
         Covariates that are never dropped.
 
@@ -85,10 +87,8 @@ def select_terms(
         raise ExceedanceError(f"The level alpha must lie between 0 and 1, not {alpha!r}.")
     terms, keep = model.covariates, [keep] if isinstance(keep, str) else keep
     if together is None:
-        pairs = [
-            (term, term.removesuffix("sin") + "cos") for term in terms if term.endswith("_sin")
-        ]
-        together = [pair for pair in pairs if pair[1] in terms]
+        twins = {term: re.sub(r"_sin(?=:|$)", "_cos", term) for term in terms}
+        together = [(term, twin) for term, twin in twins.items() if twin != term and twin in terms]
     if needs is None:
         needs = {"sunday": "weekend"} if {"sunday", "weekend"} <= set(terms) else {}
     for name in (*keep, *needs, *needs.values(), *(term for group in together for term in group)):
@@ -97,16 +97,18 @@ def select_terms(
     days = as_days(data).during(period)
     full = current = fit(model, days, method="ml", seed=0)
     days = days[pd.DataFrame(input_matrix(days, terms)).notna().all(axis=1).to_numpy()]
+    pairs = [(term, other) for term in terms for other in terms if contains(days, term, other)]
+    pairs += needs.items()
     steps = {}
     while True:
         left = current.model.covariates
-        groups = dict.fromkeys(_leaving_with(term, left, together, needs) for term in left)
+        groups = dict.fromkeys(_leaving_with(term, left, together, pairs) for term in left)
         tests = {group: current.wald_test(group) for group in groups if not set(group) & set(keep)}
         weakest = max(tests, key=lambda group: tests[group]["p_value"], default=None)
         if weakest is None or tests[weakest]["p_value"] <= alpha:
             break
         steps[", ".join(weakest)] = tests[weakest]
-        reduced = model.replace(covariates=[term for term in left if term not in weakest])
+        reduced = model._keeping([term for term in left if term not in weakest])
         current = fit(reduced, days, method="ml", seed=0)
     test = full.wald_test([term for term in terms if term not in left])
     table = pd.DataFrame(list(steps.values()), pd.Index(steps, name="dropped"), test.index)
@@ -114,10 +116,10 @@ def select_terms(
 
 
 def _leaving_with(
-    term: str, left: list[str], together: Sequence[Sequence[str]], needs: Mapping[str, str]
+    term: str, left: list[str], together: Sequence[Sequence[str]], needs: list[tuple[str, str]]
 ) -> tuple[str, ...]:
     leaving = {term}
     for _ in left:
         leaving |= {other for group in together if leaving & set(group) for other in group}
-        leaving |= {other for other, needed in needs.items() if needed in leaving}
+        leaving |= {other for other, needed in needs if needed in leaving}
     return tuple(name for name in left if name in leaving)

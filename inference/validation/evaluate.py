@@ -23,9 +23,9 @@ from exceedance.inference.regression.selection import select_terms
 from exceedance.inference.validation import daily_baselines as baselines
 from exceedance.models.base import Model, Scope
 from exceedance.models.draws import resolve_seed, stream
-from exceedance.models.regression.design import column_of, input_columns
-from exceedance.models.regression.model import Regression
 from exceedance.models.regression.predict import Bernoulli, Distribution
+from exceedance.models.regression.predictor import Regression
+from exceedance.models.regression.terms import columns_of, input_columns
 from exceedance.monitoring.daily.days import Days, DaysLike, as_days, season_labels
 from exceedance.monitoring.timeaxis import Period, within
 from exceedance.posterior.verification.differences import BASELINES
@@ -115,7 +115,7 @@ def evaluate(
     column = persistence or baselines.persistence_column(days, target, str(scope.statistic))
     latest = baselines.latest_values(every_day, target, column)
     notes.append(f"Persistence starts from {column or 'the whole of the day before'}.")
-    inputs = {column_of(term, days) for model in models.values() for term in model._inputs()}
+    inputs = {name for model in models.values() for name in columns_of(days, model._inputs())}
     attrs = days.frame.attrs
     if attrs.get("perfect_forecast") and inputs & set(attrs.get("forecast", ())):
         notes.append("The target day's weather is as measured: scores assume a perfect forecast.")
@@ -188,10 +188,10 @@ def _selected(models: dict[str, Model], select: bool | Sequence[str]) -> list[st
     linear = [
         name
         for name, model in models.items()
-        if isinstance(model, Regression) and model._accelerated and not model.hidden_units
+        if isinstance(model, Regression) and not model.hidden_units
     ]
     if isinstance(select, bool):
-        return linear if select else []
+        return [name for name in linear if select and models[name]._accelerated]
     names = [select] if isinstance(select, str) else list(select)
     for name in names:
         require_choice("linear model", name, linear)

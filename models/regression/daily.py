@@ -11,6 +11,7 @@ from exceedance.models.labels import Labels, Outcome, graph_times, grid_cells, o
 from exceedance.models.new_data import require_fitted_units
 from exceedance.models.regression import design as designs
 from exceedance.models.regression.design import RegressionDesign, RegressionTraining
+from exceedance.models.regression.terms import columns_of, input_columns, input_matrix
 from exceedance.models.transforms import zero_floor
 from exceedance.monitoring.daily.days import Days, DaysLike, as_days
 from exceedance.monitoring.timeaxis import Period
@@ -122,11 +123,12 @@ class DailyModel(Model):
         """
 
     def learn(self, data: Days) -> RegressionTraining:
-        y, inputs = data.values(self.target), designs.input_matrix(data, self.covariates)
+        y, inputs = data.values(self.target), input_matrix(data, self.covariates)
         signed = (y.min() < 0 and self.likelihood != "gamma") or y.max() <= 0
         floor = None if signed else zero_floor(y)
         centre, scale = self.scaling(self.response(y, floor))
-        attrs, columns = data.frame.attrs, [designs.column_of(t, data) for t in self.covariates]
+        attrs = data.frame.attrs
+        columns = columns_of(data, self.covariates)
         units = self.units or data.units(self.target)
         return RegressionTraining(
             input_centres=inputs.mean(axis=0).tolist(),
@@ -143,7 +145,12 @@ class DailyModel(Model):
             period=data.span,
             forecast_inputs=[name for name in attrs.get("forecast", []) if name in columns],
             features=attrs.get("options"),
+            input_mixing=designs.interaction_mixing(data, self.covariates, self._fixed_terms()),
         )
+
+    def _fixed_terms(self) -> set[str]:
+        """The terms whose coefficients have priors of their own."""
+        return set()
 
     def prepare(
         self, data: DaysLike, period: Period = None, training: RegressionTraining | None = None
@@ -154,8 +161,10 @@ class DailyModel(Model):
             y = self._known_target(days.with_columns([self.target]), training)
             rows = ~np.isnan(x).any(axis=1)
             return RegressionDesign(days[rows], x[rows], y[rows], training, [], days.times, False)
+        if self.target in columns_of(days, self.covariates):
+            raise ExceedanceError(f"The target {self.target!r} cannot be part of an interaction.")
         columns = {self.target: days.values(self.target)}
-        complete, notes = days.complete(columns | designs.input_columns(days, self.covariates))
+        complete, notes = days.complete(columns | input_columns(days, self.covariates))
         if complete.sum() < (needed := len(self.outputs) * (1 + len(self.covariates)) + 2):
             raise ExceedanceError(
                 f"Only {complete.sum()} days are complete, and this model needs at least "
@@ -165,7 +174,7 @@ class DailyModel(Model):
         self.check_target(y, days)
         if self.likelihood != "bernoulli" and np.ptp(y) == 0:
             raise ExceedanceError(f"{self.target} is {y[0]:g} on every day; nothing can be fitted.")
-        inputs = designs.input_matrix(days, self.covariates)
+        inputs = input_matrix(days, self.covariates)
         designs.require_independent(inputs, self.covariates)
         training = self.learn(days)
         x = training.standardised(inputs)

@@ -1,6 +1,5 @@
 """From a table of days to a regression's matrices, with the checks that make them usable."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,10 +10,10 @@ import pandas as pd
 from exceedance.core.errors import ExceedanceError, listing, warn
 from exceedance.core.spec import Spec
 from exceedance.models.new_data import require_fitted_units
+from exceedance.models.regression.terms import columns_of, contains, input_columns, input_matrix
 from exceedance.monitoring.daily.days import Days
 from exceedance.monitoring.quantities import UNKNOWN_UNITS
 
-_FUNCTION = re.compile(r"(log|sqrt)\((.+)\)")
 _COLLINEAR = 1e-7  # the smallest singular value, as a share of the largest
 _FAR_OUTSIDE = 10  # standard deviations beyond the range of the training days
 
@@ -36,9 +35,20 @@ class RegressionTraining(Spec):
     period: tuple[str, str] | None
     forecast_inputs: list[str]
     features: dict[str, Any] | None  # the options of `daily_features`, if it made the days
+    input_mixing: list[list[float]] | None = None  # see `interaction_mixing`
+
+    @property
+    def basis(self) -> np.ndarray:
+        """The matrix that takes the centred terms to the standardised inputs."""
+        return np.diag(1 / np.array(self.input_scales)) @ self._mixing
+
+    @property
+    def _mixing(self) -> np.ndarray:
+        return np.array(self.input_mixing or np.eye(len(self.input_scales)))
 
     def standardised(self, inputs: np.ndarray) -> np.ndarray:
-        return (inputs - np.array(self.input_centres)) / np.array(self.input_scales)
+        scaled = (inputs - np.array(self.input_centres)) / np.array(self.input_scales)
+        return scaled @ self._mixing if self.input_mixing else scaled
 
 
 @dataclass(frozen=True)
@@ -56,29 +66,24 @@ class RegressionDesign:
     asked: pd.DatetimeIndex  # the days to label draws with
     own_scaling: bool  # whether `training` was learnt of these days
     layer_dtype: str | None = None  # the precision of the compiled hidden layer, if it is used
+    for_fitting: bool = False  # then no user sets the graph's data or variables
 
 
-def column_of(term: str, days: Days) -> str:
-    """The column that a term such as "log(pm10_lag)" is made from."""
-    match = None if term in days.frame.columns else _FUNCTION.fullmatch(term)
-    return match[2] if match else term
+def interaction_mixing(days: Days, terms: Sequence[str], fixed: set[str]) -> np.ndarray | None:
+    """The matrix that takes from each scaled interaction what its lower-order terms explain.
 
-
-def input_matrix(days: Days, terms: Sequence[str]) -> np.ndarray:
-    """The terms' values on (day, term), NaN where missing."""
-    matrix = np.empty((len(days), len(terms)))
+    A raw product follows its factors closely if they lie far from zero, and a prior on it would
+    then mean one thing in kelvin and another in degrees. The `fixed` terms have priors on their
+    own coefficients, which mixing would change.
+    """
+    inputs = input_matrix(days, terms)
+    scaled = (inputs - inputs.mean(axis=0)) / inputs.std(axis=0)
+    mixing = np.eye(len(terms))
     for i, term in enumerate(terms):
-        values = days.values(name := column_of(term, days))
-        if name != term:
-            function = term.partition("(")[0]
-            if (undefined := values <= 0 if function == "log" else values < 0).any():
-                raise ExceedanceError(
-                    f"{term} is undefined on {days.first(undefined)}, where {name} is "
-                    f"{values[undefined][0]:g}. Use {name} itself, or mark those values missing."
-                )
-            values = getattr(np, function)(values)
-        matrix[:, i] = values
-    return matrix
+        if lower := [j for j, t in enumerate(terms) if t not in fixed and contains(days, term, t)]:
+            mixing[lower, i] = -np.linalg.lstsq(scaled[:, lower], scaled[:, i])[0]
+            mixing[:, i] /= (scaled @ mixing[:, i]).std()
+    return None if np.array_equal(mixing, np.eye(len(terms))) else mixing
 
 
 def constant_terms(inputs: np.ndarray, terms: Sequence[str]) -> list[str]:
@@ -105,12 +110,8 @@ def require_independent(inputs: np.ndarray, terms: Sequence[str]) -> None:
         )
 
 
-def input_columns(days: Days, terms: Sequence[str]) -> dict[str, np.ndarray]:
-    return dict(zip(terms, input_matrix(days, terms).T, strict=True))
-
-
 def stated_units(days: Days, terms: Sequence[str]) -> dict[str, str]:
-    names = [name for name in (column_of(t, days) for t in terms) if days.stated("units", name)]
+    names = [name for name in columns_of(days, terms) if days.stated("units", name)]
     return {name: days.units(name) for name in names if days.units(name) != UNKNOWN_UNITS}
 
 

@@ -4,7 +4,13 @@ import numpy as np
 from scipy import linalg
 
 from exceedance.models.regression.design import RegressionTraining
-from exceedance.models.regression.model import Parameters, Regression, output_scaling, own_intercept
+from exceedance.models.regression.predictor import Regression
+from exceedance.models.regression.scaling import (
+    Parameters,
+    output_scaling,
+    own_intercept,
+    slope_scaling,
+)
 
 
 def own_scale(
@@ -15,18 +21,17 @@ def own_scale(
     A network has no coefficients. It gets `mean_slope`, its slope averaged over the days `x`,
     and the `intercept` of its mean's linear part.
     """
-    scales = np.array(training.input_scales)
     found = {"intercept": own_intercept(parameters, training)}
     steepness = _mean_steepness(parameters, x) if model.hidden_units else None
     for output in model.outputs:
-        _, scale = output_scaling(output, training)
-        slopes = parameters[f"{output}beta_z"]
+        change = slope_scaling(output, training).T
+        slopes = parameters.get(f"{output}beta_z", 0.0)
         if steepness is not None:
             through = steepness * parameters[f"{output}output_weights"]
             slopes = slopes + np.einsum("su,sut->st", through, parameters["input_weights"])
-            found[f"{output}mean_slope"] = scale * slopes / scales
+            found[f"{output}mean_slope"] = slopes @ change
         else:
-            found[f"{output}beta"] = scale * slopes / scales
+            found[f"{output}beta"] = slopes @ change
             found[f"{output}intercept"] = own_intercept(parameters, training, output)
     if "sigma_z" in parameters:
         found["sigma"] = training.scale * parameters["sigma_z"]
@@ -46,8 +51,9 @@ def own_covariance(
     model: Regression, covariance: np.ndarray, training: RegressionTraining
 ) -> np.ndarray:
     """The covariance of a linear model's intercepts and coefficients on their own scale."""
-    scales = np.array(training.input_scales)
-    change = np.diag(np.r_[1, 1 / scales])
-    change[0, 1:] = -np.array(training.input_centres) / scales
-    whole = linalg.block_diag(*(output_scaling(o, training)[1] * change for o in model.outputs))
+    change = linalg.block_diag(1.0, training.basis)
+    change[0, 1:] = training.standardised(np.zeros(len(training.input_centres)))
+    blocks = [output_scaling(output, training)[1] * change for output in model.outputs]
+    added = len(covariance) - len(blocks) * len(change)  # by a subclass, on their own scale
+    whole = linalg.block_diag(*blocks, np.eye(added))
     return whole @ covariance @ whole.T

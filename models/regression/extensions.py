@@ -10,12 +10,9 @@ from pydantic import field_validator
 from exceedance.models.priors import POSITIVE, Prior, require_family
 from exceedance.models.regression.daily import LOG_SD, MEAN
 from exceedance.models.regression.design import RegressionDesign
-from exceedance.models.regression.model import (
-    GammaGLM,
-    LinearOrNetwork,
-    concentration,
-    target_scale,
-)
+from exceedance.models.regression.model import GammaGLM
+from exceedance.models.regression.observing import concentration, target_scale
+from exceedance.models.regression.predictor import LinearOrNetwork
 
 
 class StudentTRegression(LinearOrNetwork):
@@ -29,15 +26,18 @@ class StudentTRegression(LinearOrNetwork):
     target : str
         The column to forecast.
     covariates : list of str
-        Columns, or "log(column)" and "sqrt(column)".
+        Columns, "log(column)" and "sqrt(column)", and interactions of those, such as "a:log(b)".
     units, statistic : str, optional
         The target's, for a table that does not state them.
     priors : RegressionPriors or dict
         Changes to the defaults, such as ``{"coefficient": ex.Prior("Normal", mu=0, sigma=1)}``.
+        Those under "terms" are for single coefficients, by name and in their own units.
     hidden : int
         The number of hidden units; 0 for a linear model.
     nu : Prior
         The prior of the degrees of freedom ν.
+    linear : bool
+        Whether linear terms stand beside a hidden layer. The paper's networks have none.
 
     References
     ----------
@@ -52,6 +52,7 @@ class StudentTRegression(LinearOrNetwork):
     """
 
     nu: Prior = Prior("Gamma", alpha=2, beta=0.1)
+    linear: bool = True
     outputs, likelihood = (MEAN, LOG_SD), "student-t"
 
     @field_validator("nu")
@@ -78,11 +79,12 @@ class DoubleGammaGLM(GammaGLM):
     target : str
         The column to forecast.
     covariates : list of str
-        Columns, or "log(column)" and "sqrt(column)".
+        Columns, "log(column)" and "sqrt(column)", and interactions of those, such as "a:log(b)".
     units, statistic : str, optional
         The target's, for a table that does not state them.
     priors : RegressionPriors or dict
         Changes to the defaults, such as ``{"coefficient": ex.Prior("Normal", mu=0, sigma=1)}``.
+        Those under "terms" are for single coefficients, by name and in their own units.
     zeros : {"error", "half"}
         Whether a value of zero or less is refused, or taken as half the least positive one.
 
@@ -99,6 +101,11 @@ class DoubleGammaGLM(GammaGLM):
     """
 
     outputs, noise = (MEAN, "log_dispersion_"), None
+
+    @property
+    def _spread_intercept_prior(self) -> Prior:
+        """Of log φ, where √φ is the coefficient of variation."""
+        return Prior("Normal", mu=-2, sigma=1.5)
 
     def observe(
         self, name: str, predictor: Any, spread: Any, design: RegressionDesign, **labels: Any

@@ -141,7 +141,8 @@ def compiled_predictors(
     """What `Regression.predictors` gives for the standardised inputs `x`, on (day, term)."""
     inputs = pytensor.shared(np.array(np.r_[[np.ones(len(x))], x.T], dtype, order="C"), "layer_x")
     biases = pt.concatenate([p["hidden_bias"], pt.stack([p[f"{o}intercept_z"] for o in outputs])])
-    weights = pt.concatenate([p["input_weights"], *(p[f"{o}beta_z"][None] for o in outputs)])
+    linear = [p.get(f"{o}beta_z", np.zeros(x.shape[1]))[None] for o in outputs]
+    weights = pt.concatenate([p["input_weights"], *linear])
     first = pt.concatenate([biases[:, None], weights], axis=1)
     totals = Forward()(inputs, first, pt.stack([p[f"{o}output_weights"] for o in outputs]))[0]
     return [totals[row] for row in range(len(outputs))]

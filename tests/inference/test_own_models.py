@@ -184,12 +184,8 @@ def test_a_term_that_a_subclass_adds_reaches_every_result(tmp_path):
     assert fit.probability(alike, 40).diff().iloc[1] < -0.2
     table = ex.compare({"own": fit, "plain": ex.fit(ex.GammaGLM(**DAILY), WEEKENDS, **SHORT)})
     assert table.loc["plain", "elpd_diff"] < -50
-    for refused in (
-        lambda: ex.select_terms(fit.model, DAYS),
-        lambda: fit.model.given({}, None, None),
-    ):
-        with pytest.raises(ex.ExceedanceError, match="graph"):
-            refused()
+    with pytest.raises(ex.ExceedanceError, match="graph"):
+        fit.model.given({}, None, None)
 
 
 class PinnedByBuild(ex.GammaGLM):

@@ -54,11 +54,9 @@ def test_fits_of_every_format_version_open_whole(version, name):
     folder = SAVED / f"format-{version}"
     fit = ex.load(folder / f"{name}.nc")
     then, now = json.loads((folder / "contents.json").read_text())[name], contents(fit)
-    if migrated := "forecaster" in name and version < 3:  # its days have other priors now
-        priors = then["model"].pop("priors", {})
-        assert all(v == now["model"]["priors"][key] for key, v in priors.items() if key != "day")
-    if name == "space-time":  # Student-t errors have since added a prior
-        del now["model"]["priors"]["nu"]
+    migrated = "forecaster" in name and version < 3  # its days have other priors now
+    for key, prior in then["model"].pop("priors", {}).items():
+        assert (migrated and key == "day") or prior == now["model"]["priors"][key]
     assert then["model"].items() <= now["model"].items()
     assert then["notes"] == now["notes"][: len(now["notes"]) - migrated]
     assert {key: now["arrays"][key] for key in then["arrays"]} == pytest.approx(then["arrays"])

@@ -1,6 +1,7 @@
 """What a release offered is still there, and its fits predict what they did."""
 
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -89,6 +90,9 @@ def test_every_released_call_still_binds(release, today):
 @pytest.mark.parametrize("part", ["flags", "keys"])
 def test_flags_and_study_keys_keep_their_names_and_defaults(release, today, part):
     then = json.loads((release / "interface.json").read_text())[part]
+    # A regression's two main priors now depend on its link and on how many inputs it has.
+    own = r"\w+(GLM|Regression): priors\.(intercept|coefficient)"
+    then = {key: "None" if re.fullmatch(own, key) else value for key, value in then.items()}
     assert {key: today[part].get(key, "gone") for key in then} == then
 
 

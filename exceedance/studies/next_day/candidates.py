@@ -8,7 +8,7 @@ from pydantic import ConfigDict
 from exceedance.core.errors import ExceedanceError
 from exceedance.core.spec import Spec
 from exceedance.inference.registry import model_class
-from exceedance.models.regression.model import Regression
+from exceedance.models.regression.predictor import Regression
 
 # More units than the data need: with few, chains settle on different ones and do not mix.
 _HIDDEN_UNITS = 16

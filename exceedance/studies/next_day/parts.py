@@ -12,8 +12,8 @@ from exceedance.inference.fitting import fit
 from exceedance.inference.regression.fit import RegressionFit
 from exceedance.inference.regression.selection import Selection
 from exceedance.inference.validation.compare import compare
-from exceedance.models.regression.design import input_matrix
-from exceedance.models.regression.model import Regression
+from exceedance.models.regression.predictor import Regression
+from exceedance.models.regression.terms import input_matrix
 from exceedance.monitoring.daily.days import as_days, season_labels
 from exceedance.posterior.verification.decisions import cost_threshold, decide
 from exceedance.posterior.verification.evaluation import Evaluation

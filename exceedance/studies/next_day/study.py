@@ -15,7 +15,8 @@ from exceedance.inference.record import StudySettings
 from exceedance.inference.regression.fit import RegressionFit
 from exceedance.inference.regression.selection import Selection, select_terms
 from exceedance.inference.validation.evaluate import evaluate
-from exceedance.models.regression.model import Regression
+from exceedance.models.regression.predictor import Regression
+from exceedance.models.regression.terms import columns_of
 from exceedance.monitoring.daily.days import as_days
 from exceedance.monitoring.daily.table import FeatureOptions, daily_features
 from exceedance.posterior.verification.decisions import cost_threshold
@@ -178,7 +179,10 @@ class NextDayStudy(Study):
 def _on_inputs_of(days: pd.DataFrame, model: Regression) -> Regression:
     """The model without those forecast inputs that merely repeat another in these days."""
     repeats = set(days.attrs["forecast"]) - set(days.attrs["inputs"])
-    return model.replace(covariates=[term for term in model.covariates if term not in repeats])
+    table = as_days(days)
+    return model._keeping(
+        [t for t in model.covariates if repeats.isdisjoint(columns_of(table, [t]))]
+    )
 
 
 def _spans_new_year(days: pd.DataFrame) -> bool:

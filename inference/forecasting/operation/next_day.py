@@ -13,7 +13,7 @@ from exceedance.inference.forecasting.operation.issue import (
     with_standing_alerts,
 )
 from exceedance.inference.forecasting.operation.issued import ForecastSettings, Issued, doubts_of
-from exceedance.models.regression.design import column_of
+from exceedance.models.regression.terms import columns_of
 from exceedance.monitoring.daily.days import as_days
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.guidance.archive import as_archive, known_guidance
@@ -181,7 +181,7 @@ def _inputs(
 
 def _has(days: pd.DataFrame, term: str) -> bool:
     try:
-        return column_of(term, as_days(days)) in days
+        return all(name in days for name in columns_of(as_days(days), [term]))
     except ExceedanceError:
         return False
 

@@ -14,7 +14,8 @@ from exceedance.models.draws import stream
 from exceedance.models.regression import extensions
 from exceedance.models.regression import model as regressions
 from exceedance.models.regression.design import RegressionDesign
-from exceedance.models.regression.model import Parameters, Regression
+from exceedance.models.regression.predictor import Regression
+from exceedance.models.regression.scaling import Parameters
 
 _DAYS, _TERMS = 40, ["a", "b"]
 # So far above zero that no simulated root or concentration falls below it.
@@ -52,7 +53,7 @@ def _quantities(model: Regression, parameters: Parameters) -> dict[str, np.ndarr
 def _trial(model: Regression, seed: int) -> Trial:
     centre = _CENTRE if model.likelihood in ("normal", "student-t") else 0.0
     training = _design().training.replace(centre=centre, scale=1.0)
-    design = replace(_design(), training=training, own_scaling=False)
+    design = replace(_design(), training=training, for_fitting=True)
     truth = _from_the_prior(model, design, seed)
     options = {"draws": 400, "tune": 300, "chains": 1, "target_accept": 0.9, "backend": "numba"}
     request = Request(model, None, None, "nuts", seed, False, options)

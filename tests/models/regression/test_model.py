@@ -1,6 +1,7 @@
 """The regressions' graphs and their NumPy distributions, against SciPy."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 from daily_cases import INPUTS, simulated_days
@@ -37,6 +38,12 @@ def scaled(y, spread):
     return y.mean() + y.std() * MEAN, y.std() * spread
 
 
+def terms_at(graph, point):
+    fixed = pm.do(graph, {rv.name: np.array(point[rv.name]) for rv in graph.free_RVs})
+    (terms,) = fixed.compile_logp(sum=False, mode=INTERPRETED)({})
+    return terms
+
+
 BY_HAND = [
     (ex.GammaGLM(**SHARED, zeros="half"), gamma(3)),
     (ex.DoubleGammaGLM(**SHARED, zeros="half"), gamma(1 / SPREAD)),
@@ -53,10 +60,7 @@ BY_HAND = [
 
 @pytest.mark.parametrize(("model", "expected"), BY_HAND, ids=[type(m).__name__ for m, _ in BY_HAND])
 def test_the_graphs_density_is_scipys(model, expected):
-    graph = model.build(DAYS)
-    fixed = pm.do(graph, {rv.name: np.array(POINT[rv.name]) for rv in graph.free_RVs})
-    (terms,) = fixed.compile_logp(sum=False, mode=INTERPRETED)({})
-    np.testing.assert_allclose(terms, expected, rtol=1e-6)
+    np.testing.assert_allclose(terms_at(model.build(DAYS), POINT), expected, rtol=1e-6)
 
 
 def test_a_target_that_has_been_negative_is_not_clipped():
@@ -93,3 +97,63 @@ def test_prior_predictions_are_the_same_in_any_units(model):
     )
     np.testing.assert_allclose(first, 1000 * second, rtol=1e-6, atol=1e-9)
     assert 10 < first.median() < 200
+
+
+@pytest.mark.parametrize(("model", "expected"), BY_HAND, ids=[type(m).__name__ for m, _ in BY_HAND])
+def test_a_zero_from_set_data_has_the_density_of_any_other_zero(model, expected):
+    training = model.prepare(DAYS).training
+    graph = model._rebuilt(training, DAYS.assign(pm10=np.maximum(Y, 1)))
+    pm.set_data({"pm10_values": model.outcome(Y).astype(graph["pm10_values"].dtype)}, graph)
+    np.testing.assert_allclose(terms_at(graph, POINT), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("model", "value"), [(MODELS[0], 0), (MODELS[1], -1)])
+def test_a_value_from_set_data_that_a_model_refuses_is_impossible(model, value):
+    graph = model.build(DAYS[1:])
+    pm.set_data({"pm10_values": np.r_[value, Y[2:]]}, graph)
+    terms = terms_at(graph, POINT | {"shape": 0.5})
+    assert terms[0] == -np.inf
+    assert np.isfinite(terms[1:]).all()
+
+
+def test_do_sets_the_parameters_that_a_summary_reports():
+    model = ex.HeteroscedasticRegression(**SHARED)
+    graph = model._rebuilt(model.prepare(DAYS).training, DAYS)
+    inputs = DAYS[INPUTS].to_numpy()
+    given = {"intercept": 60.0, "beta": np.array([-4.0, 0.5])}
+    spread = {"log_sd_intercept": 3.0, "log_sd_beta": np.array([0.1, -0.02])}
+    mean = 60 + inputs @ given["beta"]
+    expected = with_zeros(stats.norm(mean, np.exp(3 + inputs @ spread["log_sd_beta"])))
+    np.testing.assert_allclose(terms_at(pm.do(graph, given | spread), POINT), expected)
+
+    model = ex.GaussianRegression(**SHARED)
+    graph = model._rebuilt(model.prepare(DAYS).training, DAYS)
+    found = terms_at(pm.do(graph, given | {"sigma": 25.0}), POINT)
+    np.testing.assert_allclose(found, with_zeros(stats.norm(mean, 25)))
+
+
+DEFAULTS = [
+    (ex.GammaGLM, {}),
+    (ex.DoubleGammaGLM, {}),
+    (ex.SqrtRegression, {}),
+    (ex.GaussianRegression, {}),
+    (ex.HeteroscedasticRegression, {}),
+    (ex.HeteroscedasticRegression, {"hidden": 16}),
+    (ex.HeteroscedasticRegression, {"hidden": 16, "linear": False}),
+    (ex.StudentTRegression, {}),
+]
+
+
+@pytest.mark.parametrize(("kind", "settings"), DEFAULTS)
+def test_the_default_prior_is_seldom_absurd_with_many_inputs(kind, settings):
+    days = simulated_days("gamma", 200)
+    more = {f"x{i}": v for i, v in enumerate(np.random.default_rng(1).normal(size=(16, 200)))}
+    model = kind("pm10", [*INPUTS, *more], **settings)
+    assert ex.prior_check(model, days.assign(**more), seed=1).problems == []
+
+
+@pytest.mark.parametrize(("kind", "settings"), DEFAULTS)
+def test_the_default_prior_is_seldom_absurd_at_dongsi(kind, settings, real_data):
+    days = pd.read_csv(real_data.parent / "reference" / "dongsi_cold_season.csv")
+    model = kind("pm10", list(days.columns[2:]), **settings)
+    assert ex.prior_check(model, days, seed=1).problems == []
