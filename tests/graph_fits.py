@@ -28,9 +28,16 @@ class Own(ex.Model):
 
 
 _DAILY = {"target": "pm10", "covariates": ["wind", "temperature"]}
+# The defaults when the stored fits were made, which they keep.
+_PRIORS = {
+    "intercept": ex.Prior("Normal", mu=0, sigma=2.5),
+    "coefficient": ex.Prior("StudentT", nu=3, mu=0, sigma=1),
+}
 MODELS = {
-    "student-t": ex.StudentTRegression(**_DAILY, nu=ex.Prior("Exponential", lam=0.1)),
-    "double-gamma": ex.DoubleGammaGLM(**_DAILY, zeros="half"),
+    "student-t": ex.StudentTRegression(
+        **_DAILY, priors=_PRIORS, nu=ex.Prior("Exponential", lam=0.1)
+    ),
+    "double-gamma": ex.DoubleGammaGLM(**_DAILY, priors=_PRIORS, zeros="half"),
     "own": Own(**_DAILY),
 }
 
