@@ -172,8 +172,9 @@ class ErrorConditionals(CompletingConditionals):
 
     def _identical_errors(self) -> ExceedanceError:
         return ExceedanceError(
-            f"The stations' errors in {self.pollutant} are all but identical, as when one station's "
-            "values fill the others' gaps. Fit the measured values, or leave out correlated=True."
+            f"The stations' errors in {self.pollutant} are all but identical, as when one "
+            "station's values fill the others' gaps. Fit the measured values, or leave out "
+            "correlated=True."
         )
 
     def _by_time(self, by_group: np.ndarray) -> np.ndarray:
