@@ -154,7 +154,7 @@ class Fit:
         size = sum(outcome.measured.size for outcome in labels.outcomes.values())
         groups.require_room(8 * draws * size, f"{draws} predictive draws", groups.FEWER)
         return graphs.predictive_draws(
-            graph, labels, self._parameters_of(graph, picked), seed, self._mode
+            graph, labels, self._parameters_of(graph, picked, seed), seed, self._mode
         )
 
     def with_log_likelihood(self, data: Any, period: Period = None) -> Self:
@@ -275,7 +275,10 @@ class Fit:
             graph = self.model._rebuilt(self._learnt, data, period)
         return graph, labels_of(graph)
 
-    def _parameters_of(self, graph: Any, posterior: xr.Dataset) -> xr.Dataset:
+    def _parameters_of(
+        self, graph: Any, posterior: xr.Dataset, seed: int | None = None
+    ) -> xr.Dataset:
+        """The draws for a graph. `seed` is for any parameters that have to be drawn anew."""
         return graphs.parameter_draws(graph, posterior, self.model._derived())
 
     def _measured(self, data: Any, period: Period, times: pd.Index) -> dict[str, np.ndarray]:
@@ -292,6 +295,15 @@ class Fit:
         return groups.daily_groups(
             graphs.LikelihoodTerms(graph, labels, self._mode), labels, posterior, network
         )
+
+    def _held_out_groups(self, data: Any, period: Period) -> Groups:
+        """`log_likelihood` of a network, with each day's predictive density as its only draw."""
+        graph, labels = self._graph(data, period)
+        terms = graphs.LikelihoodTerms(graph, labels, self._mode)
+        # What is drawn anew for a day is shared by its hours.
+        by_day = bool(graphs.of_other_times(graph, self.posterior))
+        draws = self._parameters_of(graph, self.posterior)
+        return groups.held_out_groups(terms, labels, draws, by_day)
 
     def _for_comparison(self, others: list["Fit"], data: Any, period: Period) -> Self:
         """With terms of a kind that the other fits can give too."""

@@ -27,7 +27,7 @@ def family_of(model: Any) -> Family:
             f"a subclass of ex.Model), not {given}."
         )
     if (name := registry.family_name(type(model))) is None:
-        return generic.FAMILY
+        return import_module("exceedance.inference.own.fitting").FAMILY
     family = import_module(f"exceedance.inference.{name}.fitting").FAMILY
     return family if model._accelerated else family.changed or generic.FAMILY
 

@@ -1,5 +1,6 @@
 """Fitting a model by its graph alone, with the checks that a graph of anyone's making needs."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,14 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, held_warnings, listing
 from exceedance.inference import graph as graphs
+from exceedance.inference import probes
 from exceedance.inference.diagnostics import check_convergence
 from exceedance.inference.family import Family, Request
 from exceedance.inference.fit import Fit, Groups
 from exceedance.inference.nuts import sample_nuts
 from exceedance.inference.options import Options, for_nuts, method_options
 from exceedance.models.labels import labels_of
-from exceedance.models.prepared import as_frame
+from exceedance.models.prepared import PreparedData, as_frame
 from exceedance.monitoring.daily.days import as_days
 
 METHODS = {"nuts": {"draws": 1000, "tune": 1000, "chains": 4, "target_accept": 0.9}}
@@ -33,12 +35,30 @@ def training_graph(request: Request, prepared: Any) -> Any:
         graph = request.model._training_graph(request.data, request.period, prepared)
     if not request.model._accelerated:
         _require_own_units(graph)
+        _require_one_rule_for_all_data(request, prepared, graph)
     return graph
+
+
+def _require_one_rule_for_all_data(request: Request, prepared: Any, graph: Any) -> None:
+    """Refuse a changed graph whose predictions would depend on which days are asked for, or on
+    their answers. A new model is examined more closely, in `own/`."""
+    if isinstance(prepared, PreparedData):
+        return
+    data, period = request.data, request.period
+    probe = probes.Probe.of(request.model, prepared, graph)
+    whole = probe.built(data, period)
+    probes.require_priors_only(probe, whole, data, period)
+    if probe.targets:
+        days = as_frame(as_days(data).during(period).in_order())
+        probes.days_stand_alone(probe, whole, days)
+    else:
+        probes.require_no_foresight(probe, whole, data, period)
+        probes.require_same_if_cut_short(probe, whole, data)
 
 
 def sample_graph(request: Request, graph: Any, options: Options, **settings: Any) -> Groups:
     if not request.model._accelerated:
-        _require_fit_for_nuts(graph)
+        require_fit_for_nuts(graph)
     settings |= for_nuts(options)
     return sample_nuts(graph, seed=request.seed, progress=request.progress, **settings)
 
@@ -60,15 +80,16 @@ def finished(
     groups: Groups,
     method: str,
     options: Options,
-    kind: type[Fit] = Fit,
+    kind: Callable[..., Fit] = Fit,
 ) -> Fit:
     idata = xr.DataTree.from_dict(groups)
     convergence = check_convergence(idata, map(str, groups["posterior"]))
     record = request.record(method, options, prepared.notes, convergence=convergence)
     fit = kind(request.model, idata, prepared.training, record)
-    require_one_rule_for_all_data(fit, request)
     fit.warn_unless_converged(MORE_DRAWS)
     with held_warnings():  # the notes tell of the days that were left out
+        if isinstance(prepared, PreparedData):  # which lack the times before the period
+            fit = fit._with_prior(prepared.data, None)
         return fit.with_log_likelihood(request.data, request.period)
 
 
@@ -94,7 +115,7 @@ def _require_own_units(graph: Any) -> None:
         )
 
 
-def _require_fit_for_nuts(graph: Any) -> None:
+def require_fit_for_nuts(graph: Any) -> None:
     import pytensor
 
     if discrete := [value.name for value in graph.discrete_value_vars]:
@@ -113,38 +134,6 @@ def _require_fit_for_nuts(graph: Any) -> None:
             "gaps (a table's days are left out if the setting `covariates` names it), or the data "
             "hold a value that the distribution cannot have, such as a zero."
         )
-
-
-def require_one_rule_for_all_data(fit: Fit, request: Request) -> None:
-    """Refuse a graph that learns from the data that it is built on, as by standardising them.
-
-    Its predictions would depend on which other days are asked for, or on their answers.
-    """
-    first = fit.posterior.isel(chain=[0], draw=[0])
-    with held_warnings():
-        whole = fit._graph(request.data, request.period)
-        times = whole[1].times
-        if fit._scope.target:
-            days = as_days(request.data).during(request.period).in_order()
-            part = fit._graph(as_frame(days).iloc[1::2], None)
-        else:
-            part = fit._graph(request.data, (times[0], times[-1 - len(times) // 3]))
-    if any(graphs.misfits(graph, first) for graph, _ in (whole, part)):
-        return  # it has parameters for these very times, and will predict no others
-    with np.errstate(all="ignore"):
-        before, after = (
-            next(graphs.LikelihoodTerms(*built, graphs.INTERPRETED).each_draw(first))
-            for built in (whole, part)
-        )
-    for name, values in after.items():
-        change = np.abs(values - before[name][times.get_indexer(part[1].times)])
-        if (change > 1e-6 * (1 + np.abs(values))).any():
-            raise ExceedanceError(
-                f"The graph of {type(fit.model).__name__} gives a value of {name} another density "
-                "when it is built on fewer days, so new data would change its predictions. Move "
-                "what it computes from all the data, such as a mean, into learn. In a table of "
-                "days, make each lag a column."
-            )
 
 
 FAMILY = Family(Fit, METHODS, fit_by_graph, from_draws)

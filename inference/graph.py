@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import FILTERS_LOCK, ExceedanceError, listing, silenced
+from exceedance.inference.vectorized import draw_together
 from exceedance.models.labels import Labels, Outcome
 
 # NumPy evaluates a graph a few times sooner than Numba compiles it.
@@ -47,8 +48,59 @@ def shapes(variables: list[Any]) -> dict[str, tuple[int, ...]]:
 
 
 def with_graph_labels(posterior: xr.Dataset, graph: Any) -> xr.Dataset:
-    labels = {dim: pd.Index(graph.coords[dim]) for dim in posterior.dims if graph.coords.get(dim)}
+    labels = {dim: _labels_along(graph, dim) for dim in posterior.dims if graph.coords.get(dim)}
     return posterior.assign_coords({dim: index.to_numpy() for dim, index in labels.items()})
+
+
+def _labels_along(graph: Any, dim: Any) -> pd.Index:
+    labels = pd.Index(graph.coords[dim])
+    return pd.DatetimeIndex(labels) if labels.inferred_type == "date" else labels
+
+
+def _other_labels(graph: Any, posterior: xr.Dataset) -> dict[Any, pd.Index]:
+    """The graph's labels along those of the posterior's dimensions where they differ."""
+    labels = {dim: _labels_along(graph, dim) for dim in posterior.indexes if graph.coords.get(dim)}
+    return {dim: index for dim, index in labels.items() if not index.equals(posterior.indexes[dim])}
+
+
+def on_graph_labels(graph: Any, posterior: xr.Dataset) -> xr.Dataset:
+    """The parameters at the graph's times, and NaN at those that the posterior has not seen."""
+    return posterior.reindex(_other_labels(graph, posterior))
+
+
+def of_other_times(graph: Any, posterior: xr.Dataset) -> list[Any]:
+    """The parameters that run along time: the graph has them at other labels than the posterior."""
+    dims = _other_labels(graph, posterior).keys()
+    return [v for v in parameters(graph) if dims & set(graph.named_vars_to_dims.get(v.name, ()))]
+
+
+def joined_along_time(graph: Any, posterior: xr.Dataset) -> bool:
+    """Whether a parameter's times depend on each other, so that new ones cannot be drawn alone."""
+    from pytensor.graph import ancestors
+
+    dims, moving = _other_labels(graph, posterior).keys(), of_other_times(graph, posterior)
+    for variable in moving:
+        own = graph.named_vars_to_dims[variable.name]
+        joint = getattr(variable.owner.op, "ndim_supp", None)
+        if joint is None or dims & set(own[len(own) - joint :]):
+            return True
+    return bool(set(ancestors(graph.potentials)) & set(moving))
+
+
+def drawn_anew(graph: Any, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+    """The posterior at the graph's times. At new ones, parameters come from their own equations."""
+    if not (moving := of_other_times(graph, posterior)):
+        return posterior
+    posterior = on_graph_labels(graph, posterior).transpose("chain", "draw", ...)
+    count = posterior.sizes["chain"] * posterior.sizes["draw"]
+    known = [variable for variable in parameters(graph) if variable.name in posterior]
+    given = {
+        v: posterior[v.name].values.reshape(count, *posterior[v.name].shape[2:]) for v in known
+    }
+    for variable, values in zip(moving, draw_together(moving, given, count, rng), strict=True):
+        old = posterior[variable.name]
+        posterior[variable.name] = old.copy(data=values.reshape(old.shape))
+    return posterior
 
 
 def unknown_terms(graph: Any, posterior: xr.Dataset, derived: Iterable[str]) -> list[str]:
@@ -63,7 +115,7 @@ def misfits(graph: Any, posterior: xr.Dataset) -> list[str]:
         drawn = posterior[name].transpose("chain", "draw", ...)
         labelled = [dim for dim in drawn.dims[2:] if graph.coords.get(dim)]
         if drawn.shape[2:] != shape or not all(
-            drawn.get_index(dim).equals(pd.Index(graph.coords[dim])) for dim in labelled
+            drawn.get_index(dim).equals(_labels_along(graph, dim)) for dim in labelled
         ):
             found.append(name)
     return found
@@ -86,14 +138,18 @@ def parameter_draws(graph: Any, posterior: xr.Dataset, derived: Iterable[str]) -
     if other := misfits(graph, posterior):
         raise ExceedanceError(
             f"The posterior's {listing(other)} has other sizes or labels than in the graph of "
-            "these data. A variable that belongs to certain times or stations serves those alone."
+            "these data. A variable that belongs to certain times serves those alone, unless its "
+            "times are independent of each other."
         )
     return posterior[names].transpose("chain", "draw", ...)
 
 
 @contextmanager
 def quiet_pymc() -> Iterator[None]:
-    """Without PyMC's remarks on what is meant here: gaps are drawn, and Potentials are priors."""
+    """Without PyMC's remarks on what is meant here: gaps are drawn, and Potentials are priors.
+
+    A Potential that is no prior is refused before the graph is sampled.
+    """
     from pymc.exceptions import ImplicitFreezeWarning, ImputationWarning
 
     logger = logging.getLogger("pymc")
@@ -124,12 +180,13 @@ def predictive_draws(
     return labels.draws(xr.Dataset(arrays)).assign_attrs(seed=seed)
 
 
-def _log_densities(graph: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+def _log_densities(graph: Any, observed: Any = None) -> tuple[dict[str, Any], dict[str, Any]]:
     """Each free variable's value on its own scale, and each variable's log density there."""
     from pymc.logprob import conditional_logp
 
     values = {rv: rv.type(rv.name) for rv in graph.free_RVs}
-    both = values | {rv: graph.rvs_to_values[rv].copy() for rv in graph.observed_RVs}
+    observed = observed or {rv.name: graph.rvs_to_values[rv] for rv in graph.observed_RVs}
+    both = values | {rv: observed[rv.name].copy() for rv in graph.observed_RVs}
     terms = conditional_logp(both)
     return {rv.name: v for rv, v in values.items()}, {rv.name: terms[v] for rv, v in both.items()}
 
@@ -141,19 +198,45 @@ def observed_variable(graph: Any, outcome: Outcome) -> tuple[Any, np.ndarray]:
     return graph[f"{outcome.variable}_observed"], outcome.cells[~outcome.gaps]
 
 
+def _apart_from_gaps(terms: Any, variable: Any, gaps: Any, outcome: Outcome) -> Any:
+    """PyMC may join a variable's gaps to its values though each has a term of its own."""
+    from pytensor.graph import graph_replace
+
+    if getattr(variable.owner.op, "ndim_supp", None) != 0:
+        return terms
+    anything = np.ones(np.sum(outcome.gaps), gaps.dtype)
+    return graph_replace(terms, {gaps: gaps.type.filter_variable(anything)}, strict=False)
+
+
+def without_idle_gaps(graph: Any) -> Any:
+    """For sampling: gaps on which nothing depends tell nothing, and would only slow NUTS down."""
+    import pymc as pm
+    from pytensor.graph import ancestors
+
+    gaps = [variable for variable in graph.free_RVs if variable not in parameters(graph)]
+    others = [variable for variable in graph.basic_RVs if variable not in gaps]
+    used = set(ancestors([*others, *graph.potentials, *kept_variables(graph)]))
+    # Where PyMC draws the values and the gaps in one operation, it needs both.
+    idle = [gap for gap in gaps if gap not in used and gap.owner not in {v.owner for v in others}]
+    ones = {name: np.ones(shape, graph[name].dtype) for name, shape in shapes(idle).items()}
+    return pm.do(graph, ones) if ones else graph
+
+
 class LikelihoodTerms:
     """The log-likelihood of each measured value, in its own units, on (time, place).
 
     A time's values may have one term together. `joint` names those outcomes, which have the
-    term in their first place.
+    term in their first place. `observed` has other values for the observed variables, by name.
     """
 
-    def __init__(self, graph: Any, labels: Labels, mode: str | None = None) -> None:
+    def __init__(
+        self, graph: Any, labels: Labels, mode: str | None = None, observed: Any = None
+    ) -> None:
         from pymc.pytensorf import compile
         from pytensor.graph import ancestors
 
         self.outcomes, self.cells, self.joint = labels.outcomes, {}, set()
-        values, densities = _log_densities(graph)
+        values, densities = _log_densities(graph, observed)
         terms = []
         for name, outcome in self.outcomes.items():
             variable, self.cells[name] = observed_variable(graph, outcome)
@@ -162,6 +245,8 @@ class LikelihoodTerms:
                 self.joint.add(name)
             elif terms[-1].ndim != self.cells[name].ndim:
                 raise ExceedanceError(f"The graph's {variable.name} has no term for each time.")
+            if (hidden := f"{outcome.variable}_unobserved") in values and name not in self.joint:
+                terms[-1] = _apart_from_gaps(terms[-1], variable, values[hidden], outcome)
         needed = set(ancestors(terms))
         self.inputs = [value for value in values.values() if value in needed]
         if gaps := {v.name for v in self.inputs} - {v.name for v in parameters(graph)}:

@@ -101,9 +101,16 @@ def matched_groups(
 
 
 def daily_groups(
-    terms: LikelihoodTerms, labels: Labels, posterior: xr.Dataset, network: bool
+    terms: LikelihoodTerms,
+    labels: Labels,
+    posterior: xr.Dataset,
+    network: bool,
+    values: np.ndarray | None = None,
 ) -> dict[str, xr.Dataset]:
-    """A graph's `log_likelihood` with a term for each day, and for days their `observed_data`."""
+    """A graph's `log_likelihood` with a term for each day, and for days their `observed_data`.
+
+    `values`, on (draw, day), take the place of the terms at the posterior's draws.
+    """
     numbers, days = pd.factorize(labels.times.normalize())
 
     def by_day(grids: Iterable[np.ndarray]) -> np.ndarray:
@@ -112,8 +119,9 @@ def daily_groups(
     scored = {name: ~np.isnan(grid) for name, grid in next(terms.each_draw(posterior)).items()}
     if not (used := by_day(scored.values()) > 0).any():
         raise ExceedanceError("No measured value has all its inputs. Choose another period.")
-    values = np.array([by_day(grids.values())[used] for grids in terms.each_draw(posterior)])
-    values = values.reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)
+    if values is None:
+        values = np.array([by_day(grids.values()) for grids in terms.each_draw(posterior)])
+    values = values[:, used].reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)
     if network:
         totals = by_day(
             labels.outcomes[name].measured * (cells[:, :1] if name in terms.joint else cells)
@@ -130,6 +138,24 @@ def daily_groups(
         "log_likelihood": likelihood.assign_attrs({"terms": "one-step"} if terms.joint else {}),
         "observed_data": observed.squeeze("station", drop=True) if place == "station" else observed,
     }
+
+
+def held_out_groups(
+    terms: LikelihoodTerms, labels: Labels, posterior: xr.Dataset, by_day: bool
+) -> dict[str, xr.Dataset]:
+    """A network's `log_likelihood`, with each day's predictive density as its only draw.
+
+    The draws are averaged step by step unless `by_day`: over a day, one may outweigh all others.
+    """
+    days = pd.factorize(labels.times.normalize())[0]
+    blocks = days if by_day else np.arange(len(days))
+    total = np.full(blocks[-1] + 1, -np.inf)
+    for grids in terms.each_draw(posterior):
+        steps = np.nansum(np.hstack(list(grids.values())), axis=1)
+        total = np.logaddexp(total, np.bincount(blocks, steps))
+    means = total - np.log(posterior.sizes["chain"] * posterior.sizes["draw"])
+    values = means if by_day else np.bincount(days, means)
+    return daily_groups(terms, labels, posterior.isel(chain=[0], draw=[0]), True, values[None])
 
 
 def pointwise_groups(

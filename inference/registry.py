@@ -58,7 +58,8 @@ def restored(stored: dict[str, Any], supplied: Any, source: str) -> Model:
         name, settings = str(stored.get("name")), stored.get("settings", {})
         if kind is None:
             raise ExceedanceError(
-                f"{source} holds your own model. Supply its class: ex.load(path, model={name})."
+                f"{source} holds your own model. Supply its class: ex.load(path, model={name}), "
+                f"or to a command, --model FILE.py:{name}."
             )
     elif name not in MODELS:
         raise ExceedanceError(

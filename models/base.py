@@ -13,6 +13,7 @@ from exceedance.core.spec import Spec
 from exceedance.models import prepared as preparing
 from exceedance.models.labels import LABELLERS, Labels
 from exceedance.monitoring.daily.days import Days, as_days
+from exceedance.monitoring.daily.statistic import checked_statistic, network_of_days
 from exceedance.monitoring.network import as_network
 from exceedance.monitoring.timeaxis import Period
 
@@ -41,6 +42,7 @@ class Model(Spec):
     Such a model can be fitted, compared, evaluated, saved and loaded like the shipped ones. It
     takes a table of days or a network. If it has the settings `target` (or `pollutants`) and
     `covariates`, the days that lack one of those columns are left out before it sees them.
+    With a setting such as `statistic = "daily maximum"`, it gets an hourly network by the day.
     docs/own-models.md has a whole example.
     """
 
@@ -114,10 +116,11 @@ class Model(Spec):
         if training is not None:
             renew = preparing.new_days if training.table else preparing.new_network
             return renew(data, period, inputs, training)
-        first = (
-            preparing.training_network if isinstance(data, xr.Dataset) else preparing.training_days
-        )
-        return first(data, period, self._targets(data), inputs, self.learn)
+        if not isinstance(data, xr.Dataset):
+            return preparing.training_days(data, period, self._targets(data), inputs, self.learn)
+        targets = self._targets(data)
+        network = self._on_own_step(as_network(data), targets)
+        return preparing.training_network(network, period, targets, inputs, self.learn)
 
     def build(self, data: Any, period: Period = None) -> Any:
         """The PyMC model, with its scaling learnt from these data.
@@ -177,6 +180,24 @@ class Model(Spec):
         if graph in LABELLERS:
             return graph
         return self._labelled(graph, self.prepare(data, period, training))
+
+    def _graph_as_given(self, training: Any, network: xr.Dataset) -> Any:
+        """The graph of a network that is known to suit it, without the time that checks take."""
+        if not self._redefines_build:
+            return self.graph(network, training.learnt)
+        bound = self.model_copy()
+        bound._training = training
+        return bound.build(network)
+
+    def _on_own_step(self, network: xr.Dataset, targets: list[str]) -> xr.Dataset:
+        """By the day, if the setting `statistic` asks for that."""
+        statistic = dict(self).get("statistic")
+        if not (isinstance(statistic, str) and statistic.startswith("daily")):
+            return network
+        try:
+            return network_of_days(network, dict.fromkeys(targets, checked_statistic(statistic)))
+        except ValueError as error:
+            raise ExceedanceError(f"{type(self).__name__}'s statistic {error}") from None
 
     def _require_graph(self, graph: Any) -> Any:
         import pymc as pm

@@ -8,22 +8,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import Field
 
 from exceedance.core.errors import ExceedanceError
 from exceedance.core.spec import Spec
 from exceedance.models import new_data
 from exceedance.models.labels import Labels, Outcome, graph_times, grid_cells, one_station
 from exceedance.monitoring.daily.days import Days, as_days
+from exceedance.monitoring.daily.statistic import network_of_days
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import (
     as_network,
     require_variables,
     station_regions,
     station_values,
+    step_of_network,
 )
-from exceedance.monitoring.timeaxis import Period, times_of, within
+from exceedance.monitoring.timeaxis import DAY, HOUR, Period, times_of, within
 
 type Learner = Callable[[Any], Any]
+
+LONGEST_GAP = 70 * DAY  # across which a graph can carry a value
 
 
 class Training(Spec):
@@ -37,6 +42,21 @@ class Training(Spec):
     stations: list[str]
     regions: list[str | None] | None = None
     period: tuple[str, str] | None
+    timezone: str | None = None
+    # How many steps back the graph reads. None if that has no bound, or was not examined.
+    memory: int | None = None
+    reads_past_gaps: bool = False
+    covariates: list[str] = Field(default_factory=list)  # what else it reads in a network
+
+    @property
+    def step(self) -> pd.Timedelta:
+        daily = all(each.startswith("daily") for each in self.statistics.values())
+        return DAY if daily else HOUR
+
+    @property
+    def reach(self) -> pd.Timedelta:
+        """How far before a time the data matter for it."""
+        return (self.memory or 0) * self.step + (LONGEST_GAP if self.reads_past_gaps else 0 * DAY)
 
 
 @dataclass(frozen=True)
@@ -134,22 +154,33 @@ def training_network(
         stations=list(network["station"].values),
         regions=station_regions(network) if "region" in network.coords else None,
         period=(str(times[0]), str(times[-1])),
+        timezone=network.attrs.get("timezone"),
     )
     return PreparedData(network, times, training, [])
 
 
 def new_network(data: Any, period: Period, inputs: list[str], training: Training) -> PreparedData:
-    """The network up to the period's end, so that lags can reach back before it."""
-    network = as_network(data)
+    """The network up to the period's end, from as far before it as the graph reads."""
+    network = conformed(as_network(data), inputs, training)
+    times = times_of(network)[within(times_of(network), period)]
+    first = times[0] - training.reach
+    if training.memory is None and training.period:
+        first = min(first, pd.Timestamp(training.period[0]))
+    return PreparedData(network.sel(time=slice(first, times[-1])), times, training, [])
+
+
+def conformed(network: xr.Dataset, inputs: list[str], training: Training) -> xr.Dataset:
+    """New data on the fit's stations and step, once it is clear that they mean what its own did."""
     require_variables(network, training.targets, "pollutant")
-    require_variables(network, inputs, "covariate")
+    require_variables(network, [*inputs, *training.covariates], "covariate")
+    if training.step == DAY and step_of_network(network) == HOUR:
+        network = network_of_days(network, training.statistics)
+    new_data.require_fitted_zone(network, training.timezone)
     for name in training.units.keys() & network.keys():
         new_data.require_fitted_units(name, network[name].attrs["units"], training.units[name])
     for name, statistic in training.statistics.items():
         new_data.require_fitted_statistic(name, network[name].attrs["statistic"], statistic)
-    network = new_data.on_fitted_stations(network, training.stations, training.regions)
-    times = times_of(network)[within(times_of(network), period)]
-    return PreparedData(network.sel(time=slice(None, times[-1])), times, training, [])
+    return new_data.on_fitted_stations(network, training.stations, training.regions)
 
 
 def _storable(learnt: Any) -> dict[str, Any]:

@@ -15,6 +15,7 @@ import typer
 import exceedance
 from exceedance.cli.flags import Files, option, with_read_flags
 from exceedance.cli.forecast import forecast
+from exceedance.cli.own_model import ModelFlag, model_class, model_file
 from exceedance.cli.update import update
 from exceedance.cli.verify import verify
 from exceedance.core.errors import ExceedanceError, ExceedanceWarning
@@ -64,6 +65,7 @@ def run(
     study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")],
     out: Out,
     data: Annotated[Path | None, option("DIR", "Look for the data files here instead.")] = None,
+    model: ModelFlag = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Analyse your own files, as a study file describes."""
@@ -71,7 +73,7 @@ def run(
     from exceedance.studies.running import run_study
 
     with cluster(scheduler):
-        _announce(run_study(study, out, data), out)
+        _announce(run_study(study, out, data, model_class(model), model_file(model)), out)
 
 
 @app.command()

@@ -11,6 +11,7 @@ import typer
 
 from exceedance.cli import daily
 from exceedance.cli.flags import Files, option, with_read_flags
+from exceedance.cli.own_model import ModelFlag, model_class, model_file
 from exceedance.core.errors import ExceedanceError, collecting_doubts, listing, warn
 from exceedance.core.files import checksum
 
@@ -45,6 +46,7 @@ def forecast(
     exclude: daily.Exclude = None,
     keep_suspect: daily.KeepSuspect = None,
     afresh: daily.Afresh = False,
+    model: ModelFlag = None,
     draws: Annotated[int, option("N", "How many paths.", min=1)] = 1000,
     seed: Annotated[int, option("N", "Seeds the paths.", min=0)] = 1,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
@@ -71,8 +73,8 @@ def forecast(
     from exceedance.studies.forecast.tomorrow import risk_results, tested_lines
     from exceedance.studies.inputs import checksums, own_files
 
-    fitted = load(fit)
-    inputs: dict[str, str] = {fit.name: checksum(fit)}
+    fitted = load(fit, model=model_class(model))
+    inputs: dict[str, str] = {fit.name: checksum(fit)} | model_file(model)
     study = daily.remembered(fitted, afresh)
     of_network = _is_of_network(fitted, threshold, archive, weather)
     # The study's backtest says nothing of other limits.
@@ -219,7 +221,7 @@ def _regulations(
     if not of_network and threshold is None and not standard:
         threshold = study.threshold or getattr(fit.model, "threshold", None)
     if not (rules or standard or study.rules or study.standard) and threshold is None:
-        pollutants = list(fit.model.pollutants) if of_network else [fit.model.target]
+        pollutants = fit._pollutants if of_network else [fit.model.target]
         covered = of_network and fit._step == HOUR and set(pollutants) <= {"o3", "pm10"}
         rules, standard = ("mexico-city-2016", "mexico-2014") if covered else (None, "who-2021")
         warn(

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from exceedance.cli import daily
 from exceedance.cli.flags import Files, option, with_read_flags
+from exceedance.cli.own_model import ModelFlag, model_class
 from exceedance.core.errors import ExceedanceError
 from exceedance.core.files import checksum, locked
 
@@ -21,6 +22,7 @@ def update(
     exclude: daily.Exclude = None,
     keep_suspect: daily.KeepSuspect = None,
     afresh: daily.Afresh = False,
+    model: ModelFlag = None,
 ) -> None:
     """Let a saved fit learn from new readings, and from corrected and late ones."""
     from exceedance.inference.fitting import load
@@ -34,15 +36,15 @@ def update(
 
     if not fit.is_file():
         raise ExceedanceError(f"There is no fit file {fit}.")
-    target = out or fit
+    target, kind = out or fit, model_class(model)
     # From before the fit is read, or two updates would each start from the same one.
     with locked(target):
-        earlier = load(fit)
+        earlier = load(fit, model=kind)
         require_updatable(earlier)
         origin = _origin(earlier, fit)
         replaced = None
         if target.exists() and not target.samefile(fit):
-            replaced = _same_fit_at(target, origin)
+            replaced = _same_fit_at(target, origin, kind)
         study = daily.remembered(earlier, afresh)
         network, _ = daily.read_fresh(earlier, study, files, reading)
         screening = daily.screening_settings(earlier, study, network, exclude, keep_suspect)
@@ -80,11 +82,11 @@ def _origin(fit: Any, path: Path) -> str:
     return fit.record.origin or str(checksum(path))
 
 
-def _same_fit_at(path: Path, origin: str) -> Any:
+def _same_fit_at(path: Path, origin: str, kind: Any) -> Any:
     from exceedance.inference.fitting import load
 
     try:
-        found = load(path)
+        found = load(path, model=kind)
     except ExceedanceError:
         raise ExceedanceError(
             f"{path} exists and is not a fit that can be read, so it is left as it is. Choose "

@@ -7,7 +7,7 @@ from contextlib import chdir
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 
@@ -15,6 +15,7 @@ from exceedance.core.errors import ExceedanceError, collecting_doubts, suggest, 
 from exceedance.core.files import Checksum, checksum
 from exceedance.core.spec import read_toml
 from exceedance.inference.record import StudySettings, library_versions
+from exceedance.models.base import Model
 from exceedance.reporting.document import Block, Bullets, Section, Table, Text, render
 from exceedance.reporting.spreadsheet import csv_bytes
 from exceedance.studies.output import place, staging_folder
@@ -35,8 +36,11 @@ _KINDS = {
 Analysis = Callable[[], tuple[Results, Any, dict[str, str]]]
 
 
-def load_study(path: Path) -> Study:
-    """Read and check a study file, without touching its data."""
+def load_study(path: Path, model: type[Model] | None = None) -> Study:
+    """Read and check a study file, without touching its data.
+
+    With a `model` of the user's, the table `[model]` has its settings.
+    """
     settings = read_toml(path)
     kind = settings.get("kind")
     if not isinstance(kind, str) or kind not in _KINDS:
@@ -44,14 +48,37 @@ def load_study(path: Path) -> Study:
         raise ExceedanceError(f"{path} {fault}. {suggest(kind, _KINDS)}")
     module, name = _KINDS[kind]
     study = getattr(import_module(f"exceedance.studies.{module}"), name)
+    if model is not None:
+        _require_suited(study, kind, model)
+        if not isinstance(table := settings.get("model", {}), dict):
+            raise ExceedanceError(f"{path}: model must be a table of {model.__name__}'s settings.")
+        settings["model"] = model.from_mapping(table, f"{path}, [model]")
     return study.from_mapping(settings, str(path))
 
 
-def run_study(path: Path, out: Path, data_folder: Path | None = None) -> Results:
+def _require_suited(study: type[Study], kind: str, model: type[Model]) -> None:
+    """A forecast study takes any model of a network, and the others a subclass of their own."""
+    field = study.model_fields.get("model")
+    base = field and next(iter(get_args(field.annotation)), field.annotation)
+    if not (isinstance(base, type) and issubclass(base, Model)):
+        raise ExceedanceError(f'A study of kind = "{kind}" takes no --model.')
+    if not issubclass(model, base):
+        raise ExceedanceError(
+            f'For a study of kind = "{kind}", --model must name a subclass of {base.__name__}.'
+        )
+
+
+def run_study(
+    path: Path,
+    out: Path,
+    data_folder: Path | None = None,
+    model: type[Model] | None = None,
+    model_file: dict[str, str] | None = None,
+) -> Results:
     """Run a study file, and write its fit, tables and report to `out`."""
-    study = load_study(path)
+    study = load_study(path, model)
     study = study.replace(data=study.data.located(path.parent, data_folder))
-    own = {path.name: checksum(path)}
+    own = {path.name: checksum(path)} | (model_file or {})
 
     def analysis() -> tuple[Results, Any, dict[str, str]]:
         with chdir(path.parent):

@@ -11,9 +11,9 @@ import xarray as xr
 from exceedance.core.errors import held_warnings, require_count
 from exceedance.inference import groups
 from exceedance.inference.field import forecasting, interpolation, known, left_out, one_step
-from exceedance.inference.field.updating import moved_posterior, with_corrections
+from exceedance.inference.field.updating import moved_posterior
 from exceedance.inference.fit import Groups
-from exceedance.inference.forecasting.corrections import without_cut_day
+from exceedance.inference.forecasting.corrections import with_corrections, without_cut_day
 from exceedance.inference.forecasting.fit import NetworkFit
 from exceedance.inference.forecasting.request import require_room
 from exceedance.inference.guided_fit import GuidedFit

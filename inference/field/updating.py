@@ -3,29 +3,13 @@
 from collections import deque
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from exceedance.inference.forecasting.corrections import differing
 from exceedance.models.field import kalman
 from exceedance.models.field.design import FieldDesign
 from exceedance.models.field.model import SpaceTimeGP, coefficient_prior
 from exceedance.models.field.parameters import FieldParameters
 from exceedance.models.field.terms import term_centres
-from exceedance.monitoring.network import station_values
-
-
-def with_corrections(
-    kept: xr.Dataset, days: xr.Dataset, times: pd.DatetimeIndex
-) -> tuple[xr.Dataset, bool]:
-    """The fit's days at `times`, under the values of `days`, and whether those change any."""
-    days, changed = days.reindex(time=times), False
-    for name in map(str, days):
-        new, old = (station_values(each.reindex(time=times), name) for each in (days, kept))
-        differs = differing(new, old)
-        changed |= bool(differs.any())
-        days[name] = days[name].transpose("time", ...).copy(data=np.where(differs, new, old))
-    return days, changed
 
 
 def moved_posterior(

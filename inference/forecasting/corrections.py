@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from exceedance.monitoring.network import own_values
 from exceedance.monitoring.timeaxis import DAY, times_of
 from exceedance.posterior.draw_arrays import is_hourly
 
@@ -14,6 +15,20 @@ _SAME = 1e-5
 def differing(new: np.ndarray, old: np.ndarray) -> np.ndarray:
     """Where there is a new value that fills a gap or changes one. A new gap changes nothing."""
     return ~np.isnan(new) & ~np.isclose(new, old, rtol=_SAME, atol=0)
+
+
+def with_corrections(
+    kept: xr.Dataset, new: xr.Dataset, times: pd.DatetimeIndex
+) -> tuple[xr.Dataset, bool]:
+    """The data that a fit has `kept`, at `times` and under the `new` ones, and if any changed."""
+    joined, changed = new.reindex(time=times), False
+    for name in map(str, joined):
+        now, old = (own_values(each.reindex(time=times), name) for each in (joined, kept))
+        differs = differing(now, old)
+        changed |= bool(differs.any())
+        values = joined[name].transpose("time", ...)
+        joined[name] = values.copy(data=np.where(differs, now, old).reshape(values.shape))
+    return joined, changed
 
 
 def without_cut_day(days: xr.Dataset, given: xr.Dataset, seen_until: pd.Timestamp) -> xr.Dataset:

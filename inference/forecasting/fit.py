@@ -19,7 +19,7 @@ class NetworkFit(Fit):
 
     forecast: Any  # takes the data, `start`, `steps`, `until`, `draws` and `seed`
 
-    # Whether it has `update`, and takes `guidance`. Its training then has `guidance` and `perfect`.
+    # Whether it takes `guidance`. Its training then has `guidance` and `perfect`.
     _learns_on: ClassVar[bool] = False
 
     @property
@@ -31,6 +31,10 @@ class NetworkFit(Fit):
     def period(self) -> tuple[str, str]:
         """The first and the last time that the fit has seen."""
         return self.training.first, self.training.last
+
+    @property
+    def _pollutants(self) -> list[str]:
+        return list(self.model.pollutants)
 
     @property
     def _step(self) -> pd.Timedelta:
@@ -45,7 +49,7 @@ class NetworkFit(Fit):
     @property
     def _variables(self) -> list[str]:
         """What it reads in the data."""
-        return [*self.model.pollutants, *self.training.covariates]
+        return [*self._pollutants, *self.training.covariates]
 
     @property
     def _caveat(self) -> str:
@@ -61,8 +65,7 @@ class NetworkFit(Fit):
     def _request(self, network: xr.Dataset, **arguments: Any) -> ForecastRequest:
         """From conformed data and the arguments of `forecast`."""
         zone = getattr(self.training, "timezone", None)
-        pollutants = list(self.model.pollutants)
-        return ForecastRequest.of(network, pollutants, self._step, timezone=zone, **arguments)
+        return ForecastRequest.of(network, self._pollutants, self._step, timezone=zone, **arguments)
 
     def _forecast_at(self, moment: pd.Timestamp, data: xr.Dataset, **settings: Any) -> xr.Dataset:
         """`forecast` as it is issued at a moment, which for hourly paths is their start."""
@@ -74,4 +77,4 @@ class NetworkFit(Fit):
     ) -> dict[str, np.ndarray]:
         network = as_network(data) if filled else measured_only(as_network(data))
         network = network.reindex(time=times, station=self.stations)
-        return {name: station_values(network, name) for name in self.model.pollutants}
+        return {name: station_values(network, name) for name in self._pollutants}

@@ -121,8 +121,6 @@ def _posterior_fit(
     convergence = check_convergence(idata, judged)
     record = request.record(method, options, design.notes, convergence=convergence)
     fit = RegressionFit(model, idata, design.training, record)
-    if not model._accelerated:
-        generic.require_one_rule_for_all_data(fit, request)
     fit.warn_unless_converged(generic.MORE_DRAWS)
     with held_warnings():
         return fit.with_log_likelihood(design.days) if scored else fit

@@ -12,6 +12,7 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError, require_choice, silenced, warn
 from exceedance.inference.fit import Fit
 from exceedance.inference.forecaster.fit import ForecasterFit
+from exceedance.inference.forecasting.fit import NetworkFit
 from exceedance.inference.groups import SAMPLE
 from exceedance.models.base import Scope
 from exceedance.monitoring.timeaxis import Period, period_bounds, within
@@ -73,7 +74,7 @@ def compare(
 
     Fits of different days or different outcomes are refused. Leave-one-out takes days as
     independent given their inputs; `ex.evaluate` and `ex.backtest` do not. Leaving out a whole day
-    of a network is unreliable, so compare fits of `NetworkForecaster` on a `period` after their
+    of a network is unreliable, so compare fits of a network on a `period` after their
     own: `elpd` is then the sum of each hour's log predictive density, given the hours before it.
 
     Parameters
@@ -84,7 +85,7 @@ def compare(
     data : pandas.DataFrame or xarray.Dataset, optional
         What the models were fitted to. It is needed for fits that hold no `log_likelihood`.
     period : str or (first, last), optional
-        With `data`, compare on these days only: fitted ones, or for forecasters later ones.
+        With `data`, compare on these days only: fitted ones, or for networks later ones.
     method : {"stacking", "BB-pseudo-BMA", "pseudo-BMA"}
         How the weights are computed, as in `az.compare`.
     reference : str, optional
@@ -164,11 +165,12 @@ def _of_fit(
             f"{name!r} holds no log-likelihood. Pass what it was fitted to: ex.compare(fits, data)."
         )
     scope, fitted = fit._scope, None
-    if isinstance(fit, ForecasterFit):
-        data = fit.model._guided(data, guidance) if fit.training.guidance else data
-        if (first := period_bounds(period)[0]) and first > pd.Timestamp(fit.period[1]):
-            idata = xr.DataTree.from_dict(fit._held_out_groups(data, period))
-            return replace(_Scored.of(idata), scope=scope, held_out=True)
+    if isinstance(fit, ForecasterFit) and fit.training.guidance:
+        data = fit.model._guided(data, guidance)
+    begin = period_bounds(period)[0]
+    if isinstance(fit, NetworkFit) and begin and begin > pd.Timestamp(fit.period[1]):
+        idata = xr.DataTree.from_dict(fit._held_out_groups(data, period))
+        return replace(_Scored.of(idata), scope=scope, held_out=True)
     if "observed_data" in fit.idata and not scope.network:
         fitted = fit.idata["observed_data"].to_dataset().indexes.get("time")
     idata = fit._for_comparison(everyone, data, period or scope.period).idata
@@ -179,7 +181,12 @@ def _of_fit(
     if (beyond := beyond | (False if fitted is None else ~times.isin(fitted))).any():
         raise ExceedanceError(
             f"{name!r} was not fitted to {times[beyond][0]:%Y-%m-%d}, and leave-one-out holds for "
-            "the fitted days alone. Judge other days with ex.evaluate or ex.backtest."
+            "the fitted days alone. "
+            + (
+                "For held-out days, give a period that begins after the fit's."
+                if scope.network
+                else "Judge other days with ex.evaluate."
+            )
         )
     if fit.problems:
         warn(f"{name!r} has not converged, so do not rely on its rank.")
@@ -283,6 +290,6 @@ def _loo(name: str, terms: xr.DataArray) -> Any:
         warn(
             f"{name!r} has {high} of {result.n_data_points} terms with Pareto k above "
             f"{result.good_k:.2g}, so its elpd may be too high. Confirm it on held-out days; "
-            "for forecasters, give a period after their own."
+            "for a network, give a period after their own."
         )
     return replace(result, log_weights=None)

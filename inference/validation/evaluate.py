@@ -104,6 +104,11 @@ def evaluate(
     -------
     Evaluation
     """
+    if isinstance(data, xr.Dataset) and data.sizes.get("station", 1) > 1:
+        raise ExceedanceError(
+            "evaluate takes one station's table of days. Fit a network's model to the earlier "
+            "days, and judge it with ex.backtest, or with ex.compare on a later period."
+        )
     every_day = as_days(data).in_order()
     models, target = _checked(models, every_day)
     days, notes = _complete(models, target, every_day.during(period))

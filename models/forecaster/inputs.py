@@ -13,7 +13,7 @@ from exceedance.models import new_data
 from exceedance.models.guidance import GUIDANCE
 from exceedance.models.guidance_limits import Limits
 from exceedance.models.transforms import POWERS, root
-from exceedance.monitoring.daily.statistic import daily_values
+from exceedance.monitoring.daily.statistic import network_of_days
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import (
     NetworkLike,
@@ -145,16 +145,7 @@ def _is_daily(values: xr.DataArray) -> bool:
 
 def _by_day(network: xr.Dataset, statistics: dict[str, str | None]) -> xr.Dataset:
     require_variables(network, statistics)
-    days = {}
-    for name, statistic in statistics.items():
-        if name == "wind_direction" and not _is_daily(values := network[name]):
-            parts = (values.copy(data=part(np.radians(values.values))) for part in _WIND.values())
-            east, north = map(daily_values, parts)
-            days[name] = east.copy(data=np.degrees(np.arctan2(east.values, north.values)) % 360)
-        else:
-            days[name] = daily_values(network[name], statistic)
-    places = {name: c for name, c in network.coords.items() if c.dims == ("station",)}
-    return xr.Dataset(days, places, network.attrs)
+    return network_of_days(network[list(statistics)], statistics)
 
 
 def choose_signals(

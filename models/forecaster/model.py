@@ -178,7 +178,8 @@ class NetworkForecaster(Model):
             name, nu, mu=mean, sigma=scale, observed=values.values, dims=values.dims
         )
         weight = (data[name].notnull() * data["weight"]).values
-        pm.Potential(f"weight of {name}", ((weight - 1) * pm.logp(variable, variable)).sum())
+        weighed = ((weight - 1) * pm.logp(variable, variable)).sum()
+        pm.Potential(f"weight of {name}", weighed).tag.case_weights = True
         return variable
 
     def hours(self, data: HourlyDesign) -> None:

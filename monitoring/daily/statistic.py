@@ -1,5 +1,8 @@
 """A variable of an hourly or daily network as one value a day."""
 
+from collections.abc import Mapping
+
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -44,6 +47,21 @@ def daily_values(values: xr.DataArray, statistic: str | None = None) -> xr.DataA
     coords = {name: coord for name, coord in values.coords.items() if "time" not in coord.dims}
     attrs = values.attrs | {"statistic": str(wanted)}
     return xr.DataArray(found, coords | {"time": days}, hours.dims, values.name, attrs)
+
+
+def network_of_days(network: xr.Dataset, statistics: Mapping[str, str | None]) -> xr.Dataset:
+    """Each numeric variable by the day: as `statistics` says, or else its mean."""
+    days = {}
+    for name in (str(name) for name, values in network.items() if values.dtype.kind in "fiub"):
+        values = network[name].reset_coords(drop=True)
+        if name == "wind_direction" and not values.attrs["statistic"].startswith("daily"):
+            angles = np.radians(values.values)
+            east, north = (daily_values(values.copy(data=f(angles))) for f in (np.sin, np.cos))
+            days[name] = east.copy(data=np.degrees(np.arctan2(east.values, north.values)) % 360)
+        else:
+            days[name] = daily_values(values, statistics.get(name))
+    places = {name: c.variable for name, c in network.coords.items() if c.dims == ("station",)}
+    return xr.Dataset(days, places, network.attrs)
 
 
 def _require_same(name: str, held: str, wanted: str) -> None:

@@ -5,7 +5,10 @@ from typing import Any
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, warn
+from exceedance.inference.registry import family_name
+from exceedance.models.base import Model
 from exceedance.models.field.model import SpaceTimeGP
+from exceedance.models.forecaster.inputs import network_for
 from exceedance.models.forecaster.model import NetworkForecaster
 from exceedance.monitoring.network import require_variables
 from exceedance.monitoring.quantities import label
@@ -17,9 +20,9 @@ _FORECASTER_KEYS = (
 _FIELD_KEYS = set(SpaceTimeGP.model_fields) - set(NetworkForecaster.model_fields)
 
 
-def named_model(table: Any) -> NetworkForecaster | SpaceTimeGP:
+def named_model(table: Any) -> Model:
     """For validators: `SpaceTimeGP` if the table has a key that only it takes."""
-    if isinstance(table, NetworkForecaster | SpaceTimeGP):
+    if isinstance(table, Model):
         return table
     if not isinstance(table, dict):
         raise ValueError(f'must be a table, such as pollutants = ["pm10"], not {table!r}.')
@@ -42,10 +45,23 @@ def named_model(table: Any) -> NetworkForecaster | SpaceTimeGP:
     return SpaceTimeGP(**table)
 
 
-def model_for(
-    model: NetworkForecaster | SpaceTimeGP, network: xr.Dataset, issue_hour: int
-) -> NetworkForecaster | SpaceTimeGP:
+def pollutants_on_own_step(model: Model, network: xr.Dataset) -> xr.Dataset:
+    """What the model forecasts, by the hour or by the day."""
+    if isinstance(model, SpaceTimeGP):
+        return model._days(network)[model.pollutants]
+    if isinstance(model, NetworkForecaster):
+        return network_for(model, network)[model.pollutants]
+    names = model._targets(network)
+    require_variables(network, names, "pollutant")
+    return model._on_own_step(network[names], names)
+
+
+def model_for(model: Model, network: xr.Dataset, issue_hour: int) -> Model:
     """Unless it names its own, a model learns from the guidance of the study's `issue_hour`."""
+    if not isinstance(model, NetworkForecaster | SpaceTimeGP):
+        if family_name(type(model)) not in (None, "space_time"):
+            raise ExceedanceError(f"{type(model).__name__} draws no paths of a network.")
+        return model
     require_variables(network, model.pollutants, "pollutant")
     if "issue_hour" not in model.model_fields_set:
         model = model.replace(issue_hour=issue_hour)

@@ -5,7 +5,14 @@ from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
 import xarray as xr
-from pydantic import Field, NonNegativeInt, PositiveInt, field_validator, model_validator
+from pydantic import (
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    PrivateAttr,
+    field_validator,
+    model_validator,
+)
 
 from exceedance.core.errors import ExceedanceError, collecting_doubts, held_warnings, listing, warn
 from exceedance.core.spec import Spec
@@ -19,11 +26,10 @@ from exceedance.inference.forecasting.operation.issue import issue_forecast
 from exceedance.inference.forecasting.operation.issued import ForecastSettings
 from exceedance.inference.outlook import year_outlook
 from exceedance.inference.record import StudySettings
-from exceedance.models.field.model import SpaceTimeGP
-from exceedance.models.forecaster.inputs import network_for
+from exceedance.models.base import Model
 from exceedance.models.forecaster.model import NetworkForecaster
 from exceedance.models.guidance import measured_weather
-from exceedance.monitoring.network import last_measured
+from exceedance.monitoring.network import last_measured, step_of_network
 from exceedance.monitoring.standards import AlertRules, Standard
 from exceedance.monitoring.timeaxis import (
     DAY,
@@ -46,7 +52,7 @@ from exceedance.reporting.sections.backtest_stations import losses, skill_lines
 from exceedance.reporting.sections.bulletin import backtest_lines
 from exceedance.reporting.sections.left_out import left_out_section, left_out_tables
 from exceedance.reporting.sections.outlook import outlook_section
-from exceedance.studies.forecast.model import model_for, named_model
+from exceedance.studies.forecast.model import model_for, named_model, pollutants_on_own_step
 from exceedance.studies.forecast.tomorrow import risk_results, tested_lines
 from exceedance.studies.guided import GuidedStudy
 from exceedance.studies.inputs import own_files
@@ -84,10 +90,13 @@ class BacktestSettings(Spec):
 class ForecastStudy(GuidedStudy):
     """A study of `kind = "forecast"`."""
 
-    model: SpaceTimeGP | NetworkForecaster
+    model: Model
     fit: FitSettings = FitSettings()
     analysis: ForecastAnalysis
     backtest: BacktestSettings = BacktestSettings()
+    # What the model forecasts, which for a user's own only the data tell.
+    _pollutants: list[str] = PrivateAttr(default_factory=list)
+    _step: pd.Timedelta = PrivateAttr(HOUR)
 
     @field_validator("model", mode="plain")
     @classmethod
@@ -114,11 +123,18 @@ class ForecastStudy(GuidedStudy):
 
     def analyse(self, data: xr.Dataset) -> Results:
         model = model_for(self.model, data, self.backtest.issue_hour)
-        return self.replace(model=model)._analysed(data)
-
-    def _step(self, data: xr.Dataset) -> pd.Timedelta:
-        hourly = all(is_hourly(data[name]) for name in self.model.pollutants)
-        return HOUR if hourly and isinstance(self.model, NetworkForecaster) else DAY
+        with held_warnings():  # the fit gives them
+            own = pollutants_on_own_step(model, data)
+        names, step = list(map(str, own)), step_of_network(own)
+        if step == DAY:
+            _require_judged(own, *self.analysis.laws())
+        elif self.backtest.delay:
+            raise ExceedanceError(
+                "[backtest] delay is for daily values. For hours, move issue_hour."
+            )
+        study = self.replace(model=model)
+        study._pollutants, study._step = names, step
+        return study._analysed(data)
 
     def _analysed(self, data: xr.Dataset) -> Results:
         analysis = self.analysis
@@ -127,14 +143,6 @@ class ForecastStudy(GuidedStudy):
         annual = Standard.load(analysis.outlook) if analysis.outlook else None
         for alert in analysis.alerts:
             ProbabilityAlert.parse(alert)
-        if isinstance(self.model, SpaceTimeGP):
-            _require_judged(self.model._days(data)[self.model.pollutants], rules, standard)
-        elif self._step(data) == DAY:
-            _require_judged(network_for(self.model, data)[self.model.pollutants], rules, standard)
-        elif self.backtest.delay:
-            raise ExceedanceError(
-                "[backtest] delay is for daily values. For hours, move issue_hour."
-            )
 
         start = None if analysis.start is None else instant(analysis.start)
         require_within_reach(start, data)
@@ -143,7 +151,7 @@ class ForecastStudy(GuidedStudy):
         doubts: list[str] = []
         if start is None:
             with collecting_doubts(doubts):
-                data = without_misdated(data, self.model.pollutants, data.attrs.get("timezone"))
+                data = without_misdated(data, self._pollutants, data.attrs.get("timezone"))
         usable = self.screened(data)
         with collecting_doubts(doubts):
             guidance, inputs = self._read_guidance(data.attrs.get("timezone"))
@@ -189,9 +197,9 @@ class ForecastStudy(GuidedStudy):
 
     def _unfinished(self, data: xr.Dataset) -> pd.Timestamp | None:
         """Where hourly data end, for a daily model, which must not learn from part of a day."""
-        if self._step(data) == HOUR or not is_hourly(data[self.model.pollutants[0]]):
+        if self._step == HOUR or not is_hourly(data[self._pollutants[0]]):
             return None
-        last = last_measured(data, self.model.pollutants)
+        last = last_measured(data, self._pollutants)
         return None if last is None else last + HOUR
 
     def _add_left_out(
@@ -207,7 +215,7 @@ class ForecastStudy(GuidedStudy):
 
     def _fitted_before(self, end: pd.Timestamp | None, data: xr.Dataset, guidance: Any) -> Any:
         first, last = period_bounds(self.fit.period)
-        step = self._step(data)
+        step = self._step
         if end is not None:
             end = end.floor(DAY) if step == DAY else end
             if end <= (begin := max(times_of(data)[0], first or times_of(data)[0])):
@@ -218,7 +226,8 @@ class ForecastStudy(GuidedStudy):
             last = min(end - HOUR, last or end)
         period = tuple(None if time is None else str(time.floor(HOUR)) for time in (first, last))
         options = self.fit.options
-        sampled = isinstance(self.model, SpaceTimeGP) or options.get("method") == "nuts"
+        direct = isinstance(self.model, NetworkForecaster) and self.model._accelerated
+        sampled = not direct or options.get("method") == "nuts"
         if not sampled and (unused := sorted(_SAMPLER & options.keys())):
             warn(f"[fit] {listing(unused)} is not used, since this fit needs no sampler.")
             options = {name: value for name, value in options.items() if name not in unused}
@@ -229,7 +238,7 @@ class ForecastStudy(GuidedStudy):
         if self.backtest.skip:
             return None
         first, last = period_bounds(self.backtest.period)
-        end = last or last_measured(data, self.model.pollutants)
+        end = last or last_measured(data, self._pollutants)
         if first is None:
             days = min(int(_TESTED_SHARE * ((end - times_of(data)[0]) / DAY)), _MOST_TESTED)
             if days < _LEAST_TESTED:
@@ -248,7 +257,7 @@ class ForecastStudy(GuidedStudy):
     ) -> Results:
         """Scored on what the forecast states: the study's own limits, phases and alerts."""
         wanted, (first, last), guidance = self.backtest, period, settings.guidance
-        schedule = Schedule(self._step(data), wanted.issue_hour, 1, wanted.statistic, delay)
+        schedule = Schedule(self._step, wanted.issue_hour, 1, wanted.statistic, delay)
         earlier = self._fitted_before(first - schedule.notice, data, guidance)
         tested = backtest(
             earlier, data, (str(first), last), standard=settings.standard, rules=settings.rules,

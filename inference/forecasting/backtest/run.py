@@ -116,7 +116,7 @@ def backtest(
     schedule = Schedule(step, issue_hour, days_ahead, statistic, delay)
     require_count("every", every)
     require_count("draws", draws, least=2)
-    names, measured = list(fit.model.pollutants), measured_only(network)
+    names, measured = fit._pollutants, measured_only(network)
     for name in (*names, *(thresholds or ())):
         require_choice("pollutant", name, [n for n in names if n in network])
     if fit._step == DAY:
@@ -202,7 +202,7 @@ def _require_forecasts(fit: Any, update: bool, guidance: NetworkLike | None) -> 
             f"{type(model).__name__} draws no paths of a network. Test a daily regression with "
             "ex.evaluate, and ExceedanceHMM by scoring fit.predict on later days."
         )
-    if update and not fit._learns_on:
+    if update and not hasattr(fit, "update"):
         raise ExceedanceError(f"A {type(model).__name__} cannot be updated. Leave update out.")
     if guidance is not None and not fit._learns_on:
         raise ExceedanceError(
@@ -215,7 +215,7 @@ def _chosen(
     fit: Any, schedule: Schedule, days: pd.DatetimeIndex, usable: np.ndarray, period: Period
 ) -> np.ndarray:
     """The positions of the days to forecast."""
-    last = pd.Timestamp(fit.training.last)
+    last = pd.Timestamp(fit.period[1])
     wanted = schedule.origins(days) > last if period is None else within(days, period)
     if not (chosen := np.flatnonzero(wanted & usable)).size:
         where = (
@@ -225,7 +225,7 @@ def _chosen(
             f"The data have no day to forecast {where}. A day needs earlier data, and readings "
             "in 75% of its hours."
         )
-    seen = (days[chosen] <= last) & (days[chosen] + DAY > pd.Timestamp(fit.training.first))
+    seen = (days[chosen] <= last) & (days[chosen] + DAY > pd.Timestamp(fit.period[0]))
     if seen.any():
         warn(
             f"The model was fitted to {seen.sum()} of the {len(chosen)} days that it is tested "

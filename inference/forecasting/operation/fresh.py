@@ -53,7 +53,7 @@ def at_fit_stations(fit: NetworkFit, data: NetworkLike, *, dated: bool) -> xr.Da
     network = network.sel(station=kept)
     if not dated:
         return network
-    pollutants, end = list(fit.model.pollutants), instant(fit.period[1])
+    pollutants, end = fit._pollutants, instant(fit.period[1])
     if by_the_hour(fit, network):
         end += DAY - HOUR
     return without_misdated(network, pollutants, zone_of(fit, network), end)
@@ -96,7 +96,7 @@ def in_one_unit(
 
 def by_the_hour(fit: NetworkFit, network: xr.Dataset) -> bool:
     """Whether a daily fit is given its pollutant's hours, which are screened as hours."""
-    held = [network[name] for name in fit.model.pollutants if name in network]
+    held = [network[name] for name in fit._pollutants if name in network]
     return fit._step == DAY and any(map(is_hourly, held))
 
 
@@ -149,7 +149,7 @@ def require_fitted_scale(fit: NetworkFit, network: xr.Dataset) -> None:
         return
     recent = recent.sel(time=slice(times_of(recent)[-1] - HISTORY, None))
     lately = network.sel(time=slice(times_of(network)[-1] - 7 * DAY, None))
-    for name in fit.model.pollutants:
+    for name in fit._pollutants:
         pair = station_values(lately, name), recent[name].values
         if min(np.isfinite(values).sum() for values in pair) < (3 if fit._step == DAY else 24):
             continue

@@ -36,7 +36,7 @@ def issue_forecast(fit: NetworkFit, data: NetworkLike, settings: ForecastSetting
     """Forecast from the settings' start, or else from the last reading that is not suspect."""
     require_within_limits({"draws": settings.draws})
     doubts = doubts_of(data, settings.guidance)
-    pollutants, start, step = list(fit.model.pollutants), settings.start, fit._step
+    pollutants, start, step = fit._pollutants, settings.start, fit._step
     with collecting_doubts(doubts):
         if fit._caveat:
             warn(fit._caveat)
@@ -163,7 +163,7 @@ def _risk(
     per_day, unit = DAY // timing.step, clock.unit(timing.step)
     # The missing hours are drawn with a day of each path, however few hours are asked for.
     steps = max(timing.steps, per_day)
-    values = settings.draws * (steps + 2 * per_day) * len(fit.stations) * len(fit.model.pollutants)
+    values = settings.draws * (steps + 2 * per_day) * len(fit.stations) * len(fit._pollutants)
     if values > _MOST_VALUES:
         raise ExceedanceError(
             f"{settings.draws:,} paths of {timing.steps:,} {unit}s at {len(fit.stations)} stations "

@@ -18,10 +18,10 @@ from exceedance.monitoring.timeaxis import DAY, HOUR, instant, period_bounds, ti
 
 
 def require_updatable(fit: Any) -> None:
-    if not (isinstance(fit, NetworkFit) and fit._learns_on):
+    if not (isinstance(fit, NetworkFit) and hasattr(fit, "update")):
         raise ExceedanceError(
-            "Only a NetworkForecaster or a SpaceTimeGP can be updated. Fit "
-            f"{type(fit.model).__name__} again."
+            f"Only a fit that forecasts a network can be updated. Fit {type(fit.model).__name__} "
+            "again."
         )
 
 
@@ -37,7 +37,7 @@ def updated(fit: Any, data: NetworkLike, screening: ScreeningSettings, guidance:
     given = fresh.at_fit_stations(fit, data, dated=True)
     in_hours = fresh.by_the_hour(fit, given)
     network = given if in_hours else fresh.with_history(fit, given)
-    last = last_measured(network, fit.model.pollutants)
+    last = last_measured(network, fit._pollutants)
     if last is not None and step == DAY:
         # What is learnt stays, so a day must be over, by the clock and in hourly files.
         over = min(last + (HOUR if in_hours else DAY), clock.now(fresh.zone_of(fit, given)))
@@ -54,12 +54,14 @@ def updated(fit: Any, data: NetworkLike, screening: ScreeningSettings, guidance:
         network = fresh.with_history(fit, network)
     if not screening.keep_suspect:
         fresh.require_fitted_scale(fit, network)
-    if guidance is None and fit.training.perfect:
+    if not fit._learns_on and guidance is not None:
+        raise ExceedanceError(f"{type(fit.model).__name__} takes no guidance. Leave it out.")
+    if guidance is None and fit._learns_on and fit.training.perfect:
         guidance = MEASURED  # as it has learnt so far
     if isinstance(guidance, str) and step == DAY and (weather := measured_weather(given)):
         # The days hold only what the fit reads as measured.
         guidance, _ = fresh.screened(weather.sel(time=span), screening, end + step)
-    later = fit.update(network, guidance=guidance)
+    later = fit.update(network, **({} if guidance is None else {"guidance": guidance}))
     if later.period != fit.period and (skipped := (times_of(given)[0] - end) // step - 1) > 0:
         warn(
             f"The fit ends at {clock.shown(end, step)} and the data begin at "

@@ -1,0 +1,1 @@
+"""Fits of a user's own model, which has a graph and nothing else."""
