@@ -321,8 +321,8 @@ class Fit:
         return groups.pointwise_groups(each, terms.joint, labels, drawn, self._scope.network)
 
     def _with_prior(self, data: Any, period: Period) -> Self:
-        """With `log_prior`, unless the priors rest on something that these data lack."""
-        if "log_prior" in self.idata:
+        """With `log_prior`, unless the priors are unknown or rest on what these data lack."""
+        if "log_prior" in self.idata or not self.record.options.get("log_prior", True):
             return self
         with held_warnings(), graphs.quiet_pymc():
             graph = self.build(data, period)

@@ -13,7 +13,7 @@ from exceedance.inference.family import Family, Request
 from exceedance.inference.groups import SAMPLE
 from exceedance.inference.record import Record
 from exceedance.inference.storage import read_fit_file
-from exceedance.inference.traces import checked_groups
+from exceedance.inference.traces import checked_groups, with_priors_as_sampled
 from exceedance.models.base import Model
 from exceedance.models.draws import resolve_seed
 from exceedance.monitoring.timeaxis import Period
@@ -105,7 +105,8 @@ def from_pymc(
     """Make a full fit of a posterior that you sampled from `model.build(data)` yourself.
 
     The sampler and the priors may be any. The likelihood must be the model's: a posterior with
-    further terms is refused, since predictions would ignore them.
+    further terms is refused, since predictions would ignore them. After other priors than the
+    model's, the fit has a `log_prior` only if the trace has one.
 
     Parameters
     ----------
@@ -132,9 +133,10 @@ def from_pymc(
     data = model._guided(data, guidance)
     prepared = model.prepare(data, period)
     request = Request(model, data, period, "pymc", resolve_seed(seed), False, {}, trace)
-    groups = checked_groups(trace, generic.training_graph(request, prepared), model._derived())
+    graph = generic.training_graph(request, prepared)
+    groups = checked_groups(trace, graph, model._derived())
     request.options.update({f"{dim}s": groups["posterior"].sizes[dim] for dim in SAMPLE})
-    return family.from_draws(request, prepared, groups)
+    return with_priors_as_sampled(family.from_draws(request, prepared, groups), trace, graph)
 
 
 def load(path: str | Path, *, model: type[Model] | None = None) -> Any:

@@ -123,7 +123,7 @@ def misfits(graph: Any, posterior: xr.Dataset) -> list[str]:
 
 def parameter_draws(graph: Any, posterior: xr.Dataset, derived: Iterable[str]) -> xr.Dataset:
     """The posterior's draws of the graph's parameters, if it is a posterior of that graph."""
-    names = [variable.name for variable in parameters(graph)]
+    names = [v.name for v in parameters(graph) if v.name in posterior or v.name not in derived]
     if unknown := unknown_terms(graph, posterior, derived):
         raise ExceedanceError(
             f"The posterior has {listing(unknown)}, which the model's graph does not, so "

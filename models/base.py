@@ -287,20 +287,28 @@ def _unchanged(spec: Spec, base: type, exempt: tuple[str, ...] = ()) -> bool:
     )
 
 
-def same_scaling(guarded: Any, name: str, value: Any, dims: Any = None) -> Any:
-    """`guarded`, which raises when PyMC predicts with a posterior of another scaling.
+def same_scaling(
+    guarded: Any, name: str, value: Any, dims: Any = None, *, unit: float | None = None
+) -> Any:
+    """`guarded`, which raises when PyMC evaluates it at a posterior of another scaling.
 
     `value` is a parameter on the data's own scale, and is stored in the posterior as `name`.
     PyMC's predictive sampling reads it from there, where it differs if the scaling does.
+    `pm.compute_log_likelihood` reads free variables alone. Given the `unit` of the value, the
+    stored one is therefore free, within a millionth of that unit, which changes no posterior.
     """
     import pymc as pm
     from pytensor.raise_op import CheckAndRaise
 
-    stored = pm.Deterministic(name, value, dims=dims)
+    tolerance = 1e-6 * (unit or 1)
+    if unit is None:
+        stored = pm.Deterministic(name, value, dims=dims)
+    else:
+        stored = pm.Uniform(name, value - tolerance / 2, value + tolerance / 2, dims=dims)
     refuse = CheckAndRaise(
         ExceedanceError,
-        "This graph is standardised on other data than the posterior was, so its predictions "
-        "would be wrong. Use fit.build(new_data), not model.build(new_data). ex.from_pymc makes "
-        "a fit of PyMC's own draws.",
+        "This graph is standardised on other data than the posterior was, or pm.do has moved its "
+        f"{name}, so its results would be wrong. Use fit.build(new_data), not "
+        "model.build(new_data). ex.from_pymc makes a fit of PyMC's own draws.",
     )
-    return refuse(guarded, ~(np.abs(stored - value) > 1e-6 * (1 + np.abs(value))).any())
+    return refuse(guarded, ~(np.abs(stored - value) > tolerance + 1e-6 * np.abs(value)).any())

@@ -171,7 +171,7 @@ class Regression(DailyModel):
             centre, scale = output_scaling(output, training)
             intercept = own_intercept(p, training, output)
             if output == MEAN and design.own_scaling:
-                intercept = same_scaling(intercept, "intercept", intercept)
+                intercept = same_scaling(intercept, "intercept", intercept, unit=scale)
             else:
                 intercept = pm.Deterministic(f"{output}intercept", intercept)
             if not self.hidden_units:

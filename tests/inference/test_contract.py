@@ -276,6 +276,7 @@ def test_the_log_prior_is_pymcs(name):
     if name == "SpaceTimeGP":  # A fit does not keep the gaps that were sampled.
         graph = fit.build(data.fillna(30))
     theirs = pm.stats.compute_log_prior(few, model=graph, extend_inferencedata=False, **QUICK)
+    theirs = theirs.drop_vars(fit.model._derived(), errors="ignore")  # tied to the others
     assert set(theirs) == set(idata["log_prior"])
     for key, values in theirs.items():
         np.testing.assert_allclose(idata["log_prior"][key], values.sum(values.dims[2:]))

@@ -128,6 +128,30 @@ def test_a_posterior_of_another_graph_or_of_other_data_is_refused():
             ex.from_pymc(*arguments)
 
 
+def test_the_log_prior_is_of_the_priors_that_were_used(tmp_path):
+    (model, data, _), trace = PAPERS["Brno"], trace_of("Brno").copy()
+    # The trace is of the default priors, which are not this model's.
+    tight = model.replace(priors={"coefficient": ex.Prior("Normal", mu=0, sigma=0.02)})
+    ex.from_pymc(tight, data, trace).save(tmp_path / "fit.nc")
+    assert "priors or its likelihood differ" in ex.load(tmp_path / "fit.nc").notes[-1]
+    for fit in (ex.load(tmp_path / "fit.nc"), ex.from_pymc(model, data, changed(trace))):
+        assert "compute_log_prior" in fit.notes[-1]
+        assert "log_prior" not in fit.with_log_likelihood(data).idata
+        assert "log_prior" not in fit.for_checks(data, draws=4)
+
+    pm.stats.compute_log_prior(trace, model=model.build(data), **QUICK)
+    told, truth = (
+        az.psense_summary(fit.idata, var_names=["beta_z"])["prior"]
+        for fit in (ex.from_pymc(tight, data, trace), fit_of("Brno"))
+    )
+    np.testing.assert_allclose(told, truth, atol=1e-3)
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_a_trace_of_the_models_own_priors_is_recognised(paper):
+    assert "log_prior" in fit_of(paper).for_checks(PAPERS[paper][1], draws=4, seed=1)
+
+
 def test_a_period_serves_like_the_data_cut_to_it():
     model, data, _ = PAPERS["Brno"]
     fit = ex.from_pymc(model, GAMMA, trace_of("Brno"), period=(None, data.index[-1]))
@@ -160,6 +184,22 @@ def test_a_graph_with_another_scaling_refuses_the_posterior(paper):
     for other in others:
         with pytest.raises(ex.ExceedanceError, match=r"Use fit\.build\(new_data\)"):
             pm.sample_posterior_predictive(few, fit.model.build(other), **QUICK)
+        if paper != "Rome":
+            with pytest.raises(ex.ExceedanceError, match=r"Use fit\.build\(new_data\)"):
+                pm.compute_log_likelihood(
+                    few, model=fit.model.build(other), extend_inferencedata=False, **QUICK
+                )
+
+
+@pytest.mark.parametrize("own", [True, False])
+def test_do_on_beta_predicts_by_the_reported_equation(own):
+    fit, data = fit_of("Brno"), PAPERS["Brno"][1]
+    graph = fit.build(data) if own else fit.model.build(data)
+    fixed = pm.do(graph, {"beta": np.array([-0.1, 0.0]), "shape": 1e8})
+    few = fit.idata.isel(draw=[0, 1], missing_dims="ignore")
+    drawn = pm.sample_posterior_predictive(few, fixed, random_seed=1, **QUICK)
+    expected = np.exp(few["posterior"]["intercept"].values[..., None] - 0.1 * data["wind"].values)
+    np.testing.assert_allclose(drawn["posterior_predictive"]["pm10"], expected, rtol=1e-3)
 
 
 def test_a_network_fits_graph_keeps_to_its_period_only_where_the_data_hold_it():

@@ -39,8 +39,11 @@ def scaled(y, spread):
 
 
 def terms_at(graph, point):
-    fixed = pm.do(graph, {rv.name: np.array(point[rv.name]) for rv in graph.free_RVs})
-    (terms,) = fixed.compile_logp(sum=False, mode=INTERPRETED)({})
+    fixed = pm.do(
+        graph, {rv: np.array(point[rv.name]) for rv in graph.free_RVs if rv.name in point}
+    )
+    tied = {value.name: np.array(0.0) for value in fixed.value_vars}  # the intercept, if it is free
+    (terms,) = fixed.compile_logp(fixed.observed_RVs, sum=False, mode=INTERPRETED)(tied)
     return terms
 
 
