@@ -24,11 +24,11 @@ type LogDensity = Callable[[np.ndarray], float]
 type Redraw = Callable[[Any, np.ndarray, np.random.Generator], tuple[LogDensity, np.ndarray]]
 
 LONGEST = 16
-_GROWTH = (1, 2, 3, 4, 6, 8, 12, LONGEST)
+_GROWTH = (1, 1.25, 1.5, 2, 3, 4, 6, 8, 12, LONGEST)
 _WINDOWS = (0.15, 0.3, 0.55)  # of the warm-up. The proposal is fitted anew after each.
-_WALK_EVERY, _WALK_ACCEPTANCE = 4, 0.25
-# A margin, since the parameters are judged again on their own scale.
-_R_HAT, _EFFECTIVE = 1 + 0.85 * (MAX_R_HAT - 1), 1.1 * MIN_EFFECTIVE_DRAWS
+_MOST_FITTED = 8000  # points
+_WALK_EVERY, _WALK_ACCEPTANCE = 8, 0.25
+_STRICT_R_HAT = 1 + 0.85 * (MAX_R_HAT - 1)
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ def sample(
     chains: int = 4,
     steps: int = 3,
     redraw: Redraw | None = None,
+    reported: Callable[[np.ndarray], np.ndarray] | None = None,
     progress: bool | None = False,
 ) -> Chains:
     """Draws of unconstrained parameters, whose posterior sd should be about 1 or less.
@@ -65,6 +66,9 @@ def sample(
     A draw takes `steps` evaluations of `log_density`. That may be conditional on latent values,
     such as gaps. Then `redraw(density, point, rng)` is their Gibbs step: it returns the density
     given new ones, and an array of them to keep with the draw.
+
+    `reported` turns points along the last axis into the values on which the fit will be judged.
+    Without it the chains are held to a stricter R-hat, which leaves room for another scale.
 
     Too few draws to be judged converged, as in a trial run, are returned as they come.
     """
@@ -76,14 +80,14 @@ def sample(
         laplace = proposals.at_mode(partial(_height, log_density), start)
         if redraw is not None:  # the first latent values were a guess
             for _ in range(3):
-                log_density, _ = redraw(log_density, laplace.means[0], rng)
-            laplace = proposals.at_mode(partial(_height, log_density), laplace.means[0])
+                log_density, _ = redraw(log_density, laplace.warp.centre, rng)
+            laplace = proposals.at_mode(partial(_height, log_density), laplace.warp.centre)
         walkers = [
             _Chain(log_density, redraw, steps, stream(seed, "collapsed", number), laplace)
             for number in range(chains)
         ]
         with progress_bar("Sampling", chains * (len(_WINDOWS) + 1), progress) as advance:
-            return _run(walkers, laplace, tune, draws, advance)
+            return _run(walkers, laplace, tune, draws, partial(_converged, reported), advance)
 
 
 def _run(
@@ -91,12 +95,13 @@ def _run(
     laplace: proposals.Mixture,
     tune: int,
     draws: int,
+    converged: Callable[[np.ndarray, np.ndarray], bool],
     advance: Callable[[], None],
 ) -> Chains:
     def refitted() -> proposals.Mixture:
         # The first draws may still be on their way from the start.
-        recent = [row[0] for each in walkers for row in each.rows[len(each.rows) // 6 :]]
-        return proposals.fitted(np.array(recent), laplace)
+        recent = [point for each in walkers for point in each.path[len(each.path) // 6 :]]
+        return proposals.fitted(np.array(recent[:: 1 + len(recent) // _MOST_FITTED]), laplace)
 
     proposal = laplace
     for share in _WINDOWS:
@@ -106,26 +111,34 @@ def _run(
         proposal = refitted()
     warm = len(walkers[0].rows)
     can_converge = len(walkers) > 1 and len(walkers) * draws >= 2 * MIN_EFFECTIVE_DRAWS
+    for each in walkers:
+        each.run(proposal.widened(), -(-draws // 3))
+    proposal = refitted()
     for times in _GROWTH:
         for each in walkers:
-            each.run(proposal.widened(), warm + times * draws - len(each.rows))
+            each.run(proposal.widened(), warm + int(times * draws) - len(each.rows))
             if times == 1:
                 advance()
         # Later draws come from better proposals, so a long run drops its first quarter.
-        thin = times - times // 4
-        kept = [each.rows[::-thin][:draws][::-1] for each in walkers]
+        first = warm + (int(times * draws) // 4 if times > 2 else 0)
+        chosen = np.linspace(first, len(walkers[0].rows) - 1, draws).astype(int)
+        kept = [[each.rows[row] for row in chosen] for each in walkers]
         columns = (np.array([[row[k] for row in rows] for rows in kept]) for k in range(4))
         points, heights, acceptance, latent = columns
-        if not can_converge or _converged(np.concatenate([points, latent], axis=2)):
+        if not can_converge or converged(points, latent):
             break
         proposal = refitted()
     return Chains(points, heights, acceptance, latent, sum(each.evaluations for each in walkers))
 
 
-def _converged(values: np.ndarray) -> bool:
+def _converged(
+    reported: Callable[[np.ndarray], np.ndarray] | None, points: np.ndarray, latent: np.ndarray
+) -> bool:
+    values = np.concatenate([reported(points) if reported else points, latent], axis=2)
     posterior = xr.Dataset({"values": (("chain", "draw", "entry"), values)})
     table = check_convergence(xr.DataTree.from_dict({"posterior": posterior}), ["values"]).table()
-    return bool(table["r_hat"].max() <= _R_HAT and table["ess_bulk"].min() >= _EFFECTIVE)
+    most = MAX_R_HAT if reported else _STRICT_R_HAT
+    return bool(table["r_hat"].max() <= most and table["ess_bulk"].min() >= MIN_EFFECTIVE_DRAWS)
 
 
 def _height(log_density: LogDensity, point: np.ndarray) -> float:
@@ -147,11 +160,14 @@ class _Chain:
     rng: np.random.Generator
     laplace: proposals.Mixture
     rows: list[tuple[np.ndarray, float, float, np.ndarray]] = field(default_factory=list)
+    path: list[np.ndarray] = field(default_factory=list)  # the point after every step
     stride: float = 1.0  # of the random walk, against the best one for a normal posterior
     evaluations: int = 0
 
     def run(self, proposal: proposals.Mixture, draws: int) -> None:
         """Add so many draws, by steps that do not change meanwhile."""
+        if not draws:
+            return
         rng = self.rng
         count = draws * self.steps
         point = self.rows[-1][0] if self.rows else self._start()
@@ -170,6 +186,7 @@ class _Chain:
             if thresholds[step] < new - height + correction:
                 point, height, accepted[step] = candidate, new, True
                 proposed = proposal.log_density(point[None])[0] if walks[step] else densities[step]
+            self.path.append(point)
             if (step + 1) % self.steps:
                 continue
             latent = np.empty(0)
@@ -186,4 +203,4 @@ class _Chain:
         """Apart from the other chains, so that R-hat can tell if they do not meet."""
         candidates = self.laplace.draws(20, self.rng)[0]
         possible = (each for each in candidates if np.isfinite(_height(self.density, each)))
-        return next(possible, self.laplace.means[0])
+        return next(possible, self.laplace.warp.centre)

@@ -1,25 +1,73 @@
-"""Proposals for Metropolis steps: mixtures of Student's t, fitted to a posterior."""
+"""Proposals for Metropolis steps: mixtures of Student's t, fitted to a posterior.
+
+The log of a variance is skewed, so each parameter is first made more normal by Yeo and Johnson's
+power transformation.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy import optimize
 
-_DEGREES = 12  # of freedom
+_DEGREES = 20  # of freedom
 # A small share of wide proposals keeps a chain from sticking in a tail that the fit has missed.
-_WIDE_SHARE, _WIDE_SCALE = 0.08, 1.5
-_MOST_COMPONENTS, _POINTS_PER_DIMENSION = 5, 25
+_WIDE_SHARE, _WIDE_SCALE = 0.06, 1.6
+_MOST_COMPONENTS, _POINTS_PER_DIMENSION = 5, 80
 _EM_STEPS = 12
+_MOST_SKEW = 0.8  # how far a power may be from 1
 _WIDEST_SD = 2.0  # where the curvature at the mode says nothing
 
 
 @dataclass(frozen=True)
-class Mixture:
-    """Each array starts with the component. `roots` are Cholesky factors of the scale matrices."""
+class Warp:
+    """Standardises each parameter, and takes the power 1 + skew above 0 and 1 − skew below."""
 
+    centre: np.ndarray
+    scale: np.ndarray
+    skew: np.ndarray
+
+    def forward(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The warped points, and the log of the Jacobian up to a constant."""
+        scores = (points - self.centre) / self.scale
+        signs, logs = np.sign(scores), np.log1p(np.abs(scores))
+        powers = 1 + signs * self.skew
+        return signs * np.expm1(powers * logs) / powers, ((powers - 1) * logs).sum(axis=1)
+
+    def back(self, warped: np.ndarray) -> np.ndarray:
+        signs = np.sign(warped)
+        powers = 1 + signs * self.skew
+        return self.centre + self.scale * signs * np.expm1(np.log1p(powers * abs(warped)) / powers)
+
+    def to_normal(self, points: np.ndarray, weights: np.ndarray) -> Self:
+        """With the skews under which the points are likeliest to be jointly normal."""
+        scores = (points - self.centre) / self.scale
+        signs, logs = np.sign(scores), np.log1p(np.abs(scores))
+        total, size = weights.sum(), len(self.skew)
+
+        def loss(skew: np.ndarray) -> tuple[float, np.ndarray]:
+            warped, jacobians = replace(self, skew=skew).forward(points)
+            powers = 1 + signs * skew
+            slopes = (logs * np.exp(powers * logs) - np.abs(warped)) / powers
+            warped = warped - weights @ warped / total
+            scatter = (weights * warped.T) @ warped + 1e-3 * np.eye(size)
+            value = total * np.linalg.slogdet(scatter)[1] / 2 - weights @ jacobians
+            gradient = weights @ (total * warped @ np.linalg.inv(scatter) * slopes - signs * logs)
+            # A prior of sd 0.3 keeps a few points from suggesting much skew.
+            return (value + 5 * skew @ skew) / total, (gradient + 10 * skew) / total
+
+        bounds = [(-_MOST_SKEW, _MOST_SKEW)] * size
+        found = optimize.minimize(loss, self.skew, jac=True, bounds=bounds, options={"maxiter": 20})
+        return replace(self, skew=found.x)
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Of warped points. Each array starts with the component, and `roots` are of the scales."""
+
+    warp: Warp
     weights: np.ndarray
     means: np.ndarray
     roots: np.ndarray
@@ -28,26 +76,28 @@ class Mixture:
     def _whiten(self) -> np.ndarray:
         return np.linalg.inv(self.roots).mT
 
-    def log_terms(self, points: np.ndarray) -> np.ndarray:
+    def log_terms(self, warped: np.ndarray) -> np.ndarray:
         """Each component's weighted log density on (component, point), up to one constant."""
-        squares = (((points - self.means[:, None]) @ self._whiten) ** 2).sum(axis=2)
+        squares = (((warped - self.means[:, None]) @ self._whiten) ** 2).sum(axis=2)
         heights = np.log(self.weights) - np.log(self.roots.diagonal(0, 1, 2)).sum(axis=1)
-        return heights[:, None] - (_DEGREES + points.shape[1]) / 2 * np.log1p(squares / _DEGREES)
+        return heights[:, None] - (_DEGREES + warped.shape[1]) / 2 * np.log1p(squares / _DEGREES)
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        return np.logaddexp.reduce(self.log_terms(points), axis=0)
+        warped, jacobians = self.warp.forward(points)
+        return np.logaddexp.reduce(self.log_terms(warped), axis=0) + jacobians
 
     def draws(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Points on (count, dimension), and their departures from their components' means."""
+        """Points on (count, dimension), and as many symmetric steps of a like size."""
         chosen = rng.choice(len(self.weights), count, p=self.weights)
         steps = rng.standard_normal((count, self.means.shape[1]))
         steps *= np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (count, 1)))
         for component, root in enumerate(self.roots):
             steps[chosen == component] = steps[chosen == component] @ root.T
-        return self.means[chosen] + steps, steps
+        return self.warp.back(self.means[chosen] + steps), self.warp.scale * steps
 
     def widened(self) -> Self:
         return type(self)(
+            self.warp,
             np.r_[(1 - _WIDE_SHARE) * self.weights, _WIDE_SHARE * self.weights],
             np.r_[self.means, self.means],
             np.r_[self.roots, _WIDE_SCALE * self.roots],
@@ -66,7 +116,9 @@ def at_mode(log_density: Callable[[np.ndarray], float], start: np.ndarray) -> Mi
     )
     curvatures, axes = np.linalg.eigh(_curvature(log_density, found.x))
     covariance = axes / np.maximum(np.abs(curvatures), _WIDEST_SD**-2) @ axes.T
-    return Mixture(np.ones(1), found.x[None], np.linalg.cholesky(covariance)[None])
+    scale, zeros = np.sqrt(covariance.diagonal()), np.zeros(len(start))
+    root = np.linalg.cholesky(covariance / np.outer(scale, scale))
+    return Mixture(Warp(found.x, scale, zeros), np.ones(1), zeros[None], root[None])
 
 
 def _curvature(log_density: Callable[[np.ndarray], float], mode: np.ndarray) -> np.ndarray:
@@ -91,10 +143,15 @@ def fitted(points: np.ndarray, laplace: Mixture) -> Mixture:
     points, counts = np.unique(points, axis=0, return_counts=True)
     size, effective = points.shape[1], counts.sum() ** 2 / (counts**2).sum()
     weights = counts * effective / counts.sum()
-    whole = _component(points, weights, laplace.means[0], laplace.roots[0], 2 * size)
+    start = laplace.warp
+    centre, root = _component(points, weights, start.centre, np.diag(start.scale), 2)
+    warp = Warp(centre, np.linalg.norm(root, axis=1), start.skew).to_normal(points, weights)
+    points = warp.forward(points)[0]
+    prior = (start.scale / warp.scale)[:, None] * laplace.roots[0]
+    whole = _component(points, weights, laplace.means[0], prior, 2 * size)
     components = int(np.clip(effective / (_POINTS_PER_DIMENSION * size), 1, _MOST_COMPONENTS))
     if components == 1:
-        return Mixture(np.ones(1), whole[0][None], whole[1][None])
+        return Mixture(warp, np.ones(1), whole[0][None], whole[1][None])
     shares = _slices(np.linalg.solve(whole[1], (points - whole[0]).T).T, weights, components)
     for _ in range(_EM_STEPS):
         means, roots = zip(
@@ -102,7 +159,7 @@ def fitted(points: np.ndarray, laplace: Mixture) -> Mixture:
             strict=True,
         )
         totals = shares @ weights + 1
-        mixture = Mixture(totals / totals.sum(), np.array(means), np.array(roots))
+        mixture = Mixture(warp, totals / totals.sum(), np.array(means), np.array(roots))
         terms = mixture.log_terms(points)
         shares = np.exp(terms - np.logaddexp.reduce(terms, axis=0))
     return mixture
