@@ -69,7 +69,9 @@ class RegressionDesign:
     for_fitting: bool = False  # then no user sets the graph's data or variables
 
 
-def interaction_mixing(days: Days, terms: Sequence[str], fixed: set[str]) -> np.ndarray | None:
+def interaction_mixing(
+    days: Days, terms: Sequence[str], fixed: set[str]
+) -> list[list[float]] | None:
     """The matrix that takes from each scaled interaction what its lower-order terms explain.
 
     A raw product follows its factors closely if they lie far from zero, and a prior on it would
@@ -83,7 +85,7 @@ def interaction_mixing(days: Days, terms: Sequence[str], fixed: set[str]) -> np.
         if lower := [j for j, t in enumerate(terms) if t not in fixed and contains(days, term, t)]:
             mixing[lower, i] = -np.linalg.lstsq(scaled[:, lower], scaled[:, i])[0]
             mixing[:, i] /= (scaled @ mixing[:, i]).std()
-    return None if np.array_equal(mixing, np.eye(len(terms))) else mixing
+    return None if np.array_equal(mixing, np.eye(len(terms))) else mixing.tolist()
 
 
 def constant_terms(inputs: np.ndarray, terms: Sequence[str]) -> list[str]:
