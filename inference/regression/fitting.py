@@ -65,10 +65,7 @@ def fit_regression(request: Request) -> RegressionFit:
         return _posterior_fit(request, design, groups, method, options, scored)
     groups = _point_groups(model, design, _optimum(request, design, options))
     record = request.record(method, options, design.notes)
-    fit = RegressionFit(model, _tree(model, design, groups), design.training, record)
-    if not model._accelerated:
-        generic.require_one_rule_for_all_data(fit._with_draws, request)
-    return fit
+    return RegressionFit(model, _tree(model, design, groups), design.training, record)
 
 
 @without_garbage_collection()  # while PyMC loads, too

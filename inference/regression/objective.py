@@ -46,6 +46,7 @@ class Objective:
         self.size += int(np.prod(shape))
         return np.arange(first, self.size).reshape(shape)
 
+    @cached_property
     def _graph(self) -> tuple[Any, list[Any]]:
         """The graph with the predictor's parameters as data, and the variables added to it."""
         import pymc as pm
@@ -66,7 +67,7 @@ class Objective:
     def _added_starts(self) -> dict[str, np.ndarray]:
         import pytensor
 
-        graph, added = self._graph()
+        graph, added = self._graph
         with pytensor.config.change_flags(mode=INTERPRETED):
             point = graph.initial_point(random_seed=0)
         values = [graph.rvs_to_values[variable] for variable in added]
@@ -100,7 +101,7 @@ class Objective:
         import pytensor.tensor as pt
         from pymc.pytensorf import compile
 
-        graph, added = self._graph()
+        graph, added = self._graph
         network = bool(self.model.hidden_units)
         density = graph.logp(graph.observed_RVs + (added if network else []), jacobian=False)
         vector, (value,) = self._of_vector(graph, [density])
@@ -114,7 +115,7 @@ class Objective:
     def _results(self) -> tuple[list[str], Any]:
         from pymc.pytensorf import compile
 
-        graph, added = self._graph()
+        graph, added = self._graph
         wanted = [graph.observedlogp, *graph.replace_rvs_by_values(added)]
         vector, outputs = self._of_vector(graph, wanted)
         return [variable.name for variable in added], compile([vector], outputs, mode=INTERPRETED)
