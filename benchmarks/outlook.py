@@ -1,18 +1,18 @@
 """How well the year's outlook is calibrated, from the first of every second month.
 
-    python benchmarks/outlook.py [test | madrid | development]
+    python benchmarks/outlook.py [test | madrid | others | silent | development]
 
 For each station with 75% of a year's days, the year's mean of PM10 and NO2 and its days above the
 EU's levels of PM10 and ozone are predicted, over the days that were in fact reported. A real limit
 is often certain to be met or broken, so probabilities are checked on a ladder of limits, in the
-cases that are still open. The baseline is release 0.1.0's outlook, which has the same weeks and
-fixed factors.
+cases that are still open. The baseline completes the year with the same days of last year.
+`silent` has the years of `madrid`, with the year before hidden at every third station.
 """
 
 import sys
+import time
 import warnings
 from collections.abc import Iterator
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -21,12 +21,20 @@ from measure import Scorecard, data_folder, timed
 
 import exceedance as ex
 from exceedance.inference.outlook import year_paths
-from exceedance.models.outlook.levels import month_of
-from exceedance.models.outlook.weeks import log_ratio
 
 YEARS = {
-    "development": {"Mexico City": [2016], "Beijing": [2014, 2015], "Madrid": [2006, 2012]},
+    "development": {
+        "Mexico City": [2016],
+        "Beijing": [2014, 2015],
+        "Madrid": list(range(2005, 2016)),
+        "London": list(range(2002, 2012)),
+        "Netherlands": [2018],
+        "Pittsburgh": [2018],
+        "Guadalajara": [2016],
+    },
     "madrid": {"Madrid": [2016, 2018, 2020, 2022]},
+    "silent": {"Madrid": [2016, 2018, 2020, 2022]},
+    "others": {"London": list(range(2012, 2017)), "Netherlands": [2019], "Pittsburgh": [2019]},
     "test": {"Mexico City": [2017], "Beijing": [2016], "Berlin": [2021, 2022, 2023]},
 }
 FILES = {
@@ -45,19 +53,20 @@ def read(city: str) -> xr.Dataset:
     if city == "Berlin":
         path, units = folder / "berlin" / "wedding_2020_2023.csv", {"o3": "µg/m³", "no2": "µg/m³"}
         return ex.read(path, stamps="end", timezone="Europe/Berlin", units=units)
+    if city == "London":
+        path, units = folder / "london" / "marylebone_2000_2016.csv.gz", {"no2": "µg/m³"}
+        return ex.read(path, stamps="start", units=units)
+    if city not in FILES:
+        return ex.read(folder / city.lower() / "hourly.csv.gz", stamps="start")
     files = FILES[city]
     return ex.read(str(folder / files), stations=(folder / files).parent / "stations.csv")
 
 
-def released_levels(daily: np.ndarray, days: int, draws: int, rng: np.random.Generator):
-    """Half of each station's own change since a year, and random factors of 10% and 8%."""
-    levels = np.zeros((draws, 100, daily.shape[1]))
-    for month in np.unique(month_of(np.arange(-len(daily), 0))):
-        then = pd.DataFrame(daily).shift((-month - 1) // 12 * 365).to_numpy()
-        ratios = log_ratio(daily[-365:], then[-365:])
-        levels[:, month] = -np.nan_to_num(ratios - np.nanmean(ratios)) / 2
-    levels[:, :20] = rng.normal(0, 0.1, (draws, 1, 1)) + rng.normal(0, 0.08, levels[:, :1].shape)
-    return levels
+def silenced(network: xr.Dataset, year: int) -> tuple[xr.Dataset, np.ndarray]:
+    """The network without the year before at every third station, and those stations."""
+    hidden = network["station"].values[year % 3 :: 3]
+    gap = network["station"].isin(hidden) & (network["time"].dt.year == year - 1)
+    return network.where(~gap), hidden
 
 
 def cases(network: xr.Dataset, start: pd.Timestamp) -> Iterator[dict]:
@@ -86,6 +95,7 @@ def cases(network: xr.Dataset, start: pd.Timestamp) -> Iterator[dict]:
                 ladder = LADDERS[figure]
                 yield {
                     "figure": figure,
+                    "station": station,
                     "draws": draws.ravel(),
                     "true": float(true),
                     "naive": float(naive),
@@ -125,26 +135,38 @@ def reliability(found: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def main(years: dict[str, list[int]]) -> None:
-    rows = []
-    for city, chosen in years.items():
+def main(part: str) -> None:
+    rows, card = [], Scorecard()
+    for city, chosen in YEARS[part].items():
+        network = read(city)
         # Madrid's daily means do not give the ozone limit's statistic.
-        network = read(city)[["pm10", "no2"] if city == "Madrid" else ["pm10", "o3", "no2"]]
+        names = ["pm10", "no2"] if city == "Madrid" else ["pm10", "o3", "no2"]
+        network = network[[name for name in names if name in network]]
         starts = [pd.Timestamp(year, month, 1) for year in chosen for month in range(1, 13, 2)]
         for start in starts:
             if start - network.indexes["time"][0] >= pd.Timedelta(days=364):
                 recent = network.sel(time=slice(str(start.year - 7), str(start.year + 1)))
-                rows += [c | {"city": city, "method": "outlook"} for c in cases(recent, start)]
-                with patch("exceedance.inference.outlook.level_draws", released_levels):
-                    rows += [c | {"city": city, "method": "0.1.0"} for c in cases(recent, start)]
+                scored = recent["station"].values
+                if part == "silent":
+                    recent, scored = silenced(recent, start.year)
+                rows += [c | {"city": city} for c in cases(recent, start) if c["station"] in scored]
     found = pd.DataFrame(rows)
-    for by in (["figure", "city", "method"], ["figure", "method"]):
-        print(found.groupby(by).apply(calibration).round(2).to_string(), end="\n\n")
-    ours = found.query("method == 'outlook'")
-    print(ours.groupby("figure").apply(reliability).round(3).to_string(), end="\n\n")
-    network = read("Mexico City")
-    _, seconds = timed(lambda: ex.year_outlook(network, standard="eu-2008", start="2017-07-01"))
-    Scorecard().add("Outlook for 24 stations and half a year, 500 paths", seconds, "s")
+    print(found.groupby(["figure", "city"]).apply(calibration).round(2).to_string(), end="\n\n")
+    print(found.groupby("figure").apply(reliability).round(3).to_string(), end="\n\n")
+    for figure, scores in found.groupby("figure").apply(calibration).iterrows():
+        ours, naive = scores["error of median"], scores["error of last year's rest"]
+        card.add(
+            f"{figure}: error {ours:.2f} against {naive:.2f}, ratio", ours / naive, at_most=0.95
+        )
+        card.add(f"{figure}: coverage", 100 * scores["90% coverage"], "%", at_least=84, at_most=96)
+    if part == "test":
+        network = read("Mexico City")
+        _, seconds = timed(
+            lambda: ex.year_outlook(network, standard="eu-2008", start="2017-07-01"),
+            time.process_time,
+        )
+        card.add("Outlook for 24 stations and half a year, 500 paths", seconds, "s")
+    card.exit()
 
 
 if __name__ == "__main__":
@@ -153,4 +175,4 @@ if __name__ == "__main__":
         sys.exit(__doc__)
     warnings.simplefilter("ignore", ex.ExceedanceWarning)
     warnings.simplefilter("ignore", RuntimeWarning)
-    main(YEARS[part])
+    main(part)

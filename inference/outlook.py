@@ -14,8 +14,14 @@ from exceedance.core.errors import ExceedanceError, listing, require_count, warn
 from exceedance.inference.forecasting.request import forecast_times
 from exceedance.models.draws import resolve_seed, stream
 from exceedance.models.labels import labelled_draws
-from exceedance.models.outlook.levels import MOST_YEARS, YEAR, level_draws
-from exceedance.models.outlook.weeks import WeekPool
+from exceedance.models.outlook.levels import (
+    MOST_YEARS,
+    USUAL_SLOPE,
+    YEAR,
+    coming_means,
+    network_shocks,
+)
+from exceedance.models.outlook.months import MonthPool
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import (
     NetworkLike,
@@ -44,8 +50,8 @@ def year_outlook(
 ) -> Compliance:
     """Given the year so far, the probability that each station breaks each limit by its end.
 
-    The rest of the year is resampled, week by week, from the same season of up to five earlier
-    years. How far the level may move is learnt from the monthly means. It needs no fit.
+    Each coming month's mean is predicted from the months before, with their season, slope and
+    drift. Its days are resampled from the same season of up to five earlier years. It needs no fit.
 
     Parameters
     ----------
@@ -115,35 +121,44 @@ def year_paths(network: xr.Dataset, start: Any, draws: int, seed: int) -> xr.Dat
     past = network.reindex(time=pd.date_range(since, today, freq=step, inclusive="left"))
     days, stations = (times[-1] - today).days + 1, network.sizes["station"]
     kept = slice((first - today) // step, days * (DAY // step))
-    paths, faults = {}, []
+    pools, faults = {}, []
     for name in map(str, network):
-        pool = WeekPool.of(station_values(past, name).reshape(-1, DAY // step, stations), days)
+        values = station_values(past, name).reshape(-1, DAY // step, stations)
+        # Ozone is judged on its afternoons, which its nights say little about.
+        pool = MonthPool.of(values, days, peaks=name == "o3")
         if (day := pool.first_day_without) is not None:
             faults.append(f"{name} around {today + day * DAY:%d %B}")
             continue
-        if unknown := list(network["station"].values[np.isnan(pool.shifts[0])]):
+        if unknown := list(network["station"].values[~pool.known]):
             warn(f"No outlook for {name} at {listing(unknown)}: too few values in the last year.")
-        batch, shape = dask.delayed(_batch, traverse=False), (_BATCH, len(times), stations)
-        shared, count = dask.delayed(pool, traverse=False), -(-draws // _BATCH)
-        levels = level_draws(pool.daily, days + 7, count * _BATCH, stream(seed, name))
-        batches = [
-            da.from_delayed(batch(shared, own, seed, number, kept), shape, np.float32)
-            for number, own in enumerate(np.split(levels, count))
-        ]
-        paths[name] = da.concatenate(batches)[None, :draws]
+        pools[name] = pool
     if faults:
         message = (
             f"The outlook from {first} draws on the same season of earlier years, and those have "
             f"too little {listing(faults)}. Give at least the twelve months before it."
         )
-        if not paths:
+        if not pools:
             raise ExceedanceError(message)
         warn(message)
+    count, months = -(-draws // _BATCH), len(next(iter(pools.values())).lengths)
+    dailies = {name: pool.daily for name, pool in pools.items()}
+    shocks = network_shocks(dailies, (count * _BATCH, months), stream(seed, "shocks"))
+    batch, shape = dask.delayed(_batch, traverse=False), (_BATCH, len(times), stations)
+    paths = {}
+    for name, pool in pools.items():
+        shared = dask.delayed(pool, traverse=False)
+        slope = 0 if name == "o3" else USUAL_SLOPE
+        means = coming_means(pool.daily, slope, shocks[name], stream(seed, name))
+        batches = [
+            da.from_delayed(batch(shared, own, seed, number, kept), shape, np.float32)
+            for number, own in enumerate(np.split(means, count))
+        ]
+        paths[name] = da.concatenate(batches)[None, :draws]
     attrs = {
         name: {key: network[name].attrs[key] for key in ("units", "statistic")} for name in paths
     }
     return labelled_draws(paths, attrs, times, network, kind="paths", seed=seed)
 
 
-def _batch(pool: WeekPool, levels: np.ndarray, seed: int, number: int, kept: slice) -> np.ndarray:
-    return pool.paths(levels, seed, number)[:, kept]
+def _batch(pool: MonthPool, means: np.ndarray, seed: int, number: int, kept: slice) -> np.ndarray:
+    return pool.paths(means, seed, number)[:, kept]

@@ -1,1 +1,1 @@
-"""The rest of a year without a fit: earlier weeks, moved to the level to come."""
+"""The rest of a year without a fit: each month's mean is predicted, and its days are resampled."""

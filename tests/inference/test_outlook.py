@@ -66,7 +66,7 @@ def test_nothing_from_the_start_on_is_read_and_the_seed_repeats():
     assert spoilt.table.query("pollutant == 'pm10'")["probability"].notna().all()
 
 
-def test_a_gap_in_earlier_years_is_filled_from_a_similar_station_and_trends_count_by_half():
+def test_a_gap_in_earlier_years_is_filled_from_a_similar_station():
     common = np.random.default_rng(1).lognormal(3, 0.1, (len(DAYS), 1))
     values = common * [1, 3]
     values[DAYS.month > 6, 1] = np.nan
@@ -75,10 +75,41 @@ def test_a_gap_in_earlier_years_is_filled_from_a_similar_station_and_trends_coun
     )
     assert float(paths[1] / paths[0]) == pytest.approx(3, rel=0.03)
 
-    halved = np.where(DAYS < "2021-07-01", 40.0, 10)[:, None]
-    drawn = year_paths(daily(halved), START, 400, seed=1)["pm10"].sel(time="2022-10")
-    # Of three Octobers, two stood at 40, and count as √(40 × 10).
-    assert float(np.log(drawn).mean()) == pytest.approx(np.log([10, 20, 20]).mean(), abs=0.1)
+
+def test_a_new_level_is_carried_on():
+    noise = np.random.default_rng(1).lognormal(0, 0.1, (len(DAYS), 1))
+    fallen = np.where(DAYS < "2021-01-01", 40.0, 10)[:, None] * noise
+    drawn = year_paths(daily(fallen), START, 200, seed=1)["pm10"].sel(time="2022-10")
+    assert np.median(drawn.values) == pytest.approx(10, rel=0.15)
+
+
+def test_a_station_that_was_silent_follows_the_network_and_is_known_less_well():
+    falling = 0.8 ** np.linspace(0, 4, len(DAYS))[:, None]
+    network = wandering(0.15, 40, seed=2)
+    network["pm10"].values *= falling
+    true = network["pm10"].sel(time=slice(START, None)).mean("time").values
+    # The first twenty last measured in August 2021.
+    network["pm10"].loc["2021-09":, network["station"][:20]] = np.nan
+    drawn = year_paths(network, START, 100, seed=1)["pm10"].sel(time="2022").mean("time").values[0]
+    errors, spread = np.log(true) - np.log(drawn).mean(axis=0), np.log(drawn).std(axis=0)
+    assert abs(errors[:20].mean()) < 0.1  # their own last months stood 25% higher
+    assert spread[:20].mean() > 1.4 * spread[20:].mean()
+    assert 0.6 < np.std(errors[:20] / spread[:20]) < 1.4
+
+
+def test_pollutants_that_rise_together_do_so_in_the_paths():
+    network = wandering(0.1, 1, seed=1)
+    paths = year_paths(network.assign(pm25=network["pm10"].copy()), START, 100, seed=1)
+    means = paths.sel(time="2022").mean("time")
+    assert np.corrcoef(means["pm10"].values.ravel(), means["pm25"].values.ravel())[0, 1] > 0.8
+
+
+def test_a_monitor_that_mostly_reads_zero_gets_finite_paths():
+    rng = np.random.default_rng(1)
+    values = rng.exponential(20, (len(DAYS), 2)) * (rng.random((len(DAYS), 2)) < [0.03, 0])
+    paths = year_paths(daily(values), START, 50, seed=1)["pm10"].values
+    assert np.isfinite(paths).all()
+    assert (paths[..., 1] == 0).all()
 
 
 def test_too_little_history_says_what_is_needed():
