@@ -211,6 +211,11 @@ class Limit(Measure):
         return self.in_verdict == "where measured"
 
     @property
+    def most(self) -> float:
+        """The most that a year's figure may be: the exceedances allowed, or else the level."""
+        return float(self.allowed if self.form == "count" else self.level)
+
+    @property
     def counted(self) -> str:
         """What its exceedances are counted in."""
         return "day" if self.averaging.daily else "period" if self.no_overlap else "hour"

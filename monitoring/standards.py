@@ -6,7 +6,7 @@ from importlib.resources import as_file, files
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PositiveInt, model_validator
 
 from exceedance.core.errors import ExceedanceError, require_choice, suggest
 from exceedance.core.spec import Spec, read_toml
@@ -92,6 +92,13 @@ class Regulation(Spec):
         return (self.reference.kelvin, self.reference.kilopascal) if self.reference else None
 
 
+class Roadmap(Spec):
+    """From `first_year`, a year above a limit that is still to come calls for a roadmap."""
+
+    first_year: int
+    within_years: PositiveInt
+
+
 class Standard(Regulation):
     """A set of limits.
 
@@ -110,6 +117,10 @@ class Standard(Regulation):
         Each needs a `pollutant`, a `level` and its `units`. docs/standards.md has every key.
     caveat : str, optional
         What stands beside every verdict, such as that the legal text was not seen.
+    applies_from : int, optional
+        The first year in which the limits bind. Reports call no earlier year a breach.
+    roadmap : dict, optional
+        The `first_year` in which being above them calls for a roadmap, due `within_years`.
 
     Examples
     --------
@@ -123,6 +134,8 @@ class Standard(Regulation):
 
     limits: Annotated[list[Limit], Field(min_length=1)]
     caveat: str = ""
+    applies_from: int | None = None
+    roadmap: Roadmap | None = None
 
     _marker = "limits"
 
@@ -131,6 +144,8 @@ class Standard(Regulation):
         names = [limit.description for limit in self.limits]
         if twice := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"the limit {twice[0]} is given twice.")
+        if self.roadmap and self.roadmap.first_year >= (self.applies_from or 0):
+            raise ValueError("a roadmap needs an applies_from that is later than its first_year.")
         return self
 
     @property

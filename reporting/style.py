@@ -1,6 +1,7 @@
 """The look that all plots share. Figures are made without pyplot, so none stays open."""
 
 import io
+import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -102,6 +103,16 @@ def panels(
 def plain(text: object) -> str:
     """A user's text, safe from being read as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def wrapped(text: object, width: int, lines: int = 3) -> str:
+    """The same in lines of at most `width` characters, so that titles keep apart."""
+    return plain(textwrap.fill(str(text), width, max_lines=lines, placeholder="…"))
+
+
+def shortened(text: str, width: int) -> str:
+    """The same on one line. It loses its middle, since a station's code stands at its end."""
+    return plain(text if len(text) <= width else f"{text[: width - 11]}…{text[-10:]}")
 
 
 def axis_label(name: str, units: str | None) -> str:

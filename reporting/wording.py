@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 import xarray as xr
 
+from exceedance.monitoring.limit_rules import Limit
 from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
 
 _ROMAN = ("I", "II", "III", "IV", "V", "VI")
@@ -19,6 +20,19 @@ def joined(names: Sequence[str], most: int | None = None) -> str:
     if most is not None and len(names) > most + 1:
         names = [*names[:most], f"{len(names) - most} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def percent(share: float) -> str:
+    """A change's size, without its sign."""
+    return f"{abs(share):.1%}" if abs(share) < 0.1 else f"{abs(share):.0%}"
+
+
+def limit_figure(limit: Limit) -> str:
+    """The yearly figure that a limit judges, such as "days above 50 µg/m³"."""
+    if limit.form != "count":
+        return f"{limit.statistic} ({limit.allowance})" if limit.allowance else limit.statistic
+    years = f" (mean of {limit.years} years)" if limit.years > 1 else ""
+    return f"{limit.counted}s above {limit.level:g} {limit.units}{years}"
 
 
 def station_names(network: xr.Dataset) -> dict[str, str]:

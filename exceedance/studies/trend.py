@@ -13,17 +13,18 @@ from exceedance.inference.fitting import fit
 from exceedance.inference.trend.fit import EXTRAPOLATED, LONGEST_YEARS, TrendFit
 from exceedance.models.trend.interventions import Intervention
 from exceedance.models.trend.model import WeatherAdjustedTrend
-from exceedance.monitoring.daily.statistic import DAILY_MEAN
-from exceedance.monitoring.limit_rules import ANNUAL_MEAN
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.standards import Standard
 from exceedance.monitoring.timeaxis import DAY, times_of
-from exceedance.posterior import attainment, compliance
-from exceedance.posterior.law.attainment import assessable
+from exceedance.posterior import compliance
+from exceedance.posterior.law.attainment import Attainment, assessable
+from exceedance.posterior.law.limit_values import mismatch
 from exceedance.posterior.source import Source, unit_change
-from exceedance.reporting.document import Block, Pictures, Section, Table, Text
-from exceedance.reporting.plots.trend import plot_projection
-from exceedance.reporting.sections import trend as sections
+from exceedance.reporting.document import Block, Section, Table, Text
+from exceedance.reporting.sections.compliance.judged import Judged
+from exceedance.reporting.sections.trend import answer, past
+from exceedance.reporting.sections.trend.coming import coming_section
+from exceedance.reporting.sections.trend.prospect import Prospect
 from exceedance.reporting.wording import station_names
 from exceedance.studies.inputs import own_files
 from exceedance.studies.study import FitSettings, Results, Study
@@ -55,7 +56,12 @@ class TrendStudy(Study):
     fit: FitSettings = FitSettings()
     analysis: TrendAnalysis = TrendAnalysis()
 
+    def screened(self, network: xr.Dataset) -> xr.Dataset:
+        """Where the stations stand in law counts suspect values. Only the fit is without them."""
+        return network
+
     def analyse(self, data: xr.Dataset) -> Results:
+        whole, data = data, super().screened(data)
         model, analysis, name = self.model, self.analysis, self.model.pollutant
         # Whatever can be mistyped is checked before the slow work starts.
         with held_warnings():  # the fit gives them
@@ -83,42 +89,37 @@ class TrendStudy(Study):
         tables = {"trend": trends["city"], "trend_by_station": trends["station"], "slopes": slopes}
         tables["changes"] = fitted.changes()
         shown = trends | {"station": trends["station"].rename(names, level="station")}
-        details = [sections.past_section(shown, slopes, tables["changes"])]
+        details = [past.past_section(shown, slopes, tables["changes"], bool(model.covariates))]
+        slope = slopes.xs("{} to {}".format(*recent), level="period").iloc[0]
+        answers = [past.improving(slope, label(name), recent, bool(model.covariates))]
         if model.interventions:
             tables["effects"] = fitted.effects()
             tables["effects_by_station"] = fitted.effects(level="station")
-            details.append(sections.interventions_section(tables["effects"], _described(fitted)))
+            details.append(past.interventions_section(tables["effects"], _described(fitted)))
+            answers.append(past.effects_answer(tables["effects"], _described(fitted), label(name)))
         if model.covariates:
             details.append(self._weather(fitted, standards, tables))
 
-        until, prospects = analysis.year + _YEARS_BEYOND, []
-        paths = fitted.forecast(
-            data.sel(time=slice(None, f"{last:%Y-%m-%d}")), last + DAY, until=str(until),
-            draws=analysis.draws, seed=self.seed, change_per_year=analysis.change_per_year,
-        ).sel(station=_open_stations(days[name]))  # fmt: skip
-        for number, standard in enumerate(standards, start=1):
-            each, every = (
-                attainment(paths, standard=standard, year=analysis.year, observed=days, level=level)
-                for level in ("station", "city")
-            )
-            judged = assessable(Source(days), standard)[0]
-            limits = [limit.description for limit in judged.limits]
-            prospects.append(
-                sections.Prospect(standard.name, limits, each.rename(names), every.iloc[0])
-            )
-            tables[f"attainment_{number}"] = pd.concat([each, every]).assign(standard=standard.name)
-            tables[f"projection_{number}"] = compliance(paths, standard=judged, observed=days).table
-        details.insert(0, self._projection(paths, days, standards, names))
-
-        slope = slopes.xs("{} to {}".format(*recent), level="period").iloc[0]
-        answers = [sections.improving(slope, label(name), recent, bool(model.covariates))]
-        answers += [sections.on_time(x, analysis.year, analysis.change_per_year) for x in prospects]
+        measured = [self._measured(whole, days, each) for each in standards]
+        prospects = self._prospects(fitted, data, days, measured) if standards else []
+        for number, each in enumerate(prospects, start=1):
+            tables |= {f"{title}_{number}": table for title, table in _tables(each).items()}
+        # The limits that will bind by then lead, and of those the newest.
+        prospects.sort(key=lambda each: _precedence(each.measured, analysis.year))
+        measured.sort(key=lambda each: _precedence(each, analysis.year))
+        if prospects:
+            fading = "The slope is expected to fade, and the weather is that of past years."
+            details.insert(0, coming_section(prospects, f"{EXTRAPOLATED} {fading}"))
+        answers = [
+            *(answer.on_time(each, analysis.change_per_year) for each in prospects),
+            *answer.today(measured, prospects),
+            *answers,
+        ]
         tables["parameters"] = fitted.summary().rename_axis("parameter")
         about: list[Block] = [Text(text) for text in fitted.notes]
         about.append(Table(tables["parameters"], "The parameters", folded=True))
-        answer = sections.answer_section(answers, prospects, analysis.year, until)
         return Results(
-            [answer, *details, Section("The model", about)],
+            [answer.answer_section(answers, prospects), *details, Section("The model", about)],
             tables,
             {"fit": fitted},
             alerts=design.doubts,
@@ -145,23 +146,55 @@ class TrendStudy(Study):
         tables["weather_effects"], days = fitted.weather_effects(), None
         if threshold:
             days = tables["exceedance_days"] = fitted.exceedance_days(threshold, seed=self.seed)
-        return sections.weather_section(
+        return past.weather_section(
             tables["weather_effects"], days, f"{threshold or 0:.4g} {units}"
         )
 
-    def _projection(
-        self, paths: xr.Dataset, days: xr.Dataset, standards: list[Standard], names: dict[str, str]
-    ) -> Section:
-        values = paths[self.model.pollutant].sel(time=slice(None, str(self.analysis.year)))
-        values = values.assign_coords(station=[names[code] for code in values["station"].values])
-        days = days.assign_coords(station=[names[code] for code in days["station"].values])
-        annual = standards if values.attrs["statistic"] == DAILY_MEAN else []
-        figure = plot_projection(values, days, _levels(annual, ANNUAL_MEAN, values.attrs["units"]))
-        caption = f"Yearly means of the {values.attrs['statistic']}"
-        text = (
-            f"{EXTRAPOLATED} The slope is expected to fade, and the weather is that of past years."
-        )
-        return Section("The years to come", [Text(text, "note"), Pictures([figure], caption)])
+    def _measured(self, network: xr.Dataset, days: xr.Dataset, standard: Standard) -> Judged:
+        """The fit's years as a compliance study judges them, hourly limits included."""
+        first, last = times_of(days)[[0, -1]]
+        network = network.sel(time=slice(first, f"{last:%Y-%m-%d}"))
+        names, exclude = station_names(network), self.screening.exclude
+        projected, _ = assessable(Source(days), standard)
+        if any(mismatch(Source(network), limit, by_day=False) for limit in projected.limits):
+            network, exclude = days, []  # the model says what statistic the values are
+        usable, _ = assessable(Source(network), standard)
+        return Judged(compliance(network, standard=usable, exclude=exclude), [], "", names, last)
+
+    def _prospects(
+        self, fitted: TrendFit, data: xr.Dataset, days: xr.Dataset, standards: list[Judged]
+    ) -> list[Prospect]:
+        analysis, last = self.analysis, times_of(days)[-1]
+        stations = _open_stations(days[self.model.pollutant])
+
+        def attainments(change: float) -> list[Attainment]:
+            paths = fitted.forecast(
+                data.sel(time=slice(None, f"{last:%Y-%m-%d}")), last + DAY,
+                until=str(analysis.year + _YEARS_BEYOND), draws=analysis.draws, seed=self.seed,
+                change_per_year=change,
+            ).sel(station=stations)  # fmt: skip
+            return [Attainment.of(paths, each.result.standard, days) for each in standards]
+
+        projected = attainments(analysis.change_per_year)
+        plain = attainments(0) if analysis.change_per_year else [None] * len(standards)
+        return [
+            Prospect(measured, own, analysis.year, without)
+            for measured, own, without in zip(standards, projected, plain, strict=True)
+        ]
+
+
+def _precedence(judged: Judged, year: int) -> tuple[bool, int]:
+    return not judged.binds(year), -(judged.result.standard.applies_from or 0)
+
+
+def _tables(prospect: Prospect) -> dict[str, pd.DataFrame]:
+    projected = prospect.projected.judged_in(prospect.year)
+    parts = [projected.table(prospect.year, answer.SURE, level) for level in ("station", "city")]
+    return {
+        "attainment": pd.concat(parts).assign(standard=prospect.name),
+        "projection": projected.case.summed_up(projected.results)[0].table,
+        "compliance": prospect.measured.result.table,
+    }
 
 
 def _levels(standards: list[Standard], statistic: str, units: str) -> dict[str, float]:
@@ -196,7 +229,7 @@ def _described(fitted: TrendFit) -> pd.DataFrame:
     rows = {
         name: {
             "from": each.start,
-            "to": each.end or "still in force",
+            "to": each.end,
             "control stations": _control_count(each, fitted.stations),
         }
         for name, each in fitted.model.interventions.items()

@@ -1,5 +1,9 @@
 """By when a standard is likely to be met, and what cut would meet it in a given year."""
 
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -14,8 +18,9 @@ from exceedance.core.errors import (
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.standards import Standard, StandardLike
 from exceedance.monitoring.timeaxis import times_of
+from exceedance.posterior.draw_arrays import sample_dims
 from exceedance.posterior.law.compliance import ComplianceCase, worst
-from exceedance.posterior.law.limit_check import check_limits
+from exceedance.posterior.law.limit_check import Checked, check_limits
 from exceedance.posterior.law.limit_values import data_caveats, mismatch
 from exceedance.posterior.source import Source
 
@@ -76,39 +81,127 @@ def attainment(
     """
     require_choice("level", level, ("city", "station"))
     require_probability(prob)
-    whole = Standard.load(standard)
-    held = [name for name in whole.pollutants if Source(data).has(name)]
-    case = ComplianceCase.of(data, whole, observed, pollutants=held or None)
-    source, year = case.source, case.years[-1] if year is None else year
-    if source.kind == "observed":
-        raise ExceedanceError("Attainment needs paths. For measurements, use compliance.")
-    require_choice("year", year, case.years)
-    judged, caveats = assessable(source, case.standard)
-    meets = _meets(source, judged, case.years, level)
-    probable = meets >= 0.5
-    chance = meets[case.years.index(year)]
-    if np.isnan(chance).all():
+    judged = Attainment.of(data, standard, observed)
+    year = judged.years[-1] if year is None else year
+    require_choice("year", year, judged.years)
+    if judged.chances(level).loc[year].isna().all():
+        times = times_of(judged.case.source.data)
         raise ExceedanceError(
-            f"{year} cannot be judged from paths of {times_of(source.data)[0]:%Y-%m-%d} to "
-            f"{times_of(source.data)[-1]:%Y-%m-%d}. They must reach its end, and `observed` must "
-            "hold any part of it, or of the years that a limit averages, before their start."
+            f"{year} cannot be judged from paths of {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}. "
+            "They must reach its end, and `observed` must hold any part of it, or of the years "
+            "that a limit averages, before their start."
         )
-    first = np.where(probable.any(axis=0), np.array(case.years)[probable.argmax(axis=0)], np.nan)
-    cut = np.zeros(len(chance))
-    if (chance < prob).any():
-        cut = np.where(chance < prob, _cut(source, judged, year, level, prob), 0)
-    names = source.data["station"].values if level == "station" else ["every station"]
-    table = pd.DataFrame(
-        {
-            "probability": chance,
-            "first_year": pd.array(first, "Int64"),
-            "cut": np.where(np.isnan(chance), np.nan, cut),
-        },
-        pd.Index(names, name="station"),
-    )
-    caveats += [text for name in held for text in data_caveats(source, name)]
-    table.attrs = {"year": year, "caveats": [*caveats, *filter(None, [whole.caveat])]}
-    return table
+    return judged.table(year, prob, level)
+
+
+@dataclass(frozen=True)
+class Attainment:
+    """Paths held against a standard once, for all that is asked of them."""
+
+    case: ComplianceCase
+    results: list[Checked]
+    caveats: list[str]
+    counting: np.ndarray  # which stations the level "city" is of
+    _needed: dict[int, np.ndarray] = field(default_factory=dict)  # `_cuts` of the years asked for
+
+    @classmethod
+    def of(cls, data: xr.Dataset, standard: StandardLike, observed: NetworkLike | None) -> Self:
+        whole = Standard.load(standard)
+        held = [name for name in whole.pollutants if Source(data).has(name)]
+        case = ComplianceCase.of(data, whole, observed, pollutants=held or None)
+        if case.source.kind == "observed":
+            raise ExceedanceError("Attainment needs paths. For measurements, use compliance.")
+        usable, caveats = assessable(case.source, case.standard)
+        caveats += [text for name in held for text in data_caveats(case.source, name)]
+        case = replace(case, standard=usable)
+        everywhere = np.ones(case.source.data.sizes["station"], bool)
+        return cls(case, case.checked(), [*caveats, *filter(None, [whole.caveat])], everywhere)
+
+    @property
+    def standard(self) -> Standard:
+        return self.case.standard
+
+    @property
+    def years(self) -> list[int]:
+        return self.case.years
+
+    def judged_in(self, year: int) -> Self:
+        """With the level "city" of the stations that can be judged in a year."""
+        judged = self.chances("station").loc[year].notna().to_numpy()
+        return replace(self, counting=judged) if judged.any() else self
+
+    def chances(self, level: str) -> pd.DataFrame:
+        """The share of draws that meet every limit, on (year, place); NaN if any is undecided."""
+        states = _states(self.results)
+        if level == "city":
+            states = worst(states[..., self.counting], -1)[..., None]
+        return pd.DataFrame(1 - states.mean(0, dtype=float), self.years, self._places(level))
+
+    def cuts(self, year: int, prob: float, level: str) -> pd.Series:
+        """What raises the chance to `prob`. It is NaN where the measurements already exceed."""
+        chance = self.chances(level).loc[year]
+        if not (chance < prob - 1e-9).any():
+            return 0 * chance
+        if year not in self._needed:
+            self._needed[year] = self._cuts(year)
+        needed = self._needed[year]
+        if level == "city":
+            needed = needed[:, self.counting].max(axis=1, keepdims=True)
+        cut = np.quantile(needed, prob - 1e-9, axis=0, method="inverted_cdf")
+        return pd.Series(cut, chance.index).where((cut < 1) & chance.notna())
+
+    def table(self, year: int, prob: float, level: str) -> pd.DataFrame:
+        """That of `attainment`."""
+        chances = self.chances(level)
+        probable = chances >= 0.5
+        table = pd.DataFrame(
+            {
+                "probability": chances.loc[year],
+                "first_year": probable.idxmax().where(probable.any()).astype("Int64"),
+                "cut": self.cuts(year, prob, level),
+            }
+        )
+        table.attrs = {"year": year, "caveats": self.caveats}
+        return table
+
+    @cached_property
+    def figures(self) -> pd.DataFrame:
+        """By limit, station and year: the median, a 90% interval, and the chance of exceeding."""
+        index = pd.MultiIndex.from_product([self.years, self._places("station")])
+        tables = {}
+        for result in self.results:
+            drawn, states = (x.reshape(-1, len(index)) for x in (result.figures, result.states))
+            known = np.where(np.isnan(states), np.nan, drawn)
+            spread = np.quantile(known, [0.5, 0.05, 0.95], axis=0, method="nearest")
+            table = pd.DataFrame(spread.T, index, ["median", "lower", "upper"])
+            table = table.assign(probability=states.mean(axis=0), allowed=result.limit.most)
+            tables[result.limit.description] = table.swaplevel()
+        return pd.concat(tables, names=["limit", "station", "year"]).sort_index()
+
+    def _places(self, level: str) -> pd.Index:
+        stations = self.case.source.data["station"].values
+        return pd.Index(stations if level == "station" else ["every station"], name="station")
+
+    def _cuts(self, year: int) -> np.ndarray:
+        """The cut that each draw needs at each station, by halving. It is 1 where none suffices."""
+        source, standard = self.case.source, self.standard
+        since = year - max(limit.years for limit in standard.limits)
+        paths = source.data[standard.pollutants].sel(time=slice(f"{since}-12-31", str(year)))
+        paths = paths.transpose(*sample_dims(paths), "time", "station").compute()
+        observed = source.observed if times_of(source.data)[0].year > since else None
+        high = (_states(self.results)[:, self.years.index(year)] != 0).astype(float)
+        low = np.zeros(high.shape)
+        for _ in range(_HALVINGS):
+            cut = (low + high) / 2
+            kept = (1 - cut).astype(np.float32)
+            kept = kept.reshape(*(paths.sizes[dim] for dim in sample_dims(paths)), 1, -1)
+            lowered = paths.copy(data={name: values.data * kept for name, values in paths.items()})
+            with held_warnings():  # as for the paths themselves
+                enough = (
+                    _states(check_limits(Source(lowered, observed), standard, [year]))[:, 0] == 0
+                )
+            low, high = np.where(enough, low, cut), np.where(enough, cut, high)
+        return high
 
 
 def assessable(source: Source, standard: Standard) -> tuple[Standard, list[str]]:
@@ -123,25 +216,7 @@ def assessable(source: Source, standard: Standard) -> tuple[Standard, list[str]]
     return standard.replace(limits=usable), [caveat] if left else []
 
 
-def _meets(source: Source, standard: Standard, years: list[int], level: str) -> np.ndarray:
-    """The share of draws that meet every limit, on (year, place); NaN if any is undecided."""
-    states = worst(np.stack([x.states for x in check_limits(source, standard, years)]), 0)
-    states = states.reshape(-1, *states.shape[-2:])
-    return 1 - (worst(states, -1)[..., None] if level == "city" else states).mean(0, dtype=float)
-
-
-def _cut(source: Source, standard: Standard, year: int, level: str, prob: float) -> np.ndarray:
-    """By halving. It is NaN where what was measured already breaks a limit."""
-    since = year - max(limit.years for limit in standard.limits)
-    paths = source.data[standard.pollutants].sel(time=slice(f"{since}-12-31", str(year)))
-    paths = paths.transpose(..., "station").compute()  # each station has its own cut
-    observed = source.observed if times_of(source.data)[0].year > since else None
-    low, high = np.zeros(1), np.ones(1)
-    for _ in range(_HALVINGS):
-        cut = (low + high) / 2
-        kept = (1 - cut).astype(np.float32)
-        lowered = paths.copy(data={name: values.data * kept for name, values in paths.items()})
-        with held_warnings():  # as for the paths themselves
-            enough = _meets(Source(lowered, observed), standard, [year], level)[0] >= prob - 1e-9
-        low, high = np.where(enough, low, cut), np.where(enough, cut, high)
-    return np.where(high < 1, high, np.nan)
+def _states(results: list[Checked]) -> np.ndarray:
+    """Whether any limit is exceeded, on (draw, year, station)."""
+    states = worst(np.stack([each.states for each in results]), 0)
+    return states.reshape(-1, *states.shape[-2:])

@@ -296,13 +296,21 @@ class ComplianceCase:
         """Lazy, for a caller that computes other summaries in the same pass over the draws."""
         return limit_totals(self.source, self.standard)
 
-    def judged(self, totals: list[Parts] | None = None) -> tuple[Compliance, xr.DataArray]:
-        """The result, and whether each draw fails, on (..., year, pollutant, station)."""
+    def checked(self, totals: list[Parts] | None = None) -> list[Checked]:
+        """Each limit's results. This is the pass over the values."""
         source, standard, years = self.source, self.standard, self.years
         if self.amounts is not None:
             source, _ = deducted(source, self.amounts)
         results = check_limits(source, standard, years, totals, self.to_come)
-        results = tried_otherwise(results, source, standard, years, self.to_come)
+        return tried_otherwise(results, source, standard, years, self.to_come)
+
+    def judged(self, totals: list[Parts] | None = None) -> tuple[Compliance, xr.DataArray]:
+        """The result, and whether each draw fails, on (..., year, pollutant, station)."""
+        return self.summed_up(self.checked(totals))
+
+    def summed_up(self, results: list[Checked]) -> tuple[Compliance, xr.DataArray]:
+        """The same from `checked`."""
+        source, standard, years = self.source, self.standard, self.years
         columns, summary = caveats(results, source, standard, self.impossible)
         table = pd.concat(
             [each.rows.assign(caveat=text) for each, text in zip(results, columns, strict=True)],

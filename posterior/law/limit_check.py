@@ -48,6 +48,7 @@ class Checked:
     limit: Limit
     rows: pd.DataFrame  # by year, and within it by station
     states: np.ndarray  # 1, 0, OPEN or NaN on (..., year, station)
+    figures: np.ndarray  # what is held against the limit, on the same
     others: dict[Assumption, pd.DataFrame]  # the rows if an assumption is wrong
 
 
@@ -177,8 +178,8 @@ class _LimitCheck:
 
     def judged(
         self, limit: Limit, parts: Parts, years: Sequence[int]
-    ) -> tuple[pd.DataFrame, np.ndarray]:
-        """The rows and states, under this limit or another reading of it."""
+    ) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+        """The rows, states and figures, under this limit or another reading of it."""
         figures = self._figures(limit, parts, years)
         found = {year: judge(figures, limit, year, self._error) for year in years}
         rows = {year: self._rows(year, figures[year], each) for year, each in found.items()}
@@ -187,7 +188,8 @@ class _LimitCheck:
             year = self.to_come.year
             rows[year], states[year] = self._so_far(limit, rows[year], states[year])
         table = pd.concat(rows.values(), ignore_index=True)
-        return table, np.stack(list(states.values()), axis=-2).astype(np.float32)
+        values = np.stack([each.value for each in found.values()], axis=-2)
+        return table, np.stack(list(states.values()), axis=-2).astype(np.float32), values
 
     @property
     def _error(self) -> float:
@@ -272,7 +274,7 @@ class _LimitCheck:
                 name: spread[name].to_numpy()
                 for name in (["value"] if self.source.kind == "observed" else spread)
             },
-            "allowed": float(limit.allowed if counted else limit.level),
+            "allowed": limit.most,
             "units": f"{limit.counted}s" if counted else limit.units,
             "exceedances": by_station(figures.exceedances).mean(axis=0),
             "capture": by_station(figures.capture).mean(axis=0),

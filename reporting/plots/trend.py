@@ -17,21 +17,39 @@ from exceedance.reporting import style
 from exceedance.reporting.wording import with_units
 
 _COLUMNS = 4
+PANELS = 6  # of a figure that fits a phone
 _LEAST_DAYS = 274  # of a year whose mean is shown
 
 
-def _grid(names: list[str], **shared: bool) -> tuple[Figure, list[Axes]]:
-    """A panel for each name, which is its title if there are several."""
-    if len(names) == 1:
-        return style.panels(width=style.WIDE, height=3.4)
-    columns = min(len(names), _COLUMNS)
-    rows = -(-len(names) // columns)
-    figure, axes = style.panels(rows, columns, width=style.WIDE, height=0.7 + 1.9 * rows, **shared)
-    for ax in axes[len(names) :]:
-        ax.remove()
-    for ax, name in zip(axes, names, strict=False):
-        ax.set_title(style.plain(name), fontsize=9)
-    return figure, axes[: len(names)]
+def in_batches(stations: list[str]) -> list[list[str]]:
+    return [stations[first : first + PANELS] for first in range(0, len(stations), PANELS)]
+
+
+def station_panels(names: list[str]) -> tuple[Figure, list[Axes]]:
+    """A panel for each station, on shared axes."""
+    figure, axes = _grid(len(names), sharex=True, sharey=True)
+    for ax, name in zip(axes, names, strict=True):
+        title = style.wrapped(name, 48 if len(names) == 1 else 24)
+        ax.set_title(title, fontsize=8.5)
+    return figure, axes
+
+
+def _grid(count: int, **shared: bool) -> tuple[Figure, list[Axes]]:
+    """As narrow as a phone, unless the panels are many."""
+    columns = min(count, 2 if count <= PANELS else _COLUMNS)
+    rows = -(-count // columns)
+    width = style.WIDE if count > PANELS else style.NARROW
+    height = 3.4 if count == 1 else 1.1 + 1.55 * rows
+    figure, axes = style.panels(rows, columns, width=width, height=height, **shared)
+    for number in range(count, len(axes)):
+        axes[number].remove()
+        axes[number - columns].tick_params(labelbottom=True)
+    return figure, axes[:count]
+
+
+def year_axis(ax: Axes, panels: int) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(3 if panels > 1 else 6, integer=True, min_n_ticks=1))
+    ax.ticklabel_format(axis="x", useOffset=False)
 
 
 def _band(ax: Axes, x: Any, rows: pd.DataFrame) -> tuple:
@@ -40,7 +58,7 @@ def _band(ax: Axes, x: Any, rows: pd.DataFrame) -> tuple:
 
 
 def plot_trend(trend: pd.DataFrame) -> Figure:
-    """The series under typical weather, beside the months as they were measured.
+    """The trend, beside the months as they were measured.
 
     Parameters
     ----------
@@ -53,17 +71,16 @@ def plot_trend(trend: pd.DataFrame) -> Figure:
     """
     several = "station" in trend.index.names
     parts = dict(list(trend.groupby("station", sort=False))) if several else {"": trend}
-    figure, axes = _grid(list(parts), sharex=True, sharey=True)
+    figure, axes = station_panels(list(parts))
     for ax, rows in zip(axes, parts.values(), strict=True):
         times = rows.index.get_level_values("time")
         years = times.year + times.day_of_year / 365
         (raw,) = ax.plot(years, rows["measured"], color=style.GREY, linewidth=0.7)
         line, band = _band(ax, years, rows)
-        ax.xaxis.set_major_locator(MaxNLocator(3 if len(parts) > 1 else 9, integer=True))
-        ax.ticklabel_format(axis="x", useOffset=False)
+        year_axis(ax, len(axes))
     axes[0].set_ylim(bottom=0)
     figure.supylabel(style.axis_label(trend.attrs["pollutant"], trend.attrs["units"]), fontsize=10)
-    style.legend(figure, [(raw, "monthly mean, measured"), (line, "trend"), (band, "its interval")])
+    style.legend(figure, [(raw, "measured months"), (line, "trend"), (band, "its interval")])
     return figure
 
 
@@ -80,11 +97,11 @@ def plot_weather_effects(effects: pd.DataFrame) -> Figure:
     matplotlib.figure.Figure
     """
     parts = dict(list(effects.groupby("covariate", sort=False)))
-    figure, axes = _grid([""] * max(len(parts), 1), sharey=True)
+    figure, axes = _grid(max(len(parts), 1), sharey=True)
     for ax, (name, rows) in zip(axes, parts.items(), strict=False):
         _band(ax, rows.index.get_level_values("value"), rows)
         ax.axhline(0, color=style.INK, linewidth=0.7)
-        ax.set_xlabel(style.plain(with_units(name, effects.attrs["units"][name])))
+        ax.set_xlabel(style.wrapped(with_units(name, effects.attrs["units"][name]), 24))
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         if name.endswith("wind_direction"):
             ax.set_xticks(np.arange(0, 361, 90), ["N", "E", "S", "W", "N"])
@@ -125,7 +142,7 @@ def plot_projection(
     # The mean of a widening spread would rise even where the level falls.
     coming["mean"] = means.median(["chain", "draw"]).transpose(*coming.index.names).to_series()
     measured = measured.where(measured["year"] < total["year"][0])
-    figure, axes = _grid(list(data["station"].values), sharex=True, sharey=True)
+    figure, axes = station_panels(list(data["station"].values))
     for station, ax in zip(data["station"].values, axes, strict=True):
         rows = coming.xs(station, level="station")
         line, band = _band(ax, rows.index, rows)
@@ -134,9 +151,9 @@ def plot_projection(
             (ax.axhline(level, color=style.RED, linestyle=dash, linewidth=1), name)
             for (name, level), dash in zip((limits or {}).items(), cycle(style.DASHES))
         ]
-        ax.xaxis.set_major_locator(MaxNLocator(3 if len(axes) > 1 else 9, integer=True))
+        year_axis(ax, len(axes))
     axes[0].set_ylim(bottom=0)
     figure.supylabel(style.axis_label(str(data.name), data.attrs.get("units")), fontsize=10)
     entries = [(dots, "measured"), (line, "extrapolated, median"), (band, "90% interval"), *lines]
-    style.legend(figure, entries, columns=5)
+    style.legend(figure, entries, columns=2)
     return figure

@@ -10,6 +10,7 @@ from exceedance.posterior.law.limit_check import EXCEEDED, MET, NOT_ASSESSED, UN
 from exceedance.reporting.document import Block, Bullets, Section, Text, Tone
 from exceedance.reporting.sections.compliance.grids import latest_grid
 from exceedance.reporting.sections.compliance.judged import Judged, against, with_caveats
+from exceedance.reporting.sections.compliance.roadmap import counting_years, roadmap
 from exceedance.reporting.wording import counted, joined
 
 _MOST_NAMED = 5
@@ -40,6 +41,11 @@ def verdict(judged: Judged, year: int, basis: str = "") -> Text:
         broken = _worst_first(rows)
         worst = broken.iloc[0]
         lead = f"{_who(failed, len(overall))} broke a limit of {judged.name}"
+        if not judged.binds(year):
+            lead = (
+                f"{_who(failed, len(overall))} {'was' if len(failed) == 1 else 'were'} above a "
+                f"limit of {judged.name}, which applies from {judged.result.standard.applies_from}"
+            )
         if 1 < len(failed) < len(overall):
             named = list(broken["station"].unique())
             lines.append(f"They are {joined(named, _MOST_NAMED)}.")
@@ -50,7 +56,9 @@ def verdict(judged: Judged, year: int, basis: str = "") -> Text:
     elif (rows["verdict"] == UNDECIDED).any():
         lead = f"the verdict on {limits} is undecided, since the year is not over"
     elif (rows["verdict"] == MET).any():
-        lead = f"no limit of {limits} is known to be broken"
+        lead = (
+            f"no limit of {limits} is known to be {'broken' if judged.binds(year) else 'exceeded'}"
+        )
     else:
         lead = f"the data are too few for a verdict on {limits}"
     if 0 < (passed := (overall == MET).sum()) < len(overall):
@@ -145,15 +153,26 @@ def _broken_limits(judged: Judged, year: int) -> list[Block]:
         f"{against(rows.iloc[0])}."
         for _, rows in _worst_first(judged.rows(year)).groupby("limit", sort=False)
     ]
-    title = f"Limits of {judged.name} broken in {year}"
+    title = f"Limits of {judged.name} {'broken' if judged.binds(year) else 'exceeded'} in {year}"
     title += ", as measured" if judged.after_deductions else ""
     return [Bullets(items, title)] if items[1:] else []
+
+
+def _roadmap(judged: Judged) -> Text:
+    answer = roadmap(judged)
+    if (after := judged.after_deductions) is None:
+        return answer
+    instead = roadmap(after).text.partition("\n")[0].partition("? ")[2]
+    return Text(f"{answer.text} That is as measured. After deductions: {instead}", answer.tone)
 
 
 def answer_section(standards: Sequence[Judged]) -> Section:
     """The latest year that can be judged, and any that has begun since."""
     year = standards[0].latest
     blocks: list[Block] = [text for each in standards for text in verdicts(each, year)]
+    for each in standards:
+        if set(counting_years(each)) & set(each.result.by_year.index):
+            blocks.append(_roadmap(each))
     if absent := list(dict.fromkeys(name for each in standards for name in each.absent)):
         text = f"This is no verdict on {joined(absent)}, which {standards[0].why_absent}."
         blocks.append(Text(text, "note"))

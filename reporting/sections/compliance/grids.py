@@ -76,7 +76,7 @@ def years_grid(judged: Judged) -> Table:
             text = text.where(verdict == instead, text + f"; {condition}: " + instead)
     text = text.where(~by_year["caveated"].any(), text + "; with a caveat")
     cells = pd.DataFrame({"text": text, "verdict": verdict}).reset_index()
-    caption = "The limits broken, of those assessed, and the verdict on them all"
+    caption = "The limits exceeded, of those assessed, and the verdict on them all"
     return _grid(cells, "year", _latest_first(cells), caption)
 
 

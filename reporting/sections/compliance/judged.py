@@ -80,6 +80,9 @@ class Judged:
             max(table["year"][table["capture"] >= _MOST_OF_A_YEAR], default=table["year"].max())
         )
 
+    def binds(self, year: int) -> bool:
+        return year >= (self.result.standard.applies_from or year)
+
     def when(self, year: int) -> str:
         unfinished = (self.last + DAY).year == year
         return f"In {year}" + (f" until {self.last.day} {self.last:%B}" if unfinished else "")

@@ -166,7 +166,9 @@ def test_pm10_alone_gets_a_verdict_on_pm10_for_the_latest_year_that_has_one(year
 def test_two_standards_stand_side_by_side(years):
     results = report(years, '["eu-2008", "eu-2030"]')
     blocks = results.sections[0].blocks
-    assert blocks[1].text.startswith("In 2023, 1 of 2 stations, North, broke a limit of eu-2030")
+    assert blocks[1].text.startswith(
+        "In 2023, 1 of 2 stations, North, was above a limit of eu-2030"
+    )
     assert "20 days against 18 allowed" in blocks[1].text
     grid = next(block for block in blocks if isinstance(block, Table))
     assert [name[:7] for name in grid.header[1:]] == ["eu-2008", "eu-2030"] * 2
@@ -235,7 +237,7 @@ def test_deductions_stand_after_the_measured_verdict(years):
     dust = 'dust = { days = ["2023-03-01..2023-03-19"], background = "South" }'
     results = report(years, f'"eu-2030"\n[deductions]\nfile = "salt.csv"\n{dust}')
     measured, after, *blocks = results.sections[0].blocks
-    assert measured.text.startswith("In 2023, as measured, 1 of 2 stations, North, broke a limit")
+    assert measured.text.startswith("In 2023, as measured, 1 of 2 stations, North, was above")
     assert after.text.startswith("In 2023, after deductions, both stations met the limits")
     # South stands some 20 above its usual, which takes North from about 61 to below 45.
     assert "is exceeded (20 days) as measured and met (0 days) after them" in after.text
@@ -249,3 +251,14 @@ def test_deductions_stand_after_the_measured_verdict(years):
     assert len(results.tables["deductions"]) == 1 + 2 * 19
     assert "salt.csv" in json.loads((years / "out" / "run.json").read_text())["inputs"]
     assert "Nothing is deducted" not in (years / "out" / "report.html").read_text()
+
+
+def test_a_year_from_2026_above_the_limits_of_2030_calls_for_a_roadmap(years):
+    town = years / "town.csv"
+    town.write_text(town.read_text().replace("2022-", "2025-").replace("2023-", "2026-"))
+    (years / "salt.csv").write_text("time,station,pollutant,amount\n2026-03-01,North,pm10,1\n")
+    blocks = report(years, '"eu-2030"\n[deductions]\nfile = "salt.csv"').sections[0].blocks
+    assert blocks[2].text.startswith(
+        "Do the measurements call for a roadmap? Yes, by the end of 2028"
+    )
+    assert blocks[2].text.endswith("After deductions: Yes, by the end of 2028.")

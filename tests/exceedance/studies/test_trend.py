@@ -48,9 +48,13 @@ def test_the_report_opens_with_the_two_answers(folder, capsys):
     page = (folder / "out" / "report.html").read_text()
     answer = page.split("<section")[1]
     assert "Is the air getting better? Yes." in answer
-    assert "Will eu-2008 be met in 2021? Very likely." in answer
+    assert (
+        "Will eu-2008 be met in 2021? Very likely at 2 stations, but not known at Closed" in answer
+    )
     assert "Will eu-2030 be met in 2021? Very unlikely." in answer
     assert "extrapolated" in answer
+    assert "With &lt;b&gt;ban from 2016-05-01 to 2016-06-30" in answer
+    assert "roadmap? Not yet." in answer
     assert "Is the air getting better? Yes." in outcome.out
     assert "Not projected, with no reading in the last twelve months: Closed" in page
     assert "<img src=x>" not in page
