@@ -132,8 +132,10 @@ def bootstrap(card: Scorecard) -> None:
     card.add(f"500 bootstrap replicates, {PAPER_DAYS} days", seconds, "s", at_most=30)
 
 
-def nuts_run(counts: xr.Dataset | pd.DataFrame, settings: dict) -> tuple[float, pd.DataFrame, int]:
-    fit, seconds = timed(lambda: ex.fit(ex.ExceedanceHMM(**settings), counts, seed=1))
+def nuts_run(
+    counts: xr.Dataset | pd.DataFrame, settings: dict, seed: int = 1
+) -> tuple[float, pd.DataFrame, int]:
+    fit, seconds = timed(lambda: ex.fit(ex.ExceedanceHMM(**settings), counts, seed=seed))
     return seconds, fit.record.convergence.table(), fit.record.convergence.divergences
 
 
@@ -154,9 +156,11 @@ def nuts(card: Scorecard) -> None:
 
 
 def beijing_nuts(card: Scorecard) -> None:
-    for emission in ("binomial", "beta-binomial"):
+    for emission, seed in [("binomial", 1), ("binomial", 2), ("binomial", 3), ("beta-binomial", 1)]:
         settings = {"covariates": BEIJING_WEATHER, "emission": emission}
-        add_nuts(card, f"Beijing, {emission}", pd.read_csv(beijing_table()), settings)
+        add_nuts(
+            card, f"Beijing, {emission}, seed {seed}", pd.read_csv(beijing_table()), settings, seed
+        )
 
 
 def recovery(card: Scorecard) -> None:

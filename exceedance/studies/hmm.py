@@ -91,19 +91,22 @@ class HMMStudy(Study):
                 by=self.analysis.by, draws=draws, seed=seed
             ),
             "dispersion": fitted.dispersion(seed=seed),
-            "modes": fitted.modes,
             "counts": _wide(fitted.counts),
             "days": _wide(days[["viterbi", "smoothed", "filtered", "fitted", "pseudo_residual"]]),
             "one-step-probabilities": _wide(fitted.exceedance_probabilities()),
         }
-        if self.analysis.compare:
+        # The search, EM and the curves of `beta` are of the paper's equations.
+        beta = fitted.estimates["beta"] if self.model._accelerated else None
+        if beta is not None:
+            tables["modes"] = fitted.modes
+        if beta is not None and self.analysis.compare:
             tables["comparison"] = self._comparison(fitted)
         sections = [
             hmm_sections.answer_section(
                 days, tables["expected-days"], tables["expected-days-by-period"],
                 fitted.training.thresholds,
             ),
-            hmm_sections.model_section(days, tables["parameters"], fitted.estimates["beta"]),
+            hmm_sections.model_section(days, tables["parameters"], beta),
             hmm_sections.counts_section(fitted.counts, self.model.all_covariates),
             hmm_sections.checks_section(days["pseudo_residual"], tables, _how_fitted(fitted)),
         ]  # fmt: skip

@@ -5,9 +5,9 @@ import numpy as np
 from exceedance.inference.hmm.em import Climb, Penalty, climb
 from exceedance.inference.parallel import map_tasks
 from exceedance.models.draws import stream
+from exceedance.models.hmm.chain import HiddenChain
 from exceedance.models.hmm.kernels import CountArrays
 from exceedance.models.hmm.parameters import matched
-from exceedance.models.hmm.predict import simulate
 
 _PER_TASK = 10
 
@@ -34,9 +34,9 @@ def replicate_estimates(
 def _refits(
     numbers: range, theta: np.ndarray, series: CountArrays, penalty: Penalty, seed: int
 ) -> list[Climb]:
-    tops = []
+    chain, tops = HiddenChain.of(theta, series), []
     for number in numbers:
-        simulated = simulate(theta, series, stream(seed, "bootstrap", number))
+        simulated = chain.simulated(stream(seed, "bootstrap", number)).series
         # The estimate may lie on a plateau of separation, which a replicate must be able to leave.
         drawn_in = climb(theta, simulated, penalty.at_least(0.01), tolerance=1e-3, plain_steps=3)
         tops.append(climb(drawn_in.theta, simulated, penalty, tolerance=1e-6))

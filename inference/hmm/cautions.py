@@ -6,15 +6,16 @@ from scipy.optimize import linear_sum_assignment
 
 from exceedance.core.errors import ExceedanceError, listing
 from exceedance.inference.hmm.search import Mode
+from exceedance.models.hmm.chain import HiddenChain
 from exceedance.models.hmm.design import CountDesign
-from exceedance.models.hmm.kernels import CountArrays, log_coefficients, value_and_gradient
-from exceedance.models.hmm.predict import state_weights
+from exceedance.models.hmm.kernels import CountArrays
 
 # A rival is at most this much lower in log-likelihood, and puts this share of days elsewhere.
-CLOSE, _DIFFERENT = 4.0, 0.05
+_CLOSE, _DIFFERENT = 4.0, 0.05
 _DAYS_PER_COEFFICIENT = 2
 # Log-odds, per standard deviation. No estimate that the data determine comes near this error.
 UNDETERMINED = 25.0
+RIVAL = "Rival mode"
 
 
 def require_estimable(design: CountDesign) -> None:
@@ -49,16 +50,16 @@ def require_independent(rows: np.ndarray, terms: list[str]) -> None:
 
 def mode_table(modes: list[Mode], series: CountArrays) -> pd.DataFrame:
     """The best modes. `days_changed` is the share of days that one puts in other states."""
-    constant = log_coefficients(series).sum()
-    best = np.eye(series.states)[state_weights(modes[0].top.theta, series, "smoothed").argmax(1)]
+    chains = [HiddenChain.of(mode.top.theta, series) for mode in modes]
+    best = np.eye(series.states)[chains[0].weights("smoothed").argmax(1)]
     rows = []
-    for mode in modes:
-        decoded = state_weights(mode.top.theta, series, "smoothed").argmax(1)
+    for mode, chain in zip(modes, chains, strict=True):
+        decoded = chain.weights("smoothed").argmax(1)
         shared = best.T @ np.eye(series.states)[decoded]
         agreed = shared[linear_sum_assignment(shared, maximize=True)].sum()
         rows.append(
             {
-                "log_likelihood": value_and_gradient(mode.top.theta, series)[0] + constant,
+                "log_likelihood": chain.log_likelihood(),
                 "below_best": modes[0].top.objective - mode.top.objective,
                 "runs": mode.runs,
                 "days_changed": 1 - agreed / len(decoded),
@@ -67,15 +68,16 @@ def mode_table(modes: list[Mode], series: CountArrays) -> pd.DataFrame:
     return pd.DataFrame(rows).rename_axis("mode")
 
 
-def rival_modes(modes: pd.DataFrame, settled: bool) -> list[str]:
+def rival_modes(modes: pd.DataFrame, settled: bool, sampled: bool) -> list[str]:
     found = []
-    rivals = modes[(modes["below_best"] < CLOSE) & (modes["days_changed"] > _DIFFERENT)]
+    scope = "span those that the draws reach" if sampled else "describe the best mode alone"
+    rivals = modes[(modes["below_best"] < _CLOSE) & (modes["days_changed"] > _DIFFERENT)]
     if len(rivals):
         found.append(
             f"{len(rivals)} competing mode(s) fit almost as well: the nearest is "
             f"{rivals['below_best'].iloc[0]:.2f} lower in log-likelihood and puts "
             f"{rivals['days_changed'].iloc[0]:.0%} of days in another state. The intervals "
-            "describe the best mode alone; see fit.modes."
+            f"{scope}; see fit.modes."
         )
     if not settled:
         found.append(
@@ -85,8 +87,9 @@ def rival_modes(modes: pd.DataFrame, settled: bool) -> list[str]:
     return found
 
 
-def thin_states(theta: np.ndarray, series: CountArrays) -> list[str]:
-    days = state_weights(theta, series, "smoothed")[series.n.any(axis=0)].sum(axis=0)
+def thin_states(chain: HiddenChain) -> list[str]:
+    series = chain.series
+    days = chain.weights("smoothed")[series.n.any(axis=0)].sum(axis=0)
     needed = _DAYS_PER_COEFFICIENT * max(len(series.x), len(series.z), 2)
     return [
         f"State {state} is nearly empty: it holds about {count:.0f} day(s), too few for its "

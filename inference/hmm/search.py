@@ -20,9 +20,9 @@ from scipy.special import expit
 from exceedance.inference.hmm.em import Climb, Penalty, climb
 from exceedance.inference.parallel import map_tasks
 from exceedance.models.draws import stream
+from exceedance.models.hmm.chain import HiddenChain
 from exceedance.models.hmm.kernels import CountArrays
 from exceedance.models.hmm.parameters import ParameterLayout
-from exceedance.models.hmm.predict import draw_states
 
 _SAME_HEIGHT = 0.05
 _MOST_ROUNDS = 12
@@ -207,7 +207,7 @@ def _divide(
 
 
 def _decoded(theta: np.ndarray, land: _Landscape, rng: np.random.Generator) -> np.ndarray:
-    return draw_states(theta, land.series, "smoothed", rng).copy()
+    return HiddenChain.of(theta, land.series).draw_states("smoothed", rng).copy()
 
 
 def _swap_pollutant(theta: np.ndarray, land: _Landscape, rng: np.random.Generator) -> np.ndarray:

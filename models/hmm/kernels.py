@@ -52,7 +52,24 @@ def _predictor(theta: np.ndarray, at: int, rows: np.ndarray, out: np.ndarray) ->
 
 
 @kernel
-def emissions(theta: np.ndarray, series: CountArrays) -> tuple[np.ndarray, np.ndarray]:
+def _emission_parameters(theta: np.ndarray, series: CountArrays) -> tuple[np.ndarray, np.ndarray]:
+    """The logits η on (state, pollutant, time), and logit ρ on (state, pollutant)."""
+    pollutants, days = series.y.shape
+    width = len(series.x) + series.dispersed
+    logits = np.empty((series.states, pollutants, days))
+    logit_rho = np.empty((series.states, pollutants))
+    for k in range(series.states):
+        for i in range(pollutants):
+            at = (k * pollutants + i) * width
+            _predictor(theta, at, series.x, logits[k, i])
+            logit_rho[k, i] = theta[at + width - 1]
+    return logits, logit_rho
+
+
+@kernel
+def emissions(
+    logits: np.ndarray, logit_rho: np.ndarray, series: CountArrays
+) -> tuple[np.ndarray, np.ndarray]:
     """Equation 4 without its binomial coefficients, on (time, state), and its derivatives.
 
     The derivatives are on (3, state, pollutant, time): the first by the logit η, minus the second
@@ -62,16 +79,14 @@ def emissions(theta: np.ndarray, series: CountArrays) -> tuple[np.ndarray, np.nd
 
     which, unlike gamma functions, keeps its digits as ρ or π nears zero.
     """
-    x, y, n = series.x, series.y, series.n
+    y, n = series.y, series.n
     pollutants, days = y.shape
-    width = len(x) + series.dispersed
-    log_emit, eta = np.zeros((days, series.states)), np.empty(days)
+    log_emit = np.zeros((days, series.states))
     slopes = np.empty((3, series.states, pollutants, days))
     for k in range(series.states):
         for i in range(pollutants):
-            at = (k * pollutants + i) * width
-            _predictor(theta, at, x, eta)
-            c = exp(theta[at + width - 1]) if series.dispersed else 0.0
+            eta = logits[k, i]
+            c = exp(logit_rho[k, i]) if series.dispersed else 0.0
             known, log_divisor, divisor_slope = -1.0, 0.0, 0.0
             for t in range(days):
                 small = exp(-abs(eta[t]))
@@ -154,7 +169,8 @@ def score(
     """
     x, z, states = series.x, series.z, series.states
     pollutants, days = series.y.shape
-    log_emit, slopes = emissions(theta, series)
+    logits, logit_rho = _emission_parameters(theta, series)
+    log_emit, slopes = emissions(logits, logit_rho, series)
     log_moves, moves = transitions(theta, series)
     for t in range(len(path)):
         for k in range(states):

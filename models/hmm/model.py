@@ -23,6 +23,7 @@ LIKELIHOODS = ("scan", "compiled")
 _RESERVED = ("intercept", "logit_rho", "sequence", "time", "pollutant", *COUNTS)
 # About the spread of the log-odds of a uniform probability.
 _INITIAL_SD = 1.8
+_DISTRIBUTION = "HiddenMarkovCounts"
 
 
 class HMMPriors(Spec):
@@ -166,6 +167,10 @@ class ExceedanceHMM(Model):
             }
         return coords
 
+    def _layout(self, pollutants: list[str]) -> ParameterLayout:
+        sizes = len(pollutants), len(self.terms), len(self.transition_terms)
+        return ParameterLayout(self.states, *sizes, self.memory, self.emission == "beta-binomial")
+
     def emission_logits(self, x: Any, beta: Any) -> Any:
         """The log-odds that a station exceeds, in Equation 4. A subclass may add terms.
 
@@ -258,7 +263,7 @@ class ExceedanceHMM(Model):
             pm.CustomDist(
                 "exceeding", logits, log_moves, logit_rho, n, unknown, *for_kernel,
                 dist=counts.draw, logp=counts.logp, observed=y, dims=cells,
-                signature=f"{signature}->(p)",
+                signature=f"{signature}->(p)", class_name=_DISTRIBUTION,
             )  # fmt: skip
         return graph
 
@@ -347,6 +352,18 @@ class ExceedanceHMM(Model):
 
     def _scope(self, training: CountTraining) -> Scope:
         return Scope("counts of stations", None)
+
+
+def chain_variables(graph: Any) -> tuple[Any, ...] | None:
+    """The logits, log transitions and logit ρ that go into the graph's `exceeding`.
+
+    None if a subclass gives the counts another distribution. They are no Deterministics, since
+    `pm.sample` would store those for every day and draw.
+    """
+    node = graph["exceeding"].owner if "exceeding" in graph.named_vars else None
+    if node is None or type(node.op).__name__ != _DISTRIBUTION:
+        return None
+    return node.op.dist_params(node)[:3]
 
 
 class _HiddenMarkovCounts:

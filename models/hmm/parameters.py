@@ -83,11 +83,6 @@ class ParameterLayout:
         """The log-odds that a station exceeds, on (state, pollutant, time)."""
         return self.split(theta)[0][..., : self.terms] @ x
 
-    def correlations(self, theta: np.ndarray) -> np.ndarray:
-        """ρ on (state, pollutant); zero for binomial counts."""
-        last = self.split(theta)[0][..., -1]
-        return expit(last) if self.dispersed else np.zeros_like(last)
-
     def permuted(self, theta: np.ndarray, order: np.ndarray) -> np.ndarray:
         """The same model, with its state order[k] called k."""
         emission, gamma, initial = self.split(theta)
@@ -106,20 +101,25 @@ def in_order(theta: np.ndarray, series: CountArrays) -> np.ndarray:
     return layout.permuted(theta, expit(layout.logits(theta, series.x)).mean((1, 2)).argsort())
 
 
-def matched(thetas: np.ndarray, reference: np.ndarray, series: CountArrays) -> np.ndarray:
-    """Each vector with its states named after the nearest ones of `reference`.
+def nearest_states(logits: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """For each state of `reference`, the nearest of `logits`. Both are on (state, ...).
 
-    Nearest means the least squared difference in exceedance probabilities. Sorting each vector
+    Nearest means the least squared difference in exceedance probabilities. Sorting each draw
     by itself would swap two states of similar mean, however different they are otherwise.
     """
+    found, wanted = (expit(each).reshape(len(each), -1) for each in (logits, reference))
+    return linear_sum_assignment(wanted @ found.T, maximize=True)[1]
+
+
+def matched(thetas: np.ndarray, reference: np.ndarray, series: CountArrays) -> np.ndarray:
+    """Each vector with its states named after the nearest ones of `reference`."""
     layout = ParameterLayout.of(series)
     days = series.x.shape[1]
     x = series.x[:, np.linspace(0, days - 1, min(days, _DAYS_COMPARED)).astype(int)]
-    wanted = expit(layout.logits(reference, x)).reshape(layout.states, -1)
+    wanted = layout.logits(reference, x)
     result = thetas.reshape(-1, layout.size).copy()
     for theta in result:
-        found = expit(layout.logits(theta, x)).reshape(layout.states, -1)
-        _, order = linear_sum_assignment(wanted @ found.T, maximize=True)
+        order = nearest_states(layout.logits(theta, x), wanted)
         if (np.diff(order) < 0).any():
             theta[:] = layout.permuted(theta, order)
     return result.reshape(thetas.shape)

@@ -10,6 +10,13 @@ from exceedance.reporting.document import Block, Headlines, Pictures, Section, T
 from exceedance.reporting.plots import hmm as hmm_plots
 
 OVERDISPERSED = 0.01  # the p-value below which the report says so
+_MODE_COLUMNS = {
+    "log_likelihood": ("log-likelihood", ".3f"),
+    "below_best": ("below the best", ".3f"),
+    "runs": ("runs", "d"),
+    "days_changed": ("days in another state", ".1%"),
+    "share_of_draws": ("share of the draws", ".0%"),
+}
 
 
 def state_table(days: xr.Dataset) -> pd.DataFrame:
@@ -86,6 +93,7 @@ def answer_section(
 
 def paper_table(summary: pd.DataFrame) -> pd.DataFrame:
     """The paper's Table 1: "estimate (standard error)", a column for each response."""
+    summary = summary[summary.index.get_level_values("response") != "added"]  # by a subclass
     texts = pd.Series(
         [f"{row.estimate:.2f} ({row.se:.2f})".replace("-", "−") for row in summary.itertuples()],
         summary.index,
@@ -95,8 +103,11 @@ def paper_table(summary: pd.DataFrame) -> pd.DataFrame:
     return table.rename(index=label, level="term").rename(columns=label)
 
 
-def model_section(days: xr.Dataset, summary: pd.DataFrame, beta: xr.DataArray) -> Section:
-    """The paper's Table 1 and Figures 4 to 6. `days` also holds the counts and `fitted`."""
+def model_section(days: xr.Dataset, summary: pd.DataFrame, beta: xr.DataArray | None) -> Section:
+    """The paper's Table 1 and Figures 4 to 6. `days` also holds the counts and `fitted`.
+
+    Without `beta`, as for a subclass with other equations, there is no Figure 5.
+    """
     intervals = summary.rename(index=label, level="response").rename(index=label, level="term")
     blocks: list[Block] = [
         Text(
@@ -111,13 +122,16 @@ def model_section(days: xr.Dataset, summary: pd.DataFrame, beta: xr.DataArray) -
             "Observed shares of stations, and the fitted probability given all counts (Figure 4)",
         ),
     ]
-    if beta.sizes["term"] > 1:
+    if beta is not None and beta.sizes["term"] > 1:
         blocks += [
             Pictures(
                 [hmm_plots.plot_log_odds(beta)],
                 "Log-odds of an exceedance as one covariate moves, the others at their means "
                 "(Figure 5)",
-            ),
+            )
+        ]
+    if beta is None or beta.sizes["term"] > 1:
+        blocks += [
             Pictures(
                 [hmm_plots.plot_linear_predictors(days["log_odds"])],
                 "Log-odds of an exceedance under each day's weather, shown within ±15 (Figure 6)",
@@ -152,12 +166,9 @@ def dispersion_alerts(dispersion: pd.DataFrame, emission: str) -> list[str]:
 def checks_section(
     residuals: xr.DataArray, tables: dict[str, pd.DataFrame], opening: list[Block]
 ) -> Section:
-    """`tables` holds `dispersion` and `modes`, and may hold `comparison`."""
+    """`tables` holds `dispersion`, and may hold `modes` and `comparison`."""
     dispersion = tables["dispersion"].rename(index=label)
     dispersion.columns = ["variance ratio", "p-value", "all or none exceed", "the same, expected"]
-    modes = tables["modes"].set_axis(
-        ["log-likelihood", "below the best", "runs", "days in another state"], axis=1
-    )
     blocks = [
         *opening,
         Table(
@@ -175,6 +186,9 @@ def checks_section(
         comparison = tables["comparison"].rename(columns={"log_likelihood": "log-likelihood"})
         caption = "This model and its neighbours, each by EM. Lower AIC and BIC are better"
         blocks.append(Table(comparison, caption, dict.fromkeys(comparison.columns[1:], ".1f")))
-    formats = dict(zip(modes, (".3f", ".3f", "d", ".1%"), strict=True))
-    blocks.append(Table(modes, "The best modes of the search", formats, folded=True))
+    if "modes" in tables:
+        headings, formats = zip(*(_MODE_COLUMNS[name] for name in tables["modes"]), strict=True)
+        modes = tables["modes"].set_axis(headings, axis=1)
+        shown = dict(zip(headings, formats, strict=True))
+        blocks.append(Table(modes, "The best modes of the search", shown, folded=True))
     return Section("Diagnostics", blocks)

@@ -14,11 +14,11 @@ from exceedance.core.errors import held_warnings
 from exceedance.inference.fitting import fit
 from exceedance.inference.validation.calibration.ranks import Case, Trial
 from exceedance.models.draws import stream
+from exceedance.models.hmm.chain import HiddenChain
 from exceedance.models.hmm.design import make_design
 from exceedance.models.hmm.kernels import CountArrays, value_and_gradient
 from exceedance.models.hmm.model import ExceedanceHMM
 from exceedance.models.hmm.parameters import ParameterLayout
-from exceedance.models.hmm.predict import simulate
 
 _DAYS, _STATIONS = 80, 6
 
@@ -38,7 +38,7 @@ def _trial(model: ExceedanceHMM, seed: int) -> Trial:
     truth = rng.normal(*model.priors.moments(layout))
     initial = layout.split(truth)[2]
     initial[:] = rng.logistic(size=initial.shape)  # the log-odds of a uniform probability
-    series = simulate(truth, design.series, rng)
+    series = HiddenChain.of(truth, design.series).simulated(rng).series
     with held_warnings():  # the priors often give separation or an empty state
         fitted = fit(
             model, counts.assign(exceeding=(dims, series.y.T)), seed=seed, progress=False,

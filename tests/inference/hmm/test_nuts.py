@@ -4,6 +4,7 @@ import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
+import xarray as xr
 from rome_table import TRUTH, WEATHER, rome_counts
 from space_time_cases import INTERPRETED
 
@@ -17,6 +18,11 @@ MODEL = ex.ExceedanceHMM(covariates=WEATHER)
 def sampled(counts, model=MODEL, **options):
     with held_warnings():
         return ex.fit(model, counts, seed=1, starts=10, **options)
+
+
+class Trivial(ex.ExceedanceHMM):
+    def graph(self, data, learnt):
+        return super().graph(data, learnt)
 
 
 @pytest.fixture(scope="module")
@@ -63,11 +69,29 @@ def test_leave_future_out_equals_the_scores_of_a_fit_to_the_earlier_days(fit):
     assert found.elpd == pytest.approx(np.log(np.exp(terms.values.sum(-1)).mean()), abs=0.3)
 
 
+@pytest.mark.filterwarnings("ignore:Estimated shape")
+def test_a_trivial_subclass_is_sampled_and_scored_like_its_parent():
+    counts, short = rome_counts(600), {"draws": 60, "tune": 150, "chains": 2}
+    parent, child = (sampled(counts, m, **short) for m in (MODEL, Trivial(covariates=WEATHER)))
+    xr.testing.assert_allclose(child.posterior, parent.posterior)
+    table = az.compare({"parent": parent.idata, "child": child.idata}, round_to="none")
+    assert table["elpd_diff"].abs().max() < 1e-6
+    with held_warnings():
+        ahead = [
+            az.lfo_cv(
+                each.with_log_likelihood(terms="one-step").idata,
+                each.lfo_wrapper(), 598, 1, k_threshold=np.inf,
+            ).elpd
+            for each in (parent, child)
+        ]  # fmt: skip
+    assert ahead[1] == pytest.approx(ahead[0])
+
+
 def test_a_run_with_a_stuck_chain_is_repeated_and_says_so(fit, monkeypatch):
     real = hmm._sample
 
-    def stuck_at_first(request, design, best, options):
-        groups = real(request, design, best, options)
+    def stuck_at_first(design, best, request, options):
+        groups = real(design, best, request, options)
         if options["target_accept"] == 0.9:
             groups["posterior"]["beta"][0] += 5
         return groups

@@ -10,11 +10,10 @@ from scipy.special import expit, log_expit, logsumexp
 from space_time_cases import INTERPRETED
 
 import exceedance as ex
-from exceedance.models.hmm import forward_backward
+from exceedance.models.hmm.chain import HiddenChain
 from exceedance.models.hmm.design import make_design
 from exceedance.models.hmm.kernels import log_coefficients, value_and_gradient
 from exceedance.models.hmm.model import LIKELIHOODS
-from exceedance.models.hmm.predict import chain_terms, draw_states, state_weights
 
 PAPER = ex.ExceedanceHMM(covariates=["wind"], transition_covariates=["sun"])
 MODELS = {
@@ -88,21 +87,17 @@ def test_decoding_and_daily_terms_equal_enumeration(name):
         "one-step": lambda t: days < t,
         "weather": lambda t: days < 0,
     }
+    chain, constants = HiddenChain.of(theta, design.series), log_coefficients(design.series)
     for using, known in knowledge.items():
         expected = [hand.state_probabilities(moves, given(known(t)))[t] for t in days]
-        np.testing.assert_allclose(state_weights(theta, design.series, using), expected)
+        np.testing.assert_allclose(chain.weights(using), expected)
 
-    chain, constants = chain_terms(theta, design.series), log_coefficients(design.series)
     one_step = [evidence(days <= t) - evidence(days < t) for t in days]
     left_out = [evidence(days >= 0) - evidence(days != t) for t in days]
-    np.testing.assert_allclose(
-        forward_backward.forward(*chain)[0] + constants, one_step, atol=1e-12
-    )
-    np.testing.assert_allclose(
-        forward_backward.leave_one_out(*chain) + constants, left_out, atol=1e-12
-    )
+    np.testing.assert_allclose(chain.one_step() + constants, one_step, atol=1e-12)
+    np.testing.assert_allclose(chain.leave_one_out() + constants, left_out, atol=1e-12)
     paths, joint = hand.every_path(moves, emit)
-    np.testing.assert_array_equal(forward_backward.viterbi(*chain), paths[joint.argmax()])
+    np.testing.assert_array_equal(chain.viterbi(), paths[joint.argmax()])
 
 
 def test_sampled_paths_have_their_joint_posterior():
@@ -111,7 +106,8 @@ def test_sampled_paths_have_their_joint_posterior():
     values, rng = design.layout.named(theta), np.random.default_rng(1)
     chain = hand.log_transitions(PAPER, counts, values), hand.log_emissions(PAPER, counts, values)
     joint = hand.every_path(*chain)[1]
-    drawn = np.array([draw_states(theta, design.series, "smoothed", rng) for _ in range(8000)])
+    ours = HiddenChain.of(theta, design.series)
+    drawn = np.array([ours.draw_states("smoothed", rng) for _ in range(8000)])
     seen = np.bincount(drawn @ 2 ** np.arange(5, -1, -1), minlength=64)
     assert stats.chisquare(seen, 8000 * np.exp(joint - logsumexp(joint))).pvalue > 0.01
 
@@ -129,9 +125,9 @@ def test_without_covariates_it_is_hmmlearns_categorical_model():
 
     ours = value_and_gradient(theta, series)[0] + log_coefficients(series).sum()
     assert ours == pytest.approx(theirs.score(y))
-    np.testing.assert_allclose(state_weights(theta, series, "smoothed"), theirs.predict_proba(y))
-    path = forward_backward.viterbi(*chain_terms(theta, series))
-    np.testing.assert_array_equal(path, theirs.predict(y))
+    chain = HiddenChain.of(theta, series)
+    np.testing.assert_allclose(chain.weights("smoothed"), theirs.predict_proba(y))
+    np.testing.assert_array_equal(chain.viterbi(), theirs.predict(y))
 
 
 @pytest.mark.parametrize("spread", [1, 500])
@@ -168,7 +164,9 @@ def test_gradients_agree_under_extreme_logits():
 def test_renaming_the_states_changes_nothing():
     design, theta = case(MODELS["three states, beta-binomial"], hand.small_counts())
     renamed = design.layout.permuted(theta, order := np.array([2, 0, 1]))
-    before, after = (state_weights(each, design.series, "smoothed") for each in (theta, renamed))
+    before, after = (
+        HiddenChain.of(each, design.series).weights("smoothed") for each in (theta, renamed)
+    )
     np.testing.assert_allclose(after, before[:, order])
 
 

@@ -9,7 +9,7 @@ from arviz_stats import SamplingWrapper
 
 from exceedance.core.errors import ExceedanceError
 from exceedance.inference.fitting import fit
-from exceedance.monitoring.timeaxis import DAY, times_of
+from exceedance.monitoring.timeaxis import DAY
 
 
 class FutureOutWrapper(SamplingWrapper):
@@ -20,8 +20,8 @@ class FutureOutWrapper(SamplingWrapper):
 
     def __init__(self, whole: Any, options: dict[str, Any]) -> None:
         super().__init__(whole.model, whole.idata)
-        self.counts, self.options = whole.counts, options
-        self.days = times_of(whole.with_log_likelihood().idata["log_likelihood"].to_dataset())
+        self.counts, self.options = whole._stored, options
+        self.days = whole._fitted.times[whole._fitted.observed]
         self.latest: Any = None
 
     def sel_observations(self, idx: np.ndarray) -> tuple[pd.Timestamp, pd.DatetimeIndex]:

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from math import prod
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import xarray as xr
 
 from exceedance.core.errors import (
     ExceedanceError,
+    held_warnings,
     require_choice,
     require_count,
     require_probability,
@@ -19,13 +21,22 @@ from exceedance.inference.fit import Fit
 from exceedance.inference.groups import SAMPLE
 from exceedance.inference.hmm import estimates as hmm_estimates
 from exceedance.inference.hmm.bootstrap import replicate_estimates
-from exceedance.inference.hmm.cautions import UNDETERMINED
+from exceedance.inference.hmm.cautions import RIVAL, UNDETERMINED
+from exceedance.inference.hmm.chains import Chains
 from exceedance.inference.hmm.em import Penalty
 from exceedance.models.draws import resolve_seed, spread_draws
-from exceedance.models.hmm.design import CountDesign, CountTraining, make_design
+from exceedance.models.hmm.design import CountDesign, CountTraining
 from exceedance.models.hmm.model import ExceedanceHMM
+from exceedance.models.labels import Labels
+from exceedance.monitoring.daily.counts import CountsLike
+from exceedance.monitoring.timeaxis import Period
 
+type Data = CountsLike | None
 _BOOTSTRAP = "Bootstrap:"
+_STUCK = (
+    'If R-hat stays high, chains sit in different modes: try emission="beta-binomial" or fewer '
+    "states."
+)
 
 
 class HMMEstimation(Fit):
@@ -37,8 +48,7 @@ class HMMEstimation(Fit):
     @property
     def counts(self) -> xr.Dataset:
         """The days that were fitted, with their covariates and `sequence` labels."""
-        attrs = {"standard": self.training.standard, "thresholds": self.training.thresholds}
-        return self.idata["constant_data"].to_dataset().assign_attrs(attrs)
+        return self._stored
 
     @property
     def estimates(self) -> xr.Dataset:
@@ -49,7 +59,10 @@ class HMMEstimation(Fit):
 
     @property
     def modes(self) -> pd.DataFrame:
-        """The best modes that the search found; with priors, `below_best` includes them."""
+        """The best modes that the search found; with priors, `below_best` includes them.
+
+        A sampled fit also has `share_of_draws`: those that lie nearest to each mode.
+        """
         return self.idata["modes"].to_dataset().to_dataframe()
 
     @property
@@ -177,32 +190,64 @@ class HMMEstimation(Fit):
         )
         return replace(self._with_groups(bootstrap=group), record=record)
 
+    def warn_unless_converged(self, remedy: str) -> None:
+        """Issue a `ConvergenceWarning` if the fit has `problems`, naming any rival modes.
+
+        Parameters
+        ----------
+        remedy : str
+            What to try.
+        """
+        if self.method != "em":
+            rivals = [note for note in self.notes if note.startswith(RIVAL)]
+            remedy = " ".join([remedy, *rivals, _STUCK])
+        super().warn_unless_converged(remedy)
+
     def _upgraded(self) -> Self:
-        if self.method == "em":
+        if self.method == "em" or not self.model.dims.keys() <= self.posterior.keys():
             return self
         free = {name: self.posterior[name].values for name in self.model.dims}
         uncentred = self.model._uncentred(free, self.training)
         added = {name: ((*SAMPLE, *dims), values) for name, (dims, values) in uncentred.items()}
         return self._with_groups(posterior=self.posterior.assign(added))
 
+    @property
+    def _stored(self) -> xr.Dataset:
+        """What stands for `data` when none are given."""
+        attrs = {"standard": self.training.standard, "thresholds": self.training.thresholds}
+        return self.idata["constant_data"].to_dataset().assign_attrs(attrs)
+
     @cached_property
     def _fitted(self) -> CountDesign:
-        return make_design(self.model, self.counts, None, self.training)
+        with held_warnings():  # the fit has given them
+            return self.model.prepare(self._stored, None, self.training)
+
+    def _design(self, data: Data, period: Period) -> CountDesign:
+        if data is None and period is None:
+            return self._fitted
+        return self.model.prepare(self._stored if data is None else data, period, self.training)
+
+    def _graph(self, data: Data, period: Period) -> tuple[Any, Labels]:
+        return super()._graph(self._stored if data is None else data, period)
+
+    def _chains(self, data: Data, period: Period) -> Chains:
+        return Chains(self._design(data, period))
 
     def _vectors(self, values: xr.Dataset) -> np.ndarray:
-        return self._fitted.layout.vector(values)
+        """The paper's parameters, in the kernel's order."""
+        return self.model._layout(self.training.pollutants).vector(values)
 
-    def _drawn(self, draws: int) -> np.ndarray:
+    def _drawn(self, chains: Chains, draws: int) -> np.ndarray:
         """`draws` parameter vectors on (chain, draw, parameter). EM's are all its estimates."""
         require_count("draws", draws)
         if self.method == "em":
-            return np.tile(self._vectors(self.estimates), (1, draws, 1))
-        return self._vectors(spread_draws(self.posterior, draws))
+            return np.tile(chains.vectors(self.estimates), (1, draws, 1))
+        return chains.vectors(spread_draws(self.posterior, draws))
 
-    def _averaged(self, most: int = 400) -> np.ndarray:
+    def _averaged(self, chains: Chains, most: int = 400) -> np.ndarray:
         """The parameter vectors to average a probability over, on (vector, parameter)."""
-        held = 1 if self.method == "em" else self.posterior["beta"][..., 0, 0, 0].size
-        return np.concatenate(self._drawn(min(most, held)))
+        held = 1 if self.method == "em" else prod(self.posterior.sizes[dim] for dim in SAMPLE)
+        return np.concatenate(self._drawn(chains, min(most, held)))
 
     def _require_em(self, what: str, remedy: str) -> None:
         if self.method != "em":

@@ -6,22 +6,22 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit
 
-from exceedance.models.hmm.design import CountDesign
-from exceedance.models.hmm.predict import count_probabilities, state_weights
+from exceedance.inference.hmm.chains import Chains
 
 _MOST_JOINT = 8  # pollutants, whose combinations double with each
 
 
-def exceedance_probabilities(thetas: np.ndarray, design: CountDesign, using: str) -> xr.Dataset:
-    series, n, names = design.series, design.operating, design.training.pollutants
+def exceedance_probabilities(chains: Chains, thetas: np.ndarray, using: str) -> xr.Dataset:
+    design = chains.design
+    n, names = design.operating, design.training.pollutants
     patterns = list(product((0, 1), repeat=len(names))) if len(names) <= _MOST_JOINT else []
     totals: dict[str, np.ndarray] = {}
-    for theta in thetas:
-        weights = state_weights(theta, series, using).T
-        none = next(count_probabilities(theta, series, n))
+    for chain in map(chains.at, thetas):
+        weights = chain.weights(using).T
+        none = next(chain.count_probabilities(n))
         either = np.stack([none, 1 - none])
         in_states = {
-            "station": expit(design.layout.logits(theta, series.x)),
+            "station": expit(chain.logits),
             "any_station": 1 - none,
             "any_pollutant": 1 - none.prod(axis=1),
             "all_pollutants": (1 - none).prod(axis=1),

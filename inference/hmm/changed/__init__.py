@@ -1,0 +1,1 @@
+"""A subclass's hidden Markov model, whose states and counts come from its own graph."""
