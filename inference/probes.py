@@ -13,6 +13,7 @@ from exceedance.inference import graph as graphs
 from exceedance.inference.vectorized import draw_together
 from exceedance.models.labels import Labels, labels_of
 from exceedance.models.prepared import as_frame
+from exceedance.monitoring.daily.counts import as_counts
 from exceedance.monitoring.daily.days import as_days
 from exceedance.monitoring.network import as_network, step_of_network
 from exceedance.monitoring.timeaxis import DAY, Period, times_of
@@ -158,6 +159,8 @@ def _scaled(probe: Probe, data: Any, labels: Labels, since: Any, factor: float) 
     if probe.targets:
         days = as_frame(as_days(data))
         return days.assign(**{name: days[name] * factor for name in probe.targets})
+    if "exceeding" in labels.outcomes:
+        data = as_counts(data)
     data = data.copy() if isinstance(data, xr.Dataset) else as_network(data)
     later = since is None or data["time"] >= since
     for name in (name for name in labels.outcomes if name in data):

@@ -300,6 +300,6 @@ def test_a_changed_hidden_markov_model_is_not_given_to_the_kernel():
     drawn = fit.predict(counts, draws=200, seed=1)["exceeding"]
     assert drawn.where(sundays).mean() < 0.2 * drawn.where(~sundays).mean()
     assert list(ex.compare({"own": fit, "usual": usual}).index) == ["own", "usual"]
-    assert fit.for_checks(counts, seed=1)["log_likelihood"]["exceeding"].shape[:3] == (2, 200, 210)
+    assert fit.for_checks(counts, seed=1)["log_likelihood"]["exceeding"].shape == (2, 200, 210, 3)
     with pytest.raises(ex.ExceedanceError, match='Use likelihood="scan"'):
         fit.model.build(counts, likelihood="compiled")

@@ -125,10 +125,20 @@ class HMMScoring(HMMPrediction):
         -------
         arviz_stats.SamplingWrapper
         """
-        from exceedance.inference.hmm.abilities.future_out import FutureOutWrapper
+        from exceedance.inference.fitting import fit
+        from exceedance.inference.future_out import FutureOutWrapper
 
         own = {name: value for name, value in self.record.options.items() if name != "runs"}
-        return FutureOutWrapper(self, own | {"seed": self.record.seed} | options)
+        settings, counts = own | {"seed": self.record.seed} | options, self._stored
+
+        def refit(last_day: str) -> Fit:
+            return fit(self.model, counts, period=(None, last_day), method="nuts", **settings)
+
+        def terms(earlier: HMMScoring, first_day: str) -> xr.DataArray:
+            scored = earlier._scored(counts, (first_day, None), ONE_STEP)
+            return scored.idata["log_likelihood"].to_dataset()["exceeding"]
+
+        return FutureOutWrapper(self, self._fitted.times[self._fitted.observed], refit, terms)
 
     def _scored(self, data: Data, period: Period, terms: str) -> Self:
         require_choice("kind of terms", terms, (LEAVE_ONE_OUT, ONE_STEP))

@@ -1,5 +1,6 @@
 """The hidden chains of a changed graph: whatever it feeds into its variable `exceeding`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import prod
 from threading import Lock
@@ -12,7 +13,6 @@ from exceedance.core.errors import ExceedanceError
 from exceedance.inference import graph as graphs
 from exceedance.inference.groups import SAMPLE
 from exceedance.inference.hmm.chains import Chains
-from exceedance.inference.hmm.changed.new_days import NewDays
 from exceedance.models.hmm.chain import HiddenChain
 from exceedance.models.hmm.design import CountDesign
 from exceedance.models.hmm.model import chain_variables
@@ -37,10 +37,10 @@ class GraphChains(Chains):
     shapes: dict[str, tuple[int, ...]]
     function: Any
     reads_counts: bool
-    new_days: NewDays | None
+    with_new_days: Callable[[xr.Dataset], xr.Dataset] | None = None  # for daily parameters
 
     @classmethod
-    def of(cls, graph: Any, design: CountDesign, new_days: NewDays | None = None) -> Self:
+    def of(cls, graph: Any, design: CountDesign) -> Self:
         import pytensor
         from pytensor.graph import clone_replace
 
@@ -58,11 +58,11 @@ class GraphChains(Chains):
                 mode=graphs.INTERPRETED, on_unused_input="ignore", allow_input_downcast=True,
             )  # fmt: skip
             shapes = graphs.shapes(parameters)
-        return cls(design, shapes, function, reads_counts(graph), new_days)
+        return cls(design, shapes, function, reads_counts(graph))
 
     def vectors(self, values: xr.Dataset) -> np.ndarray:
-        if self.new_days:
-            values = self.new_days.added_to(values)
+        if self.with_new_days:
+            values = self.with_new_days(values)
         lead = [values.sizes[dim] for dim in SAMPLE if dim in values.dims]
         parts = [values[name].values.reshape(*lead, -1) for name in self.shapes]
         return np.concatenate(parts, axis=-1, dtype=float)

@@ -1,5 +1,7 @@
 """`ChangedHMMFit`: every ability of `HMMFit`, taken from a subclass's own graph."""
 
+from dataclasses import replace
+from functools import partial
 from math import prod
 from typing import Any, Self
 
@@ -16,13 +18,15 @@ from exceedance.core.errors import (
 )
 from exceedance.inference import graph as graphs
 from exceedance.inference.fit import Fit, Groups
+from exceedance.inference.groups import SAMPLE
 from exceedance.inference.hmm.abilities.estimation import Data
 from exceedance.inference.hmm.abilities.scoring import LEAVE_ONE_OUT, ONE_STEP
 from exceedance.inference.hmm.changed.chains import GraphChains, reads_counts
-from exceedance.inference.hmm.changed.new_days import NewDays
 from exceedance.inference.hmm.estimates import from_draws
 from exceedance.inference.hmm.fit import HMMFit
+from exceedance.models.draws import stream
 from exceedance.models.hmm.model import chain_variables
+from exceedance.models.labels import graph_times
 from exceedance.monitoring.daily.counts import COUNTS, CountsLike, as_daily_dataset
 from exceedance.monitoring.timeaxis import Period
 
@@ -166,9 +170,25 @@ class ChangedHMMFit(HMMFit):
     def _chains(self, data: Data, period: Period) -> GraphChains:
         design, graph = self._design(data, period), self._built(data, period)
         self._parameters_of(graph, self.posterior.isel(chain=[0], draw=[0]))  # or it refuses
-        return GraphChains.of(graph, design, NewDays.of(graph, self.posterior, self.record.seed))
+        chains = GraphChains.of(graph, design)
+        if not graphs.of_other_times(graph, self.posterior):
+            return chains
+        return replace(chains, with_new_days=partial(_with_new_days, graph, self.record.seed))
 
-    def _parameters_of(self, graph: Any, posterior: xr.Dataset) -> xr.Dataset:
-        if new_days := NewDays.of(graph, posterior, self.record.seed):
-            posterior = new_days.added_to(posterior)
-        return super()._parameters_of(graph, posterior)
+    def _parameters_of(
+        self, graph: Any, posterior: xr.Dataset, seed: int | None = None
+    ) -> xr.Dataset:
+        # An effect may add up along time, so the new days must follow the fitted ones.
+        days = posterior.indexes.get("time", pd.DatetimeIndex([]))
+        follow = graph_times(graph)[: len(days)].equals(days)
+        if follow and not graphs.joined_along_time(graph, posterior):
+            posterior = _with_new_days(graph, self.record.seed, posterior)
+        return super()._parameters_of(graph, posterior, seed)
+
+
+def _with_new_days(graph: Any, seed: int, values: xr.Dataset) -> xr.Dataset:
+    """Draws or estimates, with the parameters of new days drawn from their priors."""
+    rng = stream(seed, "new days")
+    if "chain" in values.dims:
+        return graphs.drawn_anew(graph, values, rng)
+    return graphs.drawn_anew(graph, values.expand_dims(SAMPLE), rng).squeeze(SAMPLE)

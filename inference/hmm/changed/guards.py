@@ -8,8 +8,8 @@ from scipy.special import logsumexp
 
 from exceedance.core.errors import ExceedanceError, held_warnings
 from exceedance.inference import graph as graphs
-from exceedance.inference.groups import SAMPLE
 from exceedance.inference.hmm.changed.chains import GraphChains
+from exceedance.inference.probes import Probe
 from exceedance.models.hmm.chain import HiddenChain
 from exceedance.models.hmm.design import CountTraining
 from exceedance.models.hmm.model import ExceedanceHMM
@@ -28,7 +28,9 @@ def require_sound_chain(
             graph = model._rebuilt(training, days)
             return GraphChains.of(graph, model.prepare(days, None, training))
 
-    name, chains, point = type(model).__name__, chains_of(counts), _some_point(sampled)
+    name = type(model).__name__
+    chains = chains_of(counts)
+    point = Probe.of(model, chains.design, sampled).point
     theta = chains.vectors(point)[0, 0]
     chain = chains.at(theta)
     if not np.allclose(logsumexp(chain.log_moves, axis=-1), 0, atol=1e-6):
@@ -84,23 +86,6 @@ def _alike(first: HiddenChain, second: HiddenChain, days: slice) -> bool:
         (first.logit_rho, second.logit_rho),
     ]
     return all(np.allclose(a, b, rtol=1e-9, atol=1e-9) for a, b in pairs)
-
-
-def _some_point(graph: Any) -> xr.Dataset:
-    """One draw of jittered starting values, so that no coefficient hides its term by being 0."""
-    import pytensor
-    from pymc.initial_point import make_initial_point_fn
-
-    with graphs.PYMC_LOCK, pytensor.config.change_flags(mode=graphs.INTERPRETED):
-        point = make_initial_point_fn(
-            model=graph, jitter_rvs=set(graph.free_RVs), return_transformed=False
-        )(0)
-    return xr.Dataset(
-        {
-            name: ((*SAMPLE, *(f"{name} {axis}" for axis in range(v.ndim))), v[None, None])
-            for name, v in point.items()
-        }
-    )
 
 
 def _other_counts(counts: xr.Dataset) -> xr.Dataset:

@@ -379,8 +379,11 @@ class ChangedInBuild(ex.ExceedanceHMM):
 @pytest.mark.parametrize(
     ("kind", "message"),
     [
-        (with_term(lambda g, x: g["successes"][:, 0]), "counts of that day or a later one"),
-        (with_term(lambda g, x: pt.roll(g["successes"][:, 0], -1)), "that day or a later one"),
+        (
+            with_term(lambda g, x: g["successes"][:, 0]),
+            "it predicts|a later one",
+        ),
+        (with_term(lambda g, x: pt.roll(g["successes"][:, 0], -1)), "it predicts|a later one"),
         (with_term(lambda g, x: np.roll(g["successes"].get_value()[:, 0], 1)), "a copy of"),
         (with_term(lambda g, x: pt.arange(x.shape[0]) / 365), "when the data start later"),
         (with_term(lambda g, x: x[:, 1] / x[:, 1].max()), "when the data start later"),
@@ -391,3 +394,12 @@ class ChangedInBuild(ex.ExceedanceHMM):
 def test_graphs_that_would_predict_wrongly_are_refused_before_sampling(kind, message):
     with pytest.raises(ex.ExceedanceError, match=message):
         ex.fit(kind(**SETTINGS), hand.small_counts(days=40), seed=1)
+
+
+@pytest.mark.parametrize("kind", [ex.ExceedanceHMM, Weekends])
+def test_the_default_prior_covers_a_table_of_counts_and_is_never_absurd(kind):
+    counts = hand.small_counts(days=40).sel(pollutant="o3", drop=True).to_dataframe()
+    table = counts.rename(columns={name: f"o3_{name}" for name in ("exceeding", "operating")})
+    check = ex.prior_check(kind(**SETTINGS), table.reset_index(names="date"), draws=100, seed=1)
+    assert check.problems == []
+    assert check.table.loc[("exceeding", "maximum"), "95%"] == counts["operating"].max()
