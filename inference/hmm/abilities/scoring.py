@@ -128,7 +128,7 @@ class HMMScoring(HMMPrediction):
         from exceedance.inference.fitting import fit
         from exceedance.inference.future_out import FutureOutWrapper
 
-        own = {name: value for name, value in self.record.options.items() if name != "runs"}
+        own = {n: v for n, v in self.record.options.items() if n not in ("runs", "log_prior")}
         settings, counts = own | {"seed": self.record.seed} | options, self._stored
 
         def refit(last_day: str) -> Fit:

@@ -153,7 +153,6 @@ ABILITIES = {
     "pseudo_residuals": lambda fit: fit.pseudo_residuals(seed=1),
     "dispersion": lambda fit: fit.dispersion(draws=6, seed=1),
     "log_likelihood": lambda fit: fit.idata["log_likelihood"].to_dataset(),
-    "log_prior": lambda fit: fit.idata["log_prior"].to_dataset(),
     "with_posterior_predictive": lambda fit: (
         fit.with_posterior_predictive(draws=6, seed=1).idata["posterior_predictive"].to_dataset()
     ),
