@@ -383,7 +383,7 @@ class ChangedInBuild(ex.ExceedanceHMM):
             "it predicts|a later one",
         ),
         (with_term(lambda g, x: pt.roll(g["successes"][:, 0], -1)), "it predicts|a later one"),
-        (with_term(lambda g, x: np.roll(g["successes"].get_value()[:, 0], 1)), "a copy of"),
+        (with_term(lambda g, x: np.r_[0, g["successes"].get_value()[:-1, 0]]), "a copy of"),
         (with_term(lambda g, x: pt.arange(x.shape[0]) / 365), "when the data start later"),
         (with_term(lambda g, x: x[:, 1] / x[:, 1].max()), "when the data start later"),
         (Unnormalised, "do not add up to 1"),
