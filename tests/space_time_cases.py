@@ -73,6 +73,11 @@ def one_step_mean(fit, network, name):
     for lag in LAGS:
         gamma = fit.posterior[f"gamma_{name}"].sel({f"lag_{name}": lag}, drop=True)
         mean = mean + gamma * (y.shift(time=lag) - fit.training.pollutants[name].mean)
+    if fit.model.correlated:
+        lagged = [y.shift(time=lag) - fit.training.pollutants[name].mean for lag in LAGS]
+        for k, values in enumerate([weather, *lagged]):
+            shared = fit.posterior[f"shared_{name}"].isel({f"mean_of_{name}": k}, drop=True)
+            mean = mean + shared * values.mean("station")
     return mean.transpose("chain", "draw", "time", "station")
 
 

@@ -60,10 +60,12 @@ class ErrorConditionals(CompletingConditionals):
         self.sweeps = 0
         self.adapting = [sweep for sweep in _ADAPTING if sweep < tune]
         self.given: Gaussian | None = None
+        self.means = _network_means(problem, pollutant, series)
+        self.shared_prior = model.priors.shared.rescaled(problem.shared_scale(pollutant))
         self._lay_out(self.completed if len(self.blocks) else self.completed[:1])
 
     def _lay_out(self, completed: np.ndarray) -> None:
-        """[X y] on (chain or 1, station, term + 1, time), and its sum over the stations."""
+        """[X y] on (chain or 1, station, term + 1, time), and [X̄ means y] for the network."""
         of = self.series.equations
         terms = of.covariates.shape[2]
         shape = (*completed.shape[:2], terms + len(of.lags) + 1, completed.shape[2])
@@ -73,7 +75,10 @@ class ErrorConditionals(CompletingConditionals):
             self.rows[:, :, k] = np.roll(completed, lag, axis=-1) - of.centre
         self.rows[:, :, -1] = completed
         np.copyto(self.rows, 0, where=~of.active[:, None])
-        self.summed = self.rows.sum(axis=1, keepdims=True)
+        self.averaged = self.rows.sum(axis=1, keepdims=True)
+        self.averaged /= np.maximum(self.reporting, 1)
+        means = np.broadcast_to(self.means, (len(completed), 1, *self.means.shape))
+        self.joint = np.concatenate([self.averaged[:, :, :-1], means, self.averaged[:, :, -1:]], 2)
 
     def start(self, chains: int, rng: np.random.Generator) -> Values:
         values = super().start(chains, rng)
@@ -81,6 +86,7 @@ class ErrorConditionals(CompletingConditionals):
             values["nu"] = rng.gamma(self.nu_prior["alpha"], 1 / self.nu_prior["beta"], chains)
         if self.correlated:
             values["correlation"] = rng.uniform(0.02, 0.98, chains)
+            values["shared"] = np.zeros((chains, len(self.means)))
         return values
 
     def _likelihood(self, values: Values) -> Gaussian:
@@ -91,14 +97,15 @@ class ErrorConditionals(CompletingConditionals):
 
     def augment(self, values: Values, rng: np.random.Generator) -> None:
         residuals = self.residuals(values)
-        sums = self.sums(residuals)
+        sums = self.sums(residuals, values)
         self._move_parameters(values, sums, rng)
         weights = self._draw_weights(values, sums, rng)
         products = kernels.weighted_products(self.rows, residuals, weights)
         gram, score = products[..., :-1], products[..., -1]
         shared = np.zeros((len(residuals), residuals.shape[-1]))
         if self.correlated:
-            shift, shared = self._draw_shared(values, gram, score, sums[0], weights[:, 0], rng)
+            totals = sums[0] + self.reporting * self._expected_shared(values)
+            shift, shared = self._draw_shared(values, gram, score, totals, weights[:, 0], rng)
             score = score - np.einsum("csij,cj->csi", gram, shift)
             for block, part in zip(("beta", "gamma"), np.hsplit(shift, [self.terms]), strict=True):
                 values[block] = values[block] + part[:, None]
@@ -120,12 +127,17 @@ class ErrorConditionals(CompletingConditionals):
         w = np.concatenate([-values["beta"], -values["gamma"], one], axis=-1, dtype=np.float32)
         return (w[:, :, None] @ self.rows)[:, :, 0]
 
-    def sums(self, residuals: np.ndarray) -> list[np.ndarray]:
+    def sums(self, residuals: np.ndarray, values: Values) -> list[np.ndarray]:
         """What the density needs: each time's sum and sum of squares, or else each square."""
         if not self.correlated:
             return [np.square(residuals)]
         squares = np.einsum("cst,cst->ct", residuals, residuals)
-        return [residuals.sum(axis=1).astype(float), squares.astype(float)]
+        raw, expected = residuals.sum(axis=1), self._expected_shared(values)
+        totals = raw - self.reporting * expected
+        return [totals, squares - expected * (raw + totals)]
+
+    def _expected_shared(self, values: Values) -> np.ndarray:
+        return (values["shared"].astype(np.float32) @ self.means).astype(float)
 
     def log_density(self, sums: list[np.ndarray], points: np.ndarray) -> np.ndarray:
         """Of (log σ², log ν, logit ρ) on (chain, parameter), with a term for each group."""
@@ -216,22 +228,43 @@ class ErrorConditionals(CompletingConditionals):
         weights: np.ndarray,
         rng: np.random.Generator,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """One shift of all stations' coefficients and their means, and then the shared errors."""
-        rho = values["correlation"][:, None]
-        gain = rho / (1 + (self.reporting - 1) * rho)
-        single = (each[:, None].astype(np.float32) for each in (totals, weights * gain))
-        explained = kernels.weighted_products(self.summed, *single)[:, 0]
-        beta, gamma = self.mean_prior.values()
-        prior = block_diag(beta.precision, gamma.precision)
+        """One shift of all stations' coefficients and their means, and then the shared errors.
+
+        The coefficients of the network's means are drawn with that shift, and set in `values`.
+        """
+        rho, count, size = values["correlation"][:, None], self.reporting, gram.shape[-1]
+        gain, mean = rho / (1 + (count - 1) * rho), totals / np.maximum(count, 1)
+
+        def products(rows: np.ndarray, weight: np.ndarray) -> np.ndarray:
+            single = (each[:, None].astype(np.float32) for each in (mean, weight))
+            return kernels.weighted_products(rows, *single)[:, 0]
+
+        # The stations' departures from their mean are free of the shared error. The mean is not.
+        both = products(self.joint, weights * count * (1 - gain * count))
+        between = products(self.averaged, weights * count)
+        both[:, :size, :size] += gram.sum(axis=1) - between[..., :-1]
+        both[:, :size, -1] += score.sum(axis=1) - between[..., -1]
+        (beta, gamma), normal = self.mean_prior.values(), self.shared_prior
+        prior = block_diag(beta.precision, gamma.precision, np.diag(normal["sigma"] ** -2.0))
+        pull = np.concatenate([beta.linear, gamma.linear, normal["mu"] / normal["sigma"] ** 2])
         means = np.concatenate([values["beta_mean"], values["gamma_mean"]], axis=-1)
-        pull = np.concatenate([beta.linear, gamma.linear]) - means @ prior
-        conditional = Gaussian(
-            prior + gram.sum(axis=1) - explained[..., :-1],
-            pull + score.sum(axis=1) - explained[..., -1],
-        )
         try:
-            shift = conditional.draw(rng)
+            drawn = Gaussian(
+                prior + both[..., :-1], pull - means @ prior[:size] + both[..., -1]
+            ).draw(rng)
         except np.linalg.LinAlgError:  # the shared errors explain all, to within rounding
             raise self._identical_errors() from None
-        totals = totals - (shift[:, None].astype(np.float32) @ self.summed[:, 0, :-1])[:, 0]
-        return shift, gain * totals + np.sqrt(gain / weights) * rng.standard_normal(totals.shape)
+        shift, values["shared"] = np.hsplit(drawn, [size])
+        left = mean - (drawn[:, None].astype(np.float32) @ self.joint[:, 0, :-1])[:, 0]
+        noise = np.sqrt(gain / weights) * rng.standard_normal(left.shape)
+        return shift, self._expected_shared(values) + gain * count * left + noise
+
+
+def _network_means(problem: SpaceTimeProblem, pollutant: str, series: SeriesWithGaps) -> np.ndarray:
+    """On (term − 1, time). Where no station has a value, they are of the expected ones."""
+    of = series.equations
+    usual = [np.roll(of.usual.mean(axis=0), lag) - of.centre for lag in of.lags]
+    means = np.nan_to_num(np.vstack([of.covariates[..., 1:].mean(axis=0).T, *usual]))
+    measured = problem.rows[pollutant].network_means.T
+    np.copyto(means[:, -measured.shape[1] :], measured, where=~np.isnan(measured))
+    return means.astype(np.float32)

@@ -275,6 +275,8 @@ def sample_gibbs(
         trace |= {f"{b}_cov": np.linalg.inv(trace[f"{b}_precision"]) for b in ("beta", "gamma")}
         theta = np.concatenate([trace["beta"], trace["gamma"]], axis=-1)
         trace["uncentred_level"] = theta[..., 0] - theta @ problem.centres(pollutant)
+        if "shared" in trace:
+            trace["uncentred_level"] -= trace["shared"] @ problem.centres(pollutant)[1:, None]
         if problem.field:
             trace["psi"] = trace["field"] @ problem.field.vectors.T
         if problem.model.variance == "constant":

@@ -10,6 +10,7 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError
 from exceedance.core.spec import Spec
 from exceedance.models import new_data, transforms
+from exceedance.models.gap_filling import mean_present
 from exceedance.monitoring.network import (
     first_place,
     require_variables,
@@ -81,6 +82,16 @@ class LaggedRows:
     @property
     def complete(self) -> np.ndarray:
         return ~(np.isnan(self.target) | np.isnan(self.regressors).any(axis=-1))
+
+    @property
+    def network_means(self) -> np.ndarray:
+        """Of the covariates and lags, over the stations that have them, on (time, term − 1)."""
+        return mean_present(self.regressors[..., 1:], axis=1)
+
+    def with_network_means(self) -> "LaggedRows":
+        """With those as further regressors of every station."""
+        means = np.broadcast_to(self.network_means[:, None], self.regressors[..., 1:].shape)
+        return LaggedRows(np.concatenate([self.regressors, means], -1), self.target, self.groups)
 
     def joined(self) -> np.ndarray:
         """[X y] on (time, station, term + 1), with incomplete rows set to zero."""

@@ -70,6 +70,8 @@ class SpaceTimePriors(Spec):
         Whether the priors are stated for standardised variables.
     nu : Prior
         Of the degrees of freedom of Student-t errors.
+    shared : Prior
+        Of the coefficients of the network's means, in what correlated errors share.
     """
 
     beta_mean: Prior = Prior("Normal", mu=0, sigma=0.3)
@@ -82,8 +84,9 @@ class SpaceTimePriors(Spec):
     field_loading: Prior = Prior("Normal", mu=0, sigma=0.5)
     standardised: bool = True
     nu: Prior = Prior("Gamma", alpha=2, beta=0.1)
+    shared: Prior = Prior("Normal", mu=0, sigma=0.3)
 
-    @field_validator("beta_mean", "gamma_mean", "field_loading")
+    @field_validator("beta_mean", "gamma_mean", "field_loading", "shared")
     @classmethod
     def _real(cls, prior: Prior) -> Prior:
         return require_family(prior, REAL)
@@ -175,7 +178,8 @@ class SpaceTimeAR(Model):
         The distribution of ε. Student-t errors have the scale σ and `nu_k` degrees of freedom.
     correlated : bool
         Whether any two stations' errors at one time have the correlation `correlation_k`, which
-        is uniform between 0 and 1 a priori. Student-t errors are then multivariate.
+        is uniform between 0 and 1 a priori. Student-t errors are then multivariate. What the
+        stations share has the mean x̄ᵀ `shared_k`, from the network's mean covariates and lags.
 
     References
     ----------
@@ -316,9 +320,14 @@ class SpaceTimeAR(Model):
 
                 theta, sigma2 = pt.concatenate([beta, gamma], axis=1), pt.atleast_1d(sigma2)
                 shift = (theta * given(f"centres_{p}", problem.centres(p))).sum(axis=1)
+                shared = None
+                if self.correlated:
+                    scale = problem.shared_scale(p)
+                    shared = priors.shared.variable(f"shared_{p}", scale, dims=dims["shared"])
+                    shift += shared @ problem.centres(p)[1:]
                 level = pm.Deterministic(f"uncentred_level_{p}", beta[:, 0] - shift, dims="station")
                 if problem.likelihood == "rows":
-                    _add_rows(problem, p, level, theta[:, 1:], sigma2)
+                    _add_rows(problem, p, level, theta[:, 1:], shared, sigma2)
                 else:
                     _add_sufficient(problem, p, theta, sigma2)
         return graph
@@ -483,6 +492,10 @@ class SpaceTimeProblem:
             "loading_scale": np.array([sd[pollutant] / sd[p] for p in self.earlier(pollutant)]),
         }
 
+    def shared_scale(self, pollutant: str) -> np.ndarray:
+        at = self.prior_scales(pollutant)
+        return np.concatenate([at["beta_scale"][1:], np.ones_like(at["gamma_shift"])])
+
     def earlier(self, pollutant: str) -> list[str]:
         """The pollutants whose fields this one's loads on."""
         names = list(self.model.pollutants)
@@ -498,6 +511,11 @@ class SpaceTimeProblem:
             coords["mode"] = list(range(len(self.field.precisions)))
         for p in model.pollutants:
             coords |= {f"lag_{p}": model.lags_of(p), f"lag_{p}_2": model.lags_of(p)}
+            if model.correlated:
+                coords[f"mean_of_{p}"] = [
+                    *model.covariates,
+                    *(f"lag {n}" for n in model.lags_of(p)),
+                ]
             if self.field and self.earlier(p):
                 coords[f"loads_on_{p}"] = self.earlier(p)
         return coords
@@ -512,6 +530,7 @@ class SpaceTimeProblem:
             "sigma2": () if self.model.variance == "constant" else (self.model.variance,),
             "nu": (),
             "correlation": (),
+            "shared": (f"mean_of_{p}",),
             "beta_mean": terms[:1],
             "gamma_mean": lags[:1],
             "beta_cov": terms,
@@ -564,7 +583,9 @@ def _add_field(
     return pm.Normal(f"field_{p}", mean, pt.sqrt(variance / basis.precisions), dims="mode")
 
 
-def _add_rows(problem: SpaceTimeProblem, p: str, level: Any, slopes: Any, sigma2: Any) -> None:
+def _add_rows(
+    problem: SpaceTimeProblem, p: str, level: Any, slopes: Any, shared: Any, sigma2: Any
+) -> None:
     """Equation 1. Uncentred, so that a posterior predicts rightly in a graph of another period."""
     import pymc as pm
     import pytensor.tensor as pt
@@ -576,6 +597,9 @@ def _add_rows(problem: SpaceTimeProblem, p: str, level: Any, slopes: Any, sigma2
     regressors = pm.Data(f"regressors_{p}", uncentred[:, 1:], dims=(row, f"regressor_{p}"))
     at = pm.Data(f"station_{p}", station, dims=row)
     mean = level[at] + (regressors * slopes[at]).sum(axis=1)
+    if shared is not None:
+        means = rows.network_means[time] + problem.centres(p)[1:]
+        mean += pm.Data(f"network_means_{p}", means, dims=(row, f"regressor_{p}")) @ shared
     deviation = pt.sqrt(sigma2)[pm.Data(f"group_{p}", rows.groups[time], dims=row)]
     y = pm.Data(f"values_{p}", rows.target[time, station], dims=row)
     design = EquationRows(p, y, problem.times[time], at, regressors, problem.training)

@@ -21,7 +21,7 @@ def predictive_variables(model: SpaceTimeAR) -> list[str]:
     """The variables of the posterior that predictions use."""
     stems = ["beta", "gamma", "sigma2"]
     stems += ["nu"] if model.errors == "student-t" else []
-    stems += ["correlation"] if model.correlated else []
+    stems += ["correlation", "shared"] if model.correlated else []
     return [f"{stem}_{p}" for p in model.pollutants for stem in stems]
 
 
@@ -29,7 +29,7 @@ def predictive_variables(model: SpaceTimeAR) -> list[str]:
 class Parameters:
     """One pollutant's posterior draws. Every array ends in (chain, draw)."""
 
-    theta: np.ndarray  # (station, term, ...): β and γ
+    theta: np.ndarray  # (station, term, ...): β, γ, and any coefficients of the network's means
     sigma2: np.ndarray  # (group, ...)
     nu: np.ndarray | None
     rho: np.ndarray | None
@@ -45,6 +45,8 @@ class Parameters:
             )
 
         theta = np.concatenate([draws("beta", "station"), draws("gamma", "station")], axis=1)
+        if (shared := draws("shared")) is not None:
+            theta = np.concatenate([theta, np.broadcast_to(shared, theta[:, 1:].shape)], axis=1)
         sigma2 = draws("sigma2").reshape(-1, *theta.shape[2:])
         pooled = np.average(sigma2, axis=0, weights=group_rows)
         sigma2 = np.where(np.array(group_rows)[:, None, None] > 0, sigma2, pooled)
@@ -70,6 +72,7 @@ def one_step_draws(
 ) -> da.Array:
     """Equation 4: lazy draws of the concentration, NaN where a lag or covariate is missing."""
     rows = regression_rows(model, training, network, pollutant, times)
+    rows = rows.with_network_means() if model.correlated else rows
     theta, sigma2 = parameters.theta, parameters.sigma2
     drawn = partial(
         lazy_regression_draws,
@@ -106,6 +109,7 @@ def log_densities(
     `blocks` numbers each (time, station) from 0, with −1 for the rows to leave out. Times with
     one label in `spans` follow each other, and a station has one block in all of them.
     """
+    rows = rows.with_network_means() if model.correlated else rows
     theta, sigma2 = parameters.theta, parameters.sigma2
     shape = sigma2.shape[1:]
     theta, sigma2 = theta.reshape(*theta.shape[:2], -1), sigma2.reshape(len(sigma2), -1)

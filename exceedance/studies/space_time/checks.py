@@ -41,6 +41,8 @@ def diagnostics_section(
     priors = pd.Series({name: str(prior) for name, prior in fit.model.priors}, name="prior")
     if fit.model.errors == "normal":
         priors = priors.drop("nu")
+    if not fit.model.correlated:
+        priors = priors.drop("shared")
     between = "have one correlation" if fit.model.correlated else "be uncorrelated"
     blocks: list[Block] = [
         Text(

@@ -89,6 +89,7 @@ def _series(
     truth: dict[str, np.ndarray],
     p: str,
     weather: np.ndarray,
+    hidden: np.ndarray,
     lower: float,
     rng: np.random.Generator,
 ) -> np.ndarray:
@@ -98,6 +99,9 @@ def _series(
     for t in range(max(_LAGS), len(y)):
         lagged = y[t - np.array(_LAGS)].T - _UNIT.mean
         mean = beta[:, 0] + beta[:, 1] * (weather[t - 1] - _UNIT.mean) + (gamma * lagged).sum(1)
+        if (shared := truth.get(f"shared_{p}")) is not None:
+            seen = np.where(hidden[t - np.array(_LAGS)].T, np.nan, lagged)
+            mean += shared @ [weather[t - 1].mean() - _UNIT.mean, *np.nanmean(seen, axis=0)]
         if np.isfinite(lower):
             y[t] = stats.truncnorm.rvs((lower - mean) / sd, np.inf, mean, sd, random_state=rng)
         else:
@@ -120,9 +124,10 @@ def _trial(case: str, seed: int) -> Trial:
     gappy, lower = case not in ("gibbs", "nuts"), 0 if case == "truncated" else -np.inf
     weather, hidden = rng.normal(_UNIT.mean, 1, shape), rng.random(shape) < _GAP_SHARE * gappy
     hidden[: max(_LAGS)], hidden[_WATCHED_GAP] = False, gappy
+    hidden[hidden.all(axis=1), -1] = False  # or the network would have no mean
     while True:
         truth = _prior(case)(int(rng.integers(2**31)))
-        whole = {p: _series(truth, p, weather, lower, rng) for p in _POLLUTANTS[case]}
+        whole = {p: _series(truth, p, weather, hidden, lower, rng) for p in _POLLUTANTS[case]}
         if all(np.abs(y[~hidden]).max() < _LARGEST_VALUE for y in whole.values()):
             break
     values = {p: np.where(hidden, np.nan, y) for p, y in whole.items()} | {"weather": weather}
@@ -153,6 +158,7 @@ def _trial(case: str, seed: int) -> Trial:
         f"field_variance_{last}": (),
     } | ({f"field_loading_{last}": (0,)} if len(whole) > 1 else {})
     watched |= {name: () for name in ("nu_o3", "correlation_o3") if name in truth}
+    watched |= {"shared_o3": (1,)} if "shared_o3" in truth else {}
     for name, at in watched.items():
         trial[name] = float(truth[name][at]), posterior[name].values[:, :, *at].ravel()
     return trial

@@ -100,7 +100,7 @@ def test_the_metropolis_target_is_the_graphs_density(kind):
         values |= {"sigma2": np.exp(point[:, :24]), "nu": np.exp(point[:, 24]), "correlation": rho}
         jacobian = point[0, : 24 + (kind != "correlated")].sum()
         jacobian += np.log(rho * (1 - rho)).sum() * (kind != "student-t")
-        ours = of.log_density(of.sums(of.residuals(values)), point).sum()
+        ours = of.log_density(of.sums(of.residuals(values), values), point).sum()
         differences.append(graph({f"{k}_o3": v[0] for k, v in values.items()}) + jacobian - ours)
     assert np.ptp(differences) < 1e-3
 
