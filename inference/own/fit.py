@@ -136,7 +136,7 @@ class OwnNetworkFit(OwnFit, NetworkFit):
         build = partial(self.model._graph_as_given, training)
         walk = Walk(build, training, self._past(network, request.latest), times, self._placeholders)
         with collecting_doubts([]), graphs.quiet_pymc(), np.errstate(all="ignore"):  # each once
-            paths = walk.paths(_in_one_chain(picked), stream(request.seed, "paths"))
+            paths = walk.paths(in_one_chain(picked), stream(request.seed, "paths"))
         shape = picked.sizes["chain"], picked.sizes["draw"], len(request.times), -1
         values = {n: v[:, -len(request.times) :].reshape(shape) for n, v in paths.items()}
         described = {
@@ -249,7 +249,7 @@ class OwnNetworkFit(OwnFit, NetworkFit):
         return Fit._measured(self, data, *arguments)
 
 
-def _in_one_chain(posterior: xr.Dataset) -> xr.Dataset:
+def in_one_chain(posterior: xr.Dataset) -> xr.Dataset:
     posterior = posterior.transpose("chain", "draw", ...)
     variables = {n: (v.dims, v.values.reshape(1, -1, *v.shape[2:])) for n, v in posterior.items()}
     return xr.Dataset(variables, posterior.drop_vars(["chain", "draw"]).coords)
@@ -284,11 +284,11 @@ def _finished(
     options: Options,
 ) -> Fit:
     if isinstance(prepared.data, xr.Dataset):
-        groups = groups | {HISTORY: _storable(prepared.data[list(prepared.training.units)])}
+        groups = groups | {HISTORY: storable(prepared.data[list(prepared.training.units)])}
     return generic.finished(request, prepared, groups, method, options, own_fit)
 
 
-def _storable(network: xr.Dataset) -> xr.Dataset:
+def storable(network: xr.Dataset) -> xr.Dataset:
     """A file holds no None among text, and no attribute that is not text or a number."""
     texts = {
         n: c.fillna("").astype(str).variable for n, c in network.coords.items() if c.dtype == object

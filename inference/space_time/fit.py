@@ -1,17 +1,21 @@
 """What a fitted `SpaceTimeAR` can do: summarise, predict, and add groups for ArviZ."""
 
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import logsumexp
 
 from exceedance.core.errors import ExceedanceError, listing, require_choice, warn
 from exceedance.inference import groups
 from exceedance.inference.fit import Groups
 from exceedance.inference.forecasting.fit import NetworkFit
 from exceedance.inference.forecasting.request import require_room
+from exceedance.inference.space_time import history
 from exceedance.models.draws import resolve_seed, spread_draws
 from exceedance.models.labels import labelled_draws
 from exceedance.models.space_time import predict as predictive
@@ -22,9 +26,17 @@ from exceedance.models.space_time.design import (
     require_history,
 )
 from exceedance.models.space_time.model import SpaceTimeAR
-from exceedance.models.space_time.paths import history_steps, simulate_paths
-from exceedance.monitoring.network import NetworkLike, as_network, station_values
+from exceedance.models.space_time.paths import (
+    Equations,
+    ShippedEquations,
+    history_steps,
+    simulate_paths,
+)
+from exceedance.monitoring.gaps import measured_only
+from exceedance.monitoring.network import NetworkLike, as_network, station_values, step_of_network
 from exceedance.monitoring.timeaxis import DAY, Period, times_of, within
+
+_STEPS_AT_ONCE = 1000
 
 
 class SpaceTimeFit(NetworkFit):
@@ -44,11 +56,13 @@ class SpaceTimeFit(NetworkFit):
 
     @property
     def _caveat(self) -> str:
-        if self.training.step_hours > 1:
+        if self.training.step_hours > 1 and not self.model.correlated:
             return (
                 "SpaceTimeAR is made for one step ahead, and draws each station's errors apart, so "
                 "its maxima, and these probabilities, run too high. Use a SpaceTimeGP."
             )
+        if self.training.step_hours > 1:
+            return "SpaceTimeAR is made for one step ahead. For later days, use a SpaceTimeGP."
         return (
             "SpaceTimeAR is made for one step ahead. Beyond a few hours its maxima, and so these "
             "probabilities, run far too high. Use a NetworkForecaster."
@@ -63,18 +77,9 @@ class SpaceTimeFit(NetworkFit):
         """
         import arviz_stats
 
-        stems = (
-            "beta_mean",
-            "gamma_mean",
-            "sigma2",
-            "nu",
-            "correlation",
-            "field_variance",
-            "field_loading",
+        return arviz_stats.summary(
+            self.idata, var_names=self._summarised, ci_prob=0.95, round_to="none"
         )
-        names = [f"{stem}_{p}" for p in self.model.pollutants for stem in stems]
-        present = [name for name in names if name in self.posterior]
-        return arviz_stats.summary(self.idata, var_names=present, ci_prob=0.95, round_to="none")
 
     def predict(
         self,
@@ -152,8 +157,8 @@ class SpaceTimeFit(NetworkFit):
         past = pd.date_range(end=ahead[0] - step, periods=history_steps(model, training), freq=step)
         picked = spread_draws(self.posterior, draws)
         require_room((len(past) + len(ahead)) * len(self.stations) * draws)
-        history = network.reindex(time=past)
-        reported = {p: ~np.isnan(station_values(history, p)).all(axis=0) for p in model.pollutants}
+        recent = network.reindex(time=past)
+        reported = {p: ~np.isnan(station_values(recent, p)).all(axis=0) for p in model.pollutants}
         if not any(each.any() for each in reported.values()):
             raise ExceedanceError(
                 f"The data have no {listing(model.pollutants)} from {past[0]} to {past[-1]}. "
@@ -168,15 +173,49 @@ class SpaceTimeFit(NetworkFit):
         paths = simulate_paths(
             model,
             training,
-            history,
+            recent,
             ahead,
-            {p: self._parameters(picked, p, ahead) for p in model.pollutants},
+            self._equations(picked, network, ahead),
             days_known=known // DAY,
             seed=seed,
         )
         for p, values in paths.items():
-            values[..., ~reported[p] & (self.rows.loc[p, "used"].to_numpy() == 0)] = np.nan
+            values[..., ~reported[p] & self._unseen(p)] = np.nan
         return labelled_draws(paths, self._described, ahead, network, kind="paths", seed=seed)
+
+    def update(self, data: NetworkLike) -> Self:
+        """A new fit, sampled again from this one's data and `data`, which may hold new times alone.
+
+        A reading that is late, or differs from the one that the fit has seen, replaces it. The
+        result is that of `ex.fit` on all those data, with this fit's method, options and seed.
+
+        Parameters
+        ----------
+        data : xarray.Dataset or pandas.DataFrame
+            The network, at the fit's stations or some of them.
+
+        Returns
+        -------
+        SpaceTimeFit
+        """
+        from exceedance.inference.fitting import fit
+
+        if self.method == "pymc":
+            raise ExceedanceError(
+                "This posterior was sampled with PyMC, perhaps under other priors, so it cannot be "
+                "sampled again here. Fit the model with ex.fit."
+            )
+        new = conform(self.model, self.training, as_network(data))
+        if step_of_network(new) != self._step:
+            raise ExceedanceError("The fit and these data must both be hourly, or both daily.")
+        if (network := history.extended(self.idata, self.model, self.training, new)) is None:
+            return replace(self)
+        # The longer data may need more thinning than these did.
+        options = {n: v for n, v in self.record.options.items() if (n, v) != ("thin", 1)}
+        options |= {"method": self.method, "seed": self.record.seed, "progress": False}
+        later = fit(self.model, network, period=(self.period[0], None), **options)
+        kept = {"study": self.record.study, "origin": self.record.origin}
+        return replace(later, record=later.record.replace(**kept))
 
     def with_log_likelihood(
         self, data: NetworkLike, period: Period = None, *, by: str = "day", filled: bool = False
@@ -212,12 +251,8 @@ class SpaceTimeFit(NetworkFit):
     ) -> Groups:
         require_choice("block", by, ("day", "station-day", "station-hour"))
         network, times = self._times(data, period or self.period)
-        rows = {
-            p: regression_rows(self.model, self.training, network, p, times)
-            for p in self.model.pollutants
-        }
         measured = self._measured(network, period, times, filled)
-        scored = {p: rows[p].complete & ~np.isnan(measured[p]) for p in rows}
+        scored = self._scored(network, times, measured)
         time, station = np.nonzero(np.any(list(scored.values()), axis=0))
         if not time.size:
             raise ExceedanceError(
@@ -236,21 +271,12 @@ class SpaceTimeFit(NetworkFit):
         blocks = np.full((len(times), len(self.stations)), -1)
         blocks[time, station] = numbers
         total = np.zeros((len(labels), posterior.sizes["chain"], posterior.sizes["draw"]))
-        for p in self.model.pollutants:
-            parameters = self._parameters(posterior, p, times)
-            own = np.where(scored[p], blocks, -1)
-            total[: own.max() + 1] += predictive.log_densities(
-                self.model,
-                self.training,
-                rows[p],
-                parameters,
-                pollutant=p,
-                blocks=own,
-                spans=spans.values,
-            )
+        own = {p: np.where(cells, blocks, -1) for p, cells in scored.items()}
+        for _, terms in self._log_densities(network, times, own, spans, filled):
+            total[: len(terms)] += terms
         starts, places = (labels.get_level_values(level).values for level in (0, 1))
         along = {} if by == "day" else {"station": np.array(self.stations, dtype=object)[places]}
-        seen = np.sum([np.where(scored[p], measured[p], 0) for p in rows], axis=0)
+        seen = np.sum([np.where(scored[p], measured[p], 0) for p in scored], axis=0)
         totals, terms = np.bincount(numbers, seen[time, station]), total.transpose(1, 2, 0)
         return {"log_likelihood": groups.block_terms(terms, posterior, starts, totals, **along)}
 
@@ -296,23 +322,93 @@ class SpaceTimeFit(NetworkFit):
         what = f"Checks with {drawn.sizes['chain'] * drawn.sizes['draw']} draws"
         groups.require_room(3 * drawn.nbytes, what, groups.FEWER)
         terms, measured = {}, self._measured(network, period, times)
-        for p in self.model.pollutants:
-            rows = regression_rows(self.model, self.training, network, p, times)
-            cells = np.arange(rows.target.size).reshape(rows.target.shape)
-            cells[~rows.complete | np.isnan(measured[p])] = -1
-            densities = predictive.log_densities(
-                self.model, self.training, rows, self._parameters(posterior, p, times),
-                pollutant=p, blocks=cells, spans=times.values,
-            )  # fmt: skip
-            densities = np.pad(densities, [(0, 1), (0, 0), (0, 0)], constant_values=np.nan)[
-                cells.ravel()
-            ]
-            terms[p] = densities.transpose(1, 2, 0).reshape(drawn[p].shape)
+        cells = {
+            p: np.where(scored, np.arange(scored.size).reshape(scored.shape), -1)
+            for p, scored in self._scored(network, times, measured).items()
+        }
+        for p, densities in self._log_densities(network, times, cells, times):
+            # Cells that are not scored take the last entry.
+            padded = np.pad(densities, [(0, 1), (0, 0), (0, 0)], constant_values=np.nan)
+            terms[p] = padded[cells[p]].transpose(2, 3, 0, 1)
         return groups.matched_groups(drawn, measured, terms, network=True)
+
+    def _held_out_groups(self, data: NetworkLike, period: Period) -> Groups:
+        """The draws are averaged step by step: over a day, one may outweigh all the others."""
+        first = self._with_groups(posterior=self.posterior.isel(chain=[0], draw=[0]))
+        days = first._likelihood_groups(data, period)["log_likelihood"]
+        (network, times), steps = self._times(data, period), []
+        for start in range(0, len(times), _STEPS_AT_ONCE):
+            part = times[start : start + _STEPS_AT_ONCE]
+            scored = self._scored(network, part, self._measured(network, period, part))
+            blocks = {p: np.where(c, np.arange(len(part))[:, None], -1) for p, c in scored.items()}
+            total = np.zeros((len(part), *(self.posterior.sizes[dim] for dim in groups.SAMPLE)))
+            for _, terms in self._log_densities(network, part, blocks, part):
+                total[: len(terms)] += terms
+            steps.append(logsumexp(total, axis=(1, 2)) - np.log(total[0].size))
+        by_day = pd.Series(np.concatenate(steps)).groupby(times.normalize()).sum()
+        values = by_day[days["time"].values].to_numpy()[None, None]
+        return {"log_likelihood": days.copy(data={"concentration": values})}
+
+    def _scored(
+        self, network: xr.Dataset, times: pd.DatetimeIndex, measured: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """For each pollutant, the values on (time, station) that have a density."""
+        return {
+            p: regression_rows(self.model, self.training, network, p, times).complete & ~np.isnan(v)
+            for p, v in measured.items()
+        }
+
+    def _log_densities(
+        self,
+        network: xr.Dataset,
+        times: pd.DatetimeIndex,
+        blocks: dict[str, np.ndarray],
+        spans: pd.DatetimeIndex,
+        filled: bool = False,
+    ) -> Iterator[tuple[str, np.ndarray]]:
+        """Each pollutant's sums within its `blocks`, on (block, chain, draw)."""
+        for p, own in blocks.items():
+            rows = regression_rows(self.model, self.training, network, p, times)
+            parameters = self._parameters(self.posterior, p, times)
+            yield (
+                p,
+                predictive.log_densities(
+                    self.model,
+                    self.training,
+                    rows,
+                    parameters,
+                    pollutant=p,
+                    blocks=own,
+                    spans=spans.values,
+                ),
+            )
+
+    def _equations(
+        self, picked: xr.Dataset, network: xr.Dataset, ahead: pd.DatetimeIndex
+    ) -> Equations:
+        return ShippedEquations(
+            {p: self._parameters(picked, p, ahead) for p in self.model.pollutants}
+        )
+
+    def _unseen(self, pollutant: str) -> np.ndarray:
+        """The stations that had no row."""
+        return self.rows.loc[pollutant, "used"].to_numpy() == 0
+
+    @property
+    def _recent(self) -> xr.Dataset | None:
+        kept = history.of(self.idata, self.training)
+        return None if kept is None else measured_only(kept)
 
     @property
     def _described(self) -> dict[str, dict[str, str]]:
         return {name: scaling.described for name, scaling in self.training.pollutants.items()}
+
+    @property
+    def _summarised(self) -> list[str]:
+        stems = ["beta_mean", "gamma_mean", "sigma2", "nu", "correlation", "shared"]
+        stems += ["field_variance", "field_loading"]
+        names = [f"{stem}_{p}" for p in self.model.pollutants for stem in stems]
+        return [name for name in names if name in self.posterior]
 
     def _times(self, data: NetworkLike, period: Period) -> tuple[xr.Dataset, pd.DatetimeIndex]:
         network = conform(self.model, self.training, as_network(data))

@@ -1,18 +1,22 @@
 """Fitting `SpaceTimeAR`, by the Gibbs sampler or by NUTS."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, require_choice, warn
+from exceedance.inference import generic
 from exceedance.inference.diagnostics import MIN_EFFECTIVE_DRAWS, Convergence, check_convergence
 from exceedance.inference.family import Family, Request
-from exceedance.inference.fit import Groups
+from exceedance.inference.fit import Fit, Groups
 from exceedance.inference.nuts import sample_nuts
 from exceedance.inference.options import Options, for_nuts, method_options
 from exceedance.inference.progress import progress_bar
+from exceedance.inference.space_time import history
+from exceedance.inference.space_time.changed import ChangedSpaceTimeFit
 from exceedance.inference.space_time.fit import SpaceTimeFit
 from exceedance.inference.space_time.gibbs import sample_gibbs
 from exceedance.inference.traces import require_same_data
@@ -29,6 +33,7 @@ _METHODS: dict[str, Options] = {
     "gibbs": _BOTH | _IMPUTING | {"tune": 200, "thin": None},
     "nuts": _BOTH | _IMPUTING | {"tune": 1000},
 }
+_RECORDED_IF_GIVEN = _IMPUTING | {"diagnose": "all"}
 _MAX_THINNING = 24
 # A sweep that completes the data costs a pass over them.
 _MAX_AUGMENTED_THINNING = 4
@@ -62,6 +67,9 @@ def fit_space_time(request: Request) -> SpaceTimeFit:
     if method == "gibbs" and not model._paper_errors and request.options.get("tune") is None:
         given["tune"] = _COSTLY_TUNING
     impute, diagnose = given["impute"], given["diagnose"]
+    unusual = {
+        name: given[name] for name, usual in _RECORDED_IF_GIVEN.items() if given[name] != usual
+    }
     if impute and method == "nuts":
         raise ExceedanceError("impute=True needs the Gibbs sampler, and so conjugate priors.")
     problem = model.prepare(request.data, request.period)
@@ -71,7 +79,7 @@ def fit_space_time(request: Request) -> SpaceTimeFit:
         options = for_nuts(given)
         groups = sample_by_nuts(problem, **options, seed=seed, progress=request.progress)
         convergence = _diagnosed(model, groups, diagnose)
-        return _finished(request, problem, groups, method, options, convergence)
+        return _finished(request, problem, groups, method, options | unusual, convergence)
     series: dict[str, SeriesWithGaps] = {}
     if impute or not model._sufficient:
         from exceedance.inference.space_time import augmentation, gaps  # load Numba
@@ -98,7 +106,7 @@ def fit_space_time(request: Request) -> SpaceTimeFit:
         thin = min(longer, most)
         groups = gibbs(thin)
         convergence = _diagnosed(model, groups, diagnose)
-    options |= {"thin": thin} | ({"impute": True} if impute else {})
+    options |= {"thin": thin} | unusual
     return _finished(request, problem, groups, method, options, convergence, series)
 
 
@@ -128,7 +136,7 @@ def _finished(
     counts = _row_counts(problem, series or {})
     notes = _notes(problem, counts, series if series and options.get("impute") else {})
     record = request.record(method, options, notes, convergence=convergence)
-    idata = xr.DataTree.from_dict(groups | {"constant_data": counts})
+    idata = xr.DataTree.from_dict(groups | {"constant_data": counts} | history.group(problem))
     fit = SpaceTimeFit(problem.model, idata, problem.training, record)
     shorter_steps = "" if method == "gibbs" else " Try a higher target_accept."
     fit.warn_unless_converged(f"Ask for more draws.{shorter_steps}")
@@ -202,4 +210,21 @@ def _notes(
     return notes
 
 
-FAMILY = Family(SpaceTimeFit, _METHODS, fit_space_time, _from_draws)
+def _fit_changed(request: Request) -> Fit:
+    options = method_options("nuts", generic.METHODS, request.options)
+    problem = request.model.prepare(request.data, request.period)
+    groups = generic.sample_graph(request, generic.training_graph(request, problem), options)
+    return _changed_from_draws(replace(request, method="nuts", options=options), problem, groups)
+
+
+def _changed_from_draws(request: Request, problem: SpaceTimeProblem, groups: Groups) -> Fit:
+    counts = _row_counts(problem, {})
+    groups = groups | {"constant_data": counts} | history.group(problem)
+    fit = generic.finished(
+        request, problem, groups, request.method, request.options, ChangedSpaceTimeFit
+    )
+    return replace(fit, record=fit.record.replace(notes=_notes(problem, counts, {})))
+
+
+_CHANGED = Family(ChangedSpaceTimeFit, generic.METHODS, _fit_changed, _changed_from_draws)
+FAMILY = Family(SpaceTimeFit, _METHODS, fit_space_time, _from_draws, _CHANGED)

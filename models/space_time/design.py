@@ -93,6 +93,10 @@ class LaggedRows:
         means = np.broadcast_to(self.network_means[:, None], self.regressors[..., 1:].shape)
         return LaggedRows(np.concatenate([self.regressors, means], -1), self.target, self.groups)
 
+    def with_target(self, placeholder: float) -> "LaggedRows":
+        """With a value wherever the target is missing."""
+        return LaggedRows(self.regressors, np.nan_to_num(self.target, nan=placeholder), self.groups)
+
     def joined(self) -> np.ndarray:
         """[X y] on (time, station, term + 1), with incomplete rows set to zero."""
         joined = np.concatenate([self.regressors, self.target[..., None]], axis=-1)

@@ -8,7 +8,14 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import Field, NonNegativeInt, PositiveFloat, field_validator, model_validator
+from pydantic import (
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PrivateAttr,
+    field_validator,
+    model_validator,
+)
 
 from exceedance.core.errors import ExceedanceError, require_choice, suggest
 from exceedance.core.spec import Spec
@@ -206,6 +213,8 @@ class SpaceTimeAR(Model):
     correlated: bool = False
 
     training_type = SpaceTimeTraining
+    # Set on a copy whose graph is to draw the rows that lack only their own value too.
+    _draws_gaps: bool = PrivateAttr(False)
 
     @field_validator("priors", mode="before")
     @classmethod
@@ -404,6 +413,8 @@ class SpaceTimeAR(Model):
             network = conform(self, training, network)
         times = times_of(network)[within(times_of(network), period)]
         rows = {p: regression_rows(self, training, network, p, times) for p in self.pollutants}
+        if self._draws_gaps:
+            rows = {p: each.with_target(training.pollutants[p].mean) for p, each in rows.items()}
         for name, regression in rows.items():
             if not regression.complete.any():
                 raise ExceedanceError(

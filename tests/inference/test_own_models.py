@@ -277,8 +277,8 @@ def test_a_changed_space_time_model_is_not_given_to_the_gibbs_sampler():
     assert float(spread) == pytest.approx(float(fit.posterior["sigma2_o3"].mean()) ** 0.5, rel=0.05)
     assert spread < 0.25
     assert list(ex.compare({"tight": fit, "usual": usual}, network).index) == ["usual", "tight"]
-    with pytest.raises(ex.ExceedanceError, match="draws no paths"):
-        ex.backtest(fit, network)
+    first = np.sqrt(fit.forecast(network.fillna(49), steps=1, draws=400, seed=1)["o3"])
+    assert float(first.std(("chain", "draw")).mean()) == pytest.approx(float(spread), rel=0.15)
 
 
 class SundayHMM(ex.ExceedanceHMM):
