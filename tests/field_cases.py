@@ -1,5 +1,7 @@
 """A simulated daily network with `SpaceTimeGP`'s covariance written out in full, and quick fits."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -18,10 +20,12 @@ TRUTH = {
     "memory": [2.0, 40.0],
     "range_km": 60.0,
     "smoothness": 1.2,
+    "spread_season": [0.9, -0.3],
 }
 BETA = {"level": 3.2, "sunday": -0.1, "temperature": -0.2, "altitude": -0.15}
 BETA |= {"guidance_temperature": -0.2, "temperature, the day before": 0.1}
 DIMS = {"shared_sd": ("part",), "local_sd": ("part",), "memory": ("passing_part",)}
+DIMS["spread_season"] = ("harmonic",)
 
 
 def km_between(places):
@@ -30,15 +34,17 @@ def km_between(places):
     return 6371.0088 * np.linalg.norm(points[:, None] - points, axis=-1)
 
 
-def dense_covariance(km, days, p=TRUTH, local=None):
+def dense_covariance(km, days, p=TRUTH, local=None, seasonal=False):
     """Of Equations 1 to 3, on (time × place). `local` says which places have their own parts."""
     own = np.diag(np.ones(len(km)) if local is None else local)
     shared = np.exp(-((km / p["range_km"]) ** p["smoothness"]))
     lags = np.abs(np.subtract.outer(np.arange(days), np.arange(days)))
-    total = p["noise_sd"] ** 2 * np.kron(np.eye(days), own)
+    angle = 2 * np.pi * np.arange(1, days + 1) / 365.25  # from 1 January
+    w = np.exp(seasonal * np.c_[np.sin(angle), np.cos(angle)] @ p["spread_season"])
+    total = p["noise_sd"] ** 2 * np.kron(np.diag(w**2), own)
     for k, memory in enumerate([*p["memory"], np.inf]):
         space = p["shared_sd"][k] ** 2 * shared + p["local_sd"][k] ** 2 * own
-        total += np.kron(np.exp(-lags / memory), space)
+        total += np.kron(np.exp(-lags / memory) * (1 if k else np.outer(w, w)), space)
     return total
 
 
@@ -75,16 +81,19 @@ def daily_network(days=60, stations=6, gaps=0.05, seed=0, first="2023-01-01"):
     return xr.Dataset(variables, coords)
 
 
-def known_fit(network, model=None, period=None, guidance=None, chains=2, draws=4):
+def known_fit(network, model=None, period=None, guidance=None, chains=2, draws=4, seasonal=False):
     """A fit without sampling, all of whose draws are TRUTH and BETA."""
     model = model or ex.SpaceTimeGP(pollutant="pm10")
     with held_warnings():
         design = model.prepare(model._guided(network, guidance), period)
+    design = replace(design, training=design.training.replace(seasonal_spread=seasonal))
     labels = term_labels(design.training)
     beta = np.array([BETA.get(label, 0.0) for label in labels])
     values = TRUTH | {"beta": beta, "intercept": term_centres(design.training) @ beta}
     if design.training.unmapped:
         del values["range_km"], values["smoothness"]
+    if not seasonal:
+        del values["spread_season"]
     dims = DIMS | {"beta": ("term",)}
     posterior = xr.Dataset({name: (dims.get(name, ()), value) for name, value in values.items()})
     parts = ["field", "drift", "offset"]

@@ -10,7 +10,7 @@ import xarray as xr
 
 from exceedance.core.errors import held_warnings, require_count
 from exceedance.inference import groups
-from exceedance.inference.field import forecasting, interpolation, known, left_out, one_step
+from exceedance.inference.field import changed, forecasting, interpolation, known, left_out, one_step
 from exceedance.inference.field.updating import moved_posterior
 from exceedance.inference.fit import Groups
 from exceedance.inference.forecasting.corrections import with_corrections, without_cut_day
@@ -22,6 +22,7 @@ from exceedance.models.field import places
 from exceedance.models.field.design import FieldDesign
 from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.field.parameters import FieldParameters
+from exceedance.models.field.priors import Normal
 from exceedance.models.field.training import FieldTraining
 from exceedance.models.labels import labelled_draws
 from exceedance.monitoring.network import NetworkLike, as_network, station_values
@@ -254,7 +255,9 @@ class FieldFit(GuidedFit, NetworkFit):
         require_count("draws", draws)
         require_room(draws * design.roots.size)
         parameters = self._parameters(left_out.PARAMETER_DRAWS)
-        return left_out.left_out(design, parameters, draws, resolve_seed(seed), progress)
+        return left_out.left_out(
+            design, parameters, self._prior, draws, resolve_seed(seed), progress
+        )
 
     def update(self, data: NetworkLike, *, guidance: Any = None) -> Self:
         """A new fit that has also learnt from `data`.
@@ -279,8 +282,8 @@ class FieldFit(GuidedFit, NetworkFit):
         read = known.reported(new.sel(time=slice(end + DAY, None)), model.pollutant)
         last = read[-1] if len(read) else end
         span = pd.date_range(training.first, last, name="time", unit="ns")
-        days, changed = with_corrections(kept, new, span)
-        if not changed:
+        days, differs = with_corrections(kept, new, span)
+        if not differs:
             return replace(self)
         if len(read):
             days = known.with_guidance(
@@ -290,7 +293,7 @@ class FieldFit(GuidedFit, NetworkFit):
         seen = days.sel(time=times_of(kept))
         seen = seen.copy(data={name: station_values(kept, str(name)) for name in seen})
         before, after = (FieldDesign(training, model.pollutant, each) for each in (seen, days))
-        posterior = moved_posterior(model, before, after, self.posterior)
+        posterior = moved_posterior(model, before, after, self.posterior, self._prior)
         return type(self)(
             model,
             xr.DataTree.from_dict({"posterior": posterior} | known.carried(days)),
@@ -301,6 +304,11 @@ class FieldFit(GuidedFit, NetworkFit):
     @property
     def _carried(self) -> xr.Dataset:
         return self.idata[known.CARRIED].to_dataset()
+
+    @cached_property
+    def _prior(self) -> Normal:
+        """Of β."""
+        return changed.prior_of_beta(self.model, self.training, self._carried)
 
     @property
     def _step(self) -> pd.Timedelta:

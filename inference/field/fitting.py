@@ -1,29 +1,51 @@
-"""Fitting `SpaceTimeGP`, by NUTS on its graph."""
+"""Fitting `SpaceTimeGP`: with its linear part integrated out, or by NUTS on its graph."""
 
 from typing import Any
 
 import xarray as xr
 
-from exceedance.core.errors import require_choice
+from exceedance.core.errors import ExceedanceError, require_choice
 from exceedance.inference import generic
 from exceedance.inference.diagnostics import check_convergence
 from exceedance.inference.family import Family, Request
+from exceedance.inference.field import changed
 from exceedance.inference.field.fit import FieldFit
-from exceedance.inference.field.known import carried
+from exceedance.inference.field.known import CARRIED, carried
+from exceedance.inference.field.posterior_density import sample_collapsed
 from exceedance.inference.fit import Fit, Groups
 from exceedance.inference.nuts import LOW_RANK
 from exceedance.inference.options import Options, method_options
 from exceedance.models.field.design import FieldDesign
 
-_METHODS = {"nuts": {"draws": 600, "tune": 300, "chains": 4, "target_accept": 0.8}}
+_METHODS: dict[str, Options] = {
+    "collapsed": {"draws": 400, "tune": 150, "chains": 4},
+    "nuts": {"draws": 600, "tune": 300, "chains": 4, "target_accept": 0.8},
+}
+_REMEDY = 'Raise draws, or try method="nuts".'
 
 
-def _by_nuts(request: Request) -> Fit:
-    require_choice("method for SpaceTimeGP", request.method, ("auto", *_METHODS))
-    options = method_options("nuts", _METHODS, request.options)
+def _fit(request: Request) -> Fit:
+    method = _method(request)
+    options = method_options(method, _METHODS, request.options)
     design = request.model.prepare(request.data, request.period)
+    if method == "collapsed":
+        groups = sample_collapsed(request.model, design, request.seed, request.progress, **options)
+        return _finished(request, design, groups, method, options)
     graph = generic.training_graph(request, design)
-    return _sampled(request, design, sample_posterior(request, graph, options), "nuts", options)
+    groups = sample_posterior(request, graph, options)
+    return _finished(request, design, groups, method, options, graph)
+
+
+def _method(request: Request) -> str:
+    require_choice("method for SpaceTimeGP", request.method, ("auto", *_METHODS))
+    possible = changed.has_shipped_priors(request.model)
+    if request.method == "auto":
+        return "collapsed" if possible and request.options.get("target_accept") is None else "nuts"
+    if request.method == "collapsed" and not possible:
+        raise ExceedanceError(
+            f'{type(request.model).__name__} has priors of its own, which only method="nuts" fits.'
+        )
+    return request.method
 
 
 def sample_posterior(request: Request, graph: Any, options: Options) -> Groups:
@@ -35,19 +57,33 @@ def sample_posterior(request: Request, graph: Any, options: Options) -> Groups:
 
 
 def _from_draws(request: Request, design: FieldDesign, groups: Groups) -> Fit:
-    return _sampled(request, design, groups, request.method, request.options)
+    graph = generic.training_graph(request, design)
+    return _finished(request, design, groups, request.method, request.options, graph)
 
 
-def _sampled(
-    request: Request, design: FieldDesign, groups: Groups, method: str, options: Options
-) -> Fit:
-    convergence = check_convergence(xr.DataTree.from_dict(groups), map(str, groups["posterior"]))
+def _finished(
+    request: Request, design: FieldDesign, groups: Groups, method: str, options: Options,
+    graph: Any = None,
+) -> Fit:  # fmt: skip
+    posterior = groups["posterior"]
+    # A constant has nothing to converge to.
+    derived = {variable.name for variable in graph.deterministics} if graph else set()
+    judged = [str(n) for n, v in posterior.items() if n not in derived or (v != v[0, 0]).any()]
+    convergence = check_convergence(xr.DataTree.from_dict(groups), judged)
+    if graph:
+        groups = groups | {"posterior": changed.with_constants(posterior, graph, design.training)}
+    if changed.follows_the_equations(request.model, design, groups["posterior"]):
+        groups = groups | carried(design.days)
     record = request.record(method, options, design.notes, convergence=convergence)
-    kind, kept = (FieldFit, carried(design.days)) if request.model._accelerated else (Fit, {})
-    fit = kind(request.model, xr.DataTree.from_dict(groups | kept), design.training, record)
-    fit.warn_unless_converged(generic.MORE_DRAWS)
+    fit = _of_its_kind(request.model, xr.DataTree.from_dict(groups), design.training, record)
+    fit.warn_unless_converged(_REMEDY if method == "collapsed" else generic.MORE_DRAWS)
     return fit
 
 
-_CHANGED = Family(Fit, _METHODS, _by_nuts, _from_draws)
-FAMILY = Family(FieldFit, _METHODS, _by_nuts, _from_draws, _CHANGED)
+def _of_its_kind(model: Any, idata: xr.DataTree, *rest: Any) -> Fit:
+    kind = FieldFit if CARRIED in idata else changed.OtherLikelihoodFit
+    return kind(model, idata, *rest)
+
+
+_CHANGED = Family(_of_its_kind, _METHODS, _fit, _from_draws)
+FAMILY = Family(FieldFit, _METHODS, _fit, _from_draws, _CHANGED)

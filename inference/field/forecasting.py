@@ -1,6 +1,7 @@
 """The days that a forecast of `SpaceTimeGP` rests on, and its paths at the stations."""
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -48,7 +49,7 @@ class StationForecaster:
     """It recalls the filter's last states, so that a backtest passes through its days only once."""
 
     def __init__(self, parameters: FieldParameters) -> None:
-        self.parameters, self.process = parameters, parameters.process()
+        self.parameters, self.process = parameters, parameters.process(np.empty((0, 2)))
         self._states: deque[tuple[np.ndarray, kalman.State]] = deque(maxlen=_KEPT_STATES)
 
     def paths(self, design: FieldDesign, analogues: Analogues, draws: int, seed: int) -> np.ndarray:
@@ -56,7 +57,9 @@ class StationForecaster:
         shares, rng = self.parameters.shares(draws), stream(seed, "field forecast")
         terms, count = design.terms.during(design.rows), int(shares.max())
         require_room(draws * design.roots[design.rows].size)
-        onward = kalman.onward(self.process, self._state(design), len(terms.day), count, rng)
+        process = replace(self.process, spread=self.parameters.spread(design.season))
+        state = self._state(design, process)
+        onward = kalman.onward(process.during(design.rows), state, count, rng)
         days = zip(onward, self.parameters.means(terms), strict=True)
         drawn = np.stack(
             [(own.mT + mean[:, None]).astype(np.float32) for own, mean in days], axis=2
@@ -66,13 +69,15 @@ class StationForecaster:
         roots = drawn[np.arange(count) < shares.reshape(-1, 1)]
         return design.concentrations(roots).reshape(len(shares), -1, *roots.shape[1:])
 
-    def _state(self, design: FieldDesign) -> kalman.State:
+    def _state(self, design: FieldDesign, process: kalman.Process) -> kalman.State:
         """Of the first day that is asked for."""
         past = slice(design.rows.start)
         roots, terms = design.roots[past], design.terms.during(past)
-        # One draw's departures tell whether the readings and the terms are the same as before.
-        mark = roots - terms.mean(self.parameters.values["beta"][0])
-        done, state = 0, self.process.start()
+        # One draw's departures tell whether readings, terms and seasons are the same as before.
+        mark = (roots - terms.mean(self.parameters.values["beta"][0])) / process.spread[
+            0, past, None
+        ]
+        done, state = 0, process.start()
         for earlier, after in list(self._states):
             if done < len(earlier) and np.array_equal(
                 earlier, mark[: len(earlier)], equal_nan=True
@@ -80,9 +85,8 @@ class StationForecaster:
                 done, state = len(earlier), after
         if done < len(mark):
             departures = roots[done:, None] - self.parameters.means(terms.during(slice(done, None)))
-            for number, day in enumerate(
-                kalman.filtered(self.process, departures[..., None], state), done + 1
-            ):
+            days = kalman.filtered(process.during(slice(done, None)), departures[..., None], state)
+            for number, day in enumerate(days, done + 1):
                 state = day.after
                 # The last days may yet change, as late readings come in.
                 if len(mark) - number < _KEPT_STATES:

@@ -48,7 +48,7 @@ class _Interpolation:
         if self.terms is not None:
             spots = [_spots(design.training.sites()), _spots(self.others)]
             km = chords_km(both := xr.concat(spots, "station"), both)
-        process, mean = drawn.process(km), design.terms.mean(beta)
+        process, mean = drawn.process(design.season, km), design.terms.mean(beta)
         del km
         given = conditioned(process, design.roots - mean, count, rng)
         roots = np.empty((count, len(design.times), len(self.stations)), np.float32)
@@ -56,7 +56,7 @@ class _Interpolation:
         at_stations = (given.at_stations[rows] + mean[rows, :, None])[:, own]
         roots[..., self.stations >= 0] = at_stations.transpose(2, 0, 1)
         if self.terms is not None:
-            found = given.at_places(rows, self.local, rng)
+            found = given.at_places(process.correlation[0], rows, self.local, rng)
             found += self.terms.mean(beta)[..., None]
             roots[..., self.stations < 0] = found.transpose(2, 0, 1)
         if self.analogues is not None:

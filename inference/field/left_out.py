@@ -14,10 +14,10 @@ from exceedance.inference.parallel import map_tasks
 from exceedance.models.draws import stream
 from exceedance.models.field.design import FieldDesign
 from exceedance.models.field.lags import lag_columns, lag_terms
-from exceedance.models.field.model import coefficient_prior
 from exceedance.models.field.parameters import FieldParameters
 from exceedance.models.field.paths import conditioned
 from exceedance.models.field.places import require_map
+from exceedance.models.field.priors import Normal
 from exceedance.models.labels import labelled_draws
 from exceedance.monitoring.geography import inverse_distance_weights
 from exceedance.posterior.verification.scores import crps
@@ -135,8 +135,9 @@ class LeftOutStations:
 
 
 def left_out(
-    design: FieldDesign, parameters: FieldParameters, draws: int, seed: int, progress: bool | None
-) -> LeftOutStations:
+    design: FieldDesign, parameters: FieldParameters, prior: Normal, draws: int, seed: int,
+    progress: bool | None,
+) -> LeftOutStations:  # fmt: skip
     require_map(design.training)
     name, shares = design.pollutant, parameters.shares(draws)
     observed = design.days[name].isel(time=design.rows).transpose("time", "station")
@@ -147,7 +148,7 @@ def left_out(
         raise ExceedanceError(f"No day of the period has {name} at two stations.")
     plain = observed.fillna(0).values @ weights / np.where(observed.notnull(), total, np.nan)
     paths = map_tasks(
-        _without, range(observed.shape[1]), design, parameters, shares.ravel(), seed,
+        _without, range(observed.shape[1]), design, parameters, prior, shares.ravel(), seed,
         label="Leaving out stations", progress=progress, threads=threads(observed.shape[1]),
     )  # fmt: skip
     values = {name: np.stack(paths, axis=-1).reshape(len(shares), -1, *observed.shape)}
@@ -158,18 +159,18 @@ def left_out(
 
 
 def _without(
-    station: int, design: FieldDesign, parameters: FieldParameters, shares: np.ndarray, seed: int
-) -> np.ndarray:
+    station: int, design: FieldDesign, parameters: FieldParameters, prior: Normal,
+    shares: np.ndarray, seed: int,
+) -> np.ndarray:  # fmt: skip
     """On (path, time)."""
-    centre, sd = coefficient_prior(design.training)
     roots = np.where(np.arange(design.roots.shape[1]) == station, np.nan, design.roots)
     terms = replace(design.terms, day=design.terms.day.copy())
     terms.day[:, lag_columns(design.training)] = lag_terms(design.training, roots)
-    mean = terms.mean(centre)
+    mean = terms.mean(prior.mu)
     departures, paths = roots - mean, []
     for draw in np.flatnonzero(shares).tolist():
         rng = stream(seed, "left out", station, draw)
-        process = parameters[draw : draw + 1].process()
-        given = conditioned(process, departures, shares[draw], rng, terms, sd)
+        process = parameters[draw : draw + 1].process(design.season)
+        given = conditioned(process, departures, shares[draw], rng, terms, prior.sigma)
         paths.append((given.at_stations[:, station].T + mean[:, station])[:, design.rows])
     return design.concentrations(np.concatenate(paths).astype(np.float32))

@@ -61,15 +61,17 @@ def _draws(
     batch: slice, design: FieldDesign, parameters: FieldParameters, shares: np.ndarray, seed: int
 ) -> np.ndarray:
     parameters, count = parameters[batch], int(shares.max())
-    process, used = parameters.process(), np.arange(count) < shares[batch, None]
+    process = parameters.process(design.season)
+    asked, used = process.during(design.rows), np.arange(count) < shares[batch, None]
     roots = np.empty((used.sum(), *design.roots[design.rows].shape), np.float32)
     days = zip(hour_numbers(design.times).tolist(), _days(design, parameters, process), strict=True)
     for time, (hour, (mean, day)) in enumerate(days):
         rng = stream(seed, design.pollutant, hour, batch.start)
-        roots[:, time] = (kalman.one_step(process, day.before, count, rng).mT + mean[:, None])[used]
+        drawn = kalman.one_step(asked, day.before, time, count, rng)
+        roots[:, time] = (drawn.mT + mean[:, None])[used]
     return design.concentrations(roots)
 
 
 def _densities(batch: slice, design: FieldDesign, parameters: FieldParameters) -> np.ndarray:
-    days = _days(design, parameters[batch], parameters[batch].process())
+    days = _days(design, parameters[batch], parameters[batch].process(design.season))
     return np.stack([day.log_density() for _, day in days], axis=1)

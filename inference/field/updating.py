@@ -7,19 +7,24 @@ import xarray as xr
 
 from exceedance.models.field import kalman
 from exceedance.models.field.design import FieldDesign
-from exceedance.models.field.model import SpaceTimeGP, coefficient_prior
+from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.field.parameters import FieldParameters
+from exceedance.models.field.priors import Normal
 from exceedance.models.field.terms import term_centres
 
 
 def moved_posterior(
-    model: SpaceTimeGP, before: FieldDesign, after: FieldDesign, posterior: xr.Dataset
+    model: SpaceTimeGP,
+    before: FieldDesign,
+    after: FieldDesign,
+    posterior: xr.Dataset,
+    prior: Normal,
 ) -> xr.Dataset:
     """Given the covariance, β is normal. Its draws are carried from that normal for the days
     `before` to the one for the days `after`, at the covariance parameters' medians."""
     medians = posterior.median(("chain", "draw"), keepdims=True)
-    process = FieldParameters.of(model, after.training, medians).process()
-    centre, sd = coefficient_prior(after.training)
+    process = FieldParameters.of(model, after.training, medians).process(after.season)
+    centre, sd = prior.mu, prior.sigma
     own = slice(-len(sd), None)
 
     def normal(design: FieldDesign) -> tuple[np.ndarray, np.ndarray]:

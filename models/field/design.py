@@ -9,7 +9,7 @@ import xarray as xr
 
 from exceedance.core.errors import listing, warn
 from exceedance.models import new_data
-from exceedance.models.field.terms import Terms, station_terms
+from exceedance.models.field.terms import Terms, harmonics, station_terms
 from exceedance.models.field.training import FieldTraining
 from exceedance.models.guidance import GUIDANCE
 from exceedance.models.labels import Labels, Outcome
@@ -47,6 +47,11 @@ class FieldDesign:
     def terms(self) -> Terms:
         """Of all the days."""
         return station_terms(self.training, self.days, self.roots)
+
+    @cached_property
+    def season(self) -> np.ndarray:
+        """The `harmonics` of all the days."""
+        return harmonics(times_of(self.days))
 
     def concentrations(self, roots: np.ndarray) -> np.ndarray:
         return concentrations(roots, self.training.power)

@@ -5,8 +5,8 @@ The state holds each part at each station, and then any coefficients that are to
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -22,10 +22,18 @@ class Process:
     local_sd: np.ndarray  # (draw, part)
     persistence: np.ndarray  # (draw, part)
     noise_sd: np.ndarray  # (draw,)
+    spread: np.ndarray  # (draw, time): the season's factor on the field and the noise
 
     @property
     def stations(self) -> int:
         return self.correlation.shape[-1]
+
+    def during(self, times: slice) -> Self:
+        return replace(self, spread=self.spread[:, times])
+
+    def noise(self, time: int) -> np.ndarray:
+        """Its standard deviation on a day, on (draw, 1, 1)."""
+        return (self.noise_sd * self.spread[:, time])[:, None, None]
 
     def covariances(self) -> np.ndarray:
         """Of each part, on (draw, part, station, station)."""
@@ -41,10 +49,10 @@ class Process:
         parts = np.repeat(self.persistence, self.stations, axis=1)
         return np.pad(parts, [(0, 0), (0, size - parts.shape[1])], constant_values=1)[..., None]
 
-    def total(self, state: np.ndarray, stations: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """The sum of the parts: from (draw, state, ...) to (draw, station, ...)."""
-        first, *others = (state[:, block] for block in self.blocks())
-        return sum(others, first)[:, stations]
+    def total(self, state: np.ndarray, time: int) -> np.ndarray:
+        """A day's sum of the parts: from (draw, state, any) to (draw, station, any)."""
+        field, *others = (state[:, block] for block in self.blocks())
+        return sum(others, self.spread[:, time, None, None] * field)
 
     def start(self, series: int = 1, coefficient_sd: np.ndarray | None = None) -> "State":
         """Before any reading."""
@@ -85,20 +93,21 @@ def filtered(
 ) -> Iterator[Day]:
     """`departures` are on (time, draw, station, series). With `terms`, β is in the state."""
     decay, parts = process.decay(state.mean.shape[1]), process.blocks()[-1].stop
-    kept, noise = decay * decay.mT, process.noise_sd[:, None, None] ** 2
+    kept = decay * decay.mT
     renewed = (1 - kept[:, :parts, :parts]) * process.start().covariance
     for time, values in enumerate(departures):
         measured = np.flatnonzero(~np.isnan(values[0, :, 0]))
         rows = None if terms is None else terms.rows(time)[measured]
 
         def seen(
-            array: np.ndarray, at: np.ndarray = measured, x: np.ndarray | None = rows
+            array: np.ndarray, at: np.ndarray = measured, x: np.ndarray | None = rows, t: int = time
         ) -> np.ndarray:
-            total = process.total(array, at)
+            total = process.total(array, t)[:, at]
             return total if x is None else total + x @ array[:, parts:]
 
         cross = seen(state.covariance)
-        whiten = np.linalg.inv(np.linalg.cholesky(seen(cross.mT) + noise * np.eye(len(measured))))
+        noise = process.noise(time) ** 2 * np.eye(len(measured))
+        whiten = np.linalg.inv(np.linalg.cholesky(seen(cross.mT) + noise))
         errors, gain = whiten @ (values[:, measured] - seen(state.mean)), whiten @ cross
         covariance = state.covariance - gain.mT @ gain
         covariance *= kept
@@ -118,23 +127,27 @@ def solved(
     for time, (measured, whiten, errors, gain) in reversed(list(enumerate(steps))):
         later *= decay
         weights[time][:, measured] = whiten.mT @ (errors - gain @ later)
-        for block in process.blocks():
+        field, *others = process.blocks()
+        later[:, field] += process.spread[:, time, None, None] * weights[time]
+        for block in others:
             later[:, block] += weights[time]
         if terms is not None:
             later[:, parts:] += terms.rows(time).T @ weights[time]
     return weights, later[:, parts:]
 
 
-def one_step(process: Process, state: State, count: int, rng: np.random.Generator) -> np.ndarray:
+def one_step(
+    process: Process, state: State, time: int, count: int, rng: np.random.Generator
+) -> np.ndarray:
     """Joint draws of a day's departures on (draw, station, count)."""
-    covariance = process.total(process.total(state.covariance).mT)
-    covariance = covariance + process.noise_sd[:, None, None] ** 2 * np.eye(process.stations)
+    covariance = process.total(process.total(state.covariance, time).mT, time)
+    covariance = covariance + process.noise(time) ** 2 * np.eye(process.stations)
     noise = rng.standard_normal((len(covariance), process.stations, count))
-    return process.total(state.mean) + np.linalg.cholesky(covariance) @ noise
+    return process.total(state.mean, time) + np.linalg.cholesky(covariance) @ noise
 
 
 def onward(
-    process: Process, state: State, days: int, count: int, rng: np.random.Generator
+    process: Process, state: State, count: int, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
     """Paths of the departures, a day at a time on (draw, station, count)."""
     draws, size = state.mean.shape[:2]
@@ -144,8 +157,8 @@ def onward(
     rho = process.persistence[..., None, None]
     values = values.reshape(draws, -1, process.stations, count)
     renewal = np.sqrt(1 - rho**2) * np.linalg.cholesky(process.covariances())
-    for day in range(days):
+    for day in range(process.spread.shape[1]):
         if day:
             values = rho * values + renewal @ rng.standard_normal(values.shape)
         noise = rng.standard_normal((draws, process.stations, count))
-        yield values.sum(axis=1) + process.noise_sd[:, None, None] * noise
+        yield process.total(values.reshape(draws, size, count), day) + process.noise(day) * noise

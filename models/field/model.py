@@ -15,8 +15,13 @@ from exceedance.models.field import kalman
 from exceedance.models.field import training as learning
 from exceedance.models.field.days import daily_guidance, daily_network
 from exceedance.models.field.design import FieldDesign, conformed
-from exceedance.models.field.lags import lag_columns
-from exceedance.models.field.terms import term_centres, term_labels
+from exceedance.models.field.priors import (
+    PARTS,
+    coefficient_prior,
+    covariance_priors,
+    parameter_labels,
+)
+from exceedance.models.field.terms import term_centres
 from exceedance.models.field.training import FieldTraining
 from exceedance.models.labels import Labels
 from exceedance.monitoring.daily.calendar import CALENDAR_INPUTS
@@ -25,8 +30,6 @@ from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network
 from exceedance.monitoring.timeaxis import Period, times_of, within
 
-PARTS = ("field", "drift", "offset")
-
 
 @accelerated
 class SpaceTimeGP(Model):
@@ -34,17 +37,18 @@ class SpaceTimeGP(Model):
 
     For day t and place s, a root of the value is
 
-        y[t, s] = x[t, s] · β + field[t, s] + drift[t, s] + offset[s] + noise[t, s]       (1)
+        y[t, s] = x[t, s] · β + w[t] (field[t, s] + noise[t, s]) + drift[t, s] + offset[s]  (1)
 
     The terms x hold the calendar, the covariates, any guidance, and the network's mean on the
     days before. The field passes in days, the drift in months, and the offset lasts. Each such part
     u is a stationary autoregression, with ρ = exp(−1 / memory), and ρ = 1 for the offset:
 
-        u[t] = ρ u[t − 1] + √(1 − ρ²) e[t],     e[t] ~ N(0, shared_sd² C + local_sd² I)   (2)
+        u[t] = ρ u[t − 1] + √(1 − ρ²) e[t],     e[t] ~ N(0, shared_sd² C + local_sd² I)     (2)
 
-        C[s, s'] = exp(−(distance(s, s') / range) ^ smoothness)                           (3)
+        C[s, s'] = exp(−(distance(s, s') / range) ^ smoothness)                             (3)
 
-    Without coordinates C is all ones, so that the stations share one field.
+    Without coordinates C is all ones, so that the stations share one field. The spread follows
+    the season: log w is one annual harmonic, or 0 with fewer than 180 days of the year.
 
     Parameters
     ----------
@@ -97,7 +101,7 @@ class SpaceTimeGP(Model):
     _hooks = ("parameters", "correlation")
 
     def parameters(self, learnt: FieldTraining) -> dict[str, Any]:
-        """The priors, made inside the graph. `scale` is the standard deviation of the roots.
+        """The priors of `priors.py`, made inside the graph.
 
         Parameters
         ----------
@@ -107,22 +111,10 @@ class SpaceTimeGP(Model):
         Returns
         -------
         dict
-            Each random variable under its name.
+            Each random variable under its name. A subclass may put a constant in its place.
         """
-        import pymc as pm
-
-        scale = learnt.own.scale
-        made = [
-            pm.Normal("beta", *coefficient_prior(learnt), dims="term"),
-            pm.LogNormal("shared_sd", np.log(scale * np.array([0.7, 0.3, 0.3])), 0.7, dims="part"),
-            pm.LogNormal("local_sd", np.log(scale * np.array([0.2, 0.15, 0.3])), 0.7, dims="part"),
-            pm.LogNormal("noise_sd", np.log(0.2 * scale), 0.7),
-            pm.LogNormal("memory", np.log([2, 60]), 0.7, dims="passing_part"),
-        ]
-        if not learnt.unmapped:
-            made.append(pm.LogNormal("range_km", np.log(learnt.km().max()), 1.5))
-            made.append(pm.TruncatedNormal("smoothness", 1, 0.3, lower=0.3, upper=1.9))
-        return {variable.name: variable for variable in made}
+        priors = {"beta": coefficient_prior(learnt)} | covariance_priors(learnt)
+        return {name: prior.variable(name) for name, prior in priors.items()}
 
     def correlation(self, km: np.ndarray, parameters: dict[str, Any]) -> Any:
         """Equation 3, for PyMC's variables and for one draw of them in NumPy alike.
@@ -149,17 +141,22 @@ class SpaceTimeGP(Model):
         from exceedance.models.field.operation import compiled_densities
 
         densities = series_densities if data.likelihood == "scan" else compiled_densities
-        coords = {"time": data.times, "station": learnt.stations, "term": term_labels(learnt)}
+        coords = {"time": data.times, "station": learnt.stations} | parameter_labels(learnt)
         roots, terms = data.roots[data.rows], data.terms.during(data.rows)
-        with pm.Model(coords=coords | {"part": PARTS, "passing_part": PARTS[:2]}) as graph:
+        with pm.Model(coords=coords) as graph:
             p = self.parameters(learnt)
+            # Predictions find the parameters by their names, a subclass's constants too.
+            for name in [name for name in p if name not in graph.named_vars]:
+                dims = "term" if name == "beta" else None
+                p[name] = pm.Deterministic(name, pt.as_tensor(p[name]).astype("float64"), dims=dims)
+            season = pm.Data("season", data.season[data.rows])
             shared = {
                 n: pm.Data(f"x_{n}", getattr(terms, n)) for n in ("day", "place", "departure")
             }
             mean = replace(terms, **shared).mean(p["beta"])
             mean = same_scaling(mean, "intercept", term_centres(learnt) @ p["beta"])
             # With the gaps as parameters the days are complete, which the density needs.
-            complete = pm.Data("guess", _guess(roots, learnt.own.centre))
+            complete = pm.Data("guess", first_guess(roots, learnt.own.centre))
             gaps = pm.Data("gaps", np.isnan(roots).astype(float)) > 0
             if np.isnan(roots).any():
                 name, size = f"{self.pollutant}_unobserved", int(np.isnan(roots).sum())
@@ -170,6 +167,7 @@ class SpaceTimeGP(Model):
                 mean,
                 complete,
                 gaps,
+                pt.exp((season * p.get("spread_season", 0)).sum(axis=1)),
                 self._correlation_of(learnt, learnt.km(), p),
                 p["shared_sd"],
                 p["local_sd"],
@@ -177,9 +175,9 @@ class SpaceTimeGP(Model):
                 p["noise_sd"],
                 logp=partial(_log_density, densities),
                 random=_one_step_draws,
-                signature="(s),(s),(s),(s,s),(k),(k),(k),()->(s)",
+                signature="(s),(s),(s),(),(s,s),(k),(k),(k),()->(s)",
                 observed=pm.Data(
-                    "roots", _guess(roots, learnt.own.centre), dims=("time", "station")
+                    "roots", first_guess(roots, learnt.own.centre), dims=("time", "station")
                 ),
                 dims=("time", "station"),
             )
@@ -261,7 +259,7 @@ class SpaceTimeGP(Model):
     def _correlation_of(self, learnt: FieldTraining, km: np.ndarray, p: dict[str, Any]) -> Any:
         """C, with an uneven jitter, since equal eigenvalues have no gradient."""
         between = np.ones_like(km) if learnt.unmapped else self.correlation(km, p)
-        return between + np.diag(np.linspace(1e-7, 1e-6, len(km)))
+        return between + np.diag(1e-7 + 9e-7 / max(len(km) - 1, 1) * np.arange(len(km)))
 
     def _days(self, data: NetworkLike, training: FieldTraining | None = None) -> xr.Dataset:
         network = measured_only(as_network(data))
@@ -286,16 +284,8 @@ class SpaceTimeGP(Model):
         return Scope.of_network(self.pollutants, (training.first, training.last))
 
 
-def coefficient_prior(learnt: FieldTraining) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and standard deviation of β, whose first element is the level."""
-    is_level = np.arange(len(term_labels(learnt))) == 0
-    sd = np.where(is_level, 1, 0.5)
-    sd[lag_columns(learnt)] = 0.2  # so that paths which feed on themselves stay bounded
-    return is_level * learnt.own.centre, sd * learnt.own.scale
-
-
 def _log_density(
-    densities: Any, value: Any, mean: Any, complete: Any, gaps: Any, *process: Any
+    densities: Any, value: Any, mean: Any, complete: Any, gaps: Any, spread: Any, *process: Any
 ) -> Any:
     """Of each day given the earlier ones. C's eigenvectors make the series independent."""
     import pytensor.tensor as pt
@@ -304,40 +294,45 @@ def _log_density(
     eigenvalues, eigenvectors = pt.linalg.eigh(correlation)
     series = (pt.where(gaps, complete, value) - mean) @ eigenvectors
     variances = shared_sd[:, None] ** 2 * eigenvalues + local_sd[:, None] ** 2
-    return densities(series, variances, persistence, noise_sd**2)
+    return densities(series, variances, persistence, spread, noise_sd**2)
 
 
-def series_densities(series: Any, variances: Any, persistence: Any, noise: Any) -> Any:
+def series_densities(series: Any, variances: Any, persistence: Any, spread: Any, noise: Any) -> Any:
     """The Kalman filter of Equations 1 and 2, for independent series on (time, series)."""
     import pytensor
     import pytensor.tensor as pt
 
-    def step(values: Any, mean: Any, covariance: Any, kept: Any, renewed: Any, *rest: Any) -> Any:
-        cross = covariance.sum(axis=1)
-        error, variance = values - mean.sum(axis=0), cross.sum(axis=0) + rest[1]
+    def step(values: Any, w: Any, mean: Any, covariance: Any, *fixed: Any) -> Any:
+        kept, renewed, rho, noise = fixed
+        loading = pt.stack([w, 1, 1])[:, None]
+        cross = (covariance * loading).sum(axis=1)
+        error = values - (loading * mean).sum(axis=0)
+        variance = (loading * cross).sum(axis=0) + noise * w**2
         covariance = kept * (covariance - cross[:, None] * cross / variance) + renewed
-        return rest[0] * (mean + cross * error / variance), covariance, error, variance
+        return rho * (mean + cross * error / variance), covariance, error, variance
 
     start = np.eye(len(PARTS))[..., None] * variances
     kept = pt.outer(persistence, persistence)[..., None]
-    *_, errors, spread = pytensor.scan(
+    *_, errors, variance = pytensor.scan(
         step,
-        sequences=series,
+        sequences=[series, spread],
         outputs_info=[pt.zeros_like(variances), start, None, None],
         non_sequences=[kept, (1 - kept) * start, persistence[:, None], noise],
         return_updates=False,
     )
-    return -0.5 * (pt.log(2 * np.pi * spread) + errors**2 / spread).sum(axis=1)
+    return -0.5 * (pt.log(2 * np.pi * variance) + errors**2 / variance).sum(axis=1)
 
 
 def _one_step_draws(
-    mean: np.ndarray, complete: np.ndarray, gaps: np.ndarray, *rest: Any, rng: Any, size: Any
-) -> np.ndarray:
+    mean: np.ndarray, complete: np.ndarray, gaps: np.ndarray, spread: np.ndarray, *rest: Any,
+    rng: Any, size: Any,
+) -> np.ndarray:  # fmt: skip
     """Each day given the readings before it."""
-    process = kalman.Process(*rest)
+    process = kalman.Process(*(*rest, spread[None]))
     departures = np.where(gaps, np.nan, complete - mean)[:, None, :, None]
     days = kalman.filtered(process, departures, process.start())
-    return mean + np.array([kalman.one_step(process, d.before, 1, rng)[0, :, 0] for d in days])
+    drawn = [kalman.one_step(process, day.before, time, 1, rng) for time, day in enumerate(days)]
+    return mean + np.reshape(drawn, mean.shape)
 
 
 def _any_start(size: Any) -> Any:
@@ -346,7 +341,7 @@ def _any_start(size: Any) -> Any:
     return pm.Normal.dist(size=size)
 
 
-def _guess(roots: np.ndarray, centre: float) -> np.ndarray:
+def first_guess(roots: np.ndarray, centre: float) -> np.ndarray:
     """With each gap at its station's level plus its day's, where the sampler starts."""
     table = pd.DataFrame(roots)
     stations = table.mean().fillna(centre).to_numpy()

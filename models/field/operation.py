@@ -20,13 +20,14 @@ _PARTS = 3
 
 @kernel(error_model="numpy")
 def _filter_and_back(
-    series: np.ndarray, variances: np.ndarray, rho: np.ndarray, noise: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    series: np.ndarray, variances: np.ndarray, rho: np.ndarray, spread: np.ndarray, noise: float
+) -> tuple[np.ndarray, ...]:
     """The steps of `series_densities`, and then the chain rule through them backward."""
     days, count = series.shape
     terms = np.full(days, -0.5 * count * np.log(2 * np.pi))
     d_series, d_variances = np.empty_like(series), np.zeros_like(variances)
     d_rho, d_noise = np.zeros(_PARTS), np.zeros(1)
+    d_spread, loading = np.zeros(days), np.ones(_PARTS)
     # Each day's state after its reading, and what the reading did to it.
     means, covariances = np.empty((days, _PARTS)), np.empty((days, _PARTS, _PARTS))
     gains, errors, precisions = np.empty((days, _PARTS)), np.empty(days), np.empty(days)
@@ -37,10 +38,11 @@ def _filter_and_back(
         for i in range(_PARTS):
             covariance[i, i] = variances[i, n]
         for t in range(days):
-            error, variance = series[t, n], noise
+            loading[0] = spread[t]
+            error, variance = series[t, n], noise * spread[t] ** 2
             for i in range(_PARTS):
-                cross[i] = covariance[i, 0] + covariance[i, 1] + covariance[i, 2]
-                error, variance = error - mean[i], variance + cross[i]
+                cross[i] = spread[t] * covariance[i, 0] + covariance[i, 1] + covariance[i, 2]
+                error, variance = error - loading[i] * mean[i], variance + loading[i] * cross[i]
             errors[t], precisions[t] = error, (precision := 1 / variance)
             terms[t] -= 0.5 * (np.log(variance) + error * error * precision)
             for i in range(_PARTS):
@@ -71,14 +73,20 @@ def _filter_and_back(
                 d_variance += pull * gains[t, i]
             d_variance += scaled * (0.5 * scaled - onward)
             d_series[t, n] = onward - scaled
-            d_noise[0] += d_variance
+            d_noise[0] += d_variance * spread[t] ** 2
+            loading[0] = spread[t]
+            of_field = gains[t, 0] / precisions[t]  # its covariance with the reading
+            d_spread[t] += 2 * d_variance * (of_field + noise * spread[t])
+            d_spread[t] -= (onward - scaled) * (means[t, 0] - gains[t, 0] * errors[t])
             for i in range(_PARTS):
-                mean[i] -= onward - scaled
+                d_spread[t] += cross[i] * (covariances[t, i, 0] + gains[t, i] * of_field)
+                mean[i] -= (onward - scaled) * loading[i]
                 for j in range(_PARTS):
-                    covariance[i, j] += 0.5 * (cross[i] + cross[j]) + d_variance
+                    covariance[i, j] += 0.5 * (cross[i] * loading[j] + cross[j] * loading[i])
+                    covariance[i, j] += d_variance * loading[i] * loading[j]
         for i in range(_PARTS):
             d_variances[i, n] += covariance[i, i]
-    return terms, d_series, d_variances, d_rho, d_noise
+    return terms, d_series, d_variances, d_rho, d_spread, d_noise
 
 
 class SeriesFilter(Op):
@@ -107,12 +115,16 @@ class SeriesFilter(Op):
 @register_funcify_and_cache_key(SeriesFilter)
 def _in_numba(op: SeriesFilter, **_: Any) -> tuple[Any, str]:
     @numba_njit
-    def run(series: Any, variances: Any, rho: Any, noise: Any) -> Any:
+    def run(series: Any, variances: Any, rho: Any, spread: Any, noise: Any) -> Any:
         # Copies have the one type, contiguous and writable, that the kernel is compiled for.
-        return _filter_and_back(series.copy(), variances.copy(), rho.copy(), noise[0])
+        return _filter_and_back(
+            series.copy(), variances.copy(), rho.copy(), spread.copy(), noise[0]
+        )
 
     return run, source_key(op, __file__)
 
 
-def compiled_densities(series: Any, variances: Any, persistence: Any, noise: Any) -> Any:
-    return SeriesFilter()(series, variances, persistence, noise[None])[0]
+def compiled_densities(
+    series: Any, variances: Any, persistence: Any, spread: Any, noise: Any
+) -> Any:
+    return SeriesFilter()(series, variances, persistence, spread, noise[None])[0]

@@ -40,7 +40,7 @@ class FieldParameters:
         return cls(model, training, values, chains)
 
     def __len__(self) -> int:
-        return len(self.values["beta"])
+        return len(self.values["noise_sd"])
 
     def __getitem__(self, draws: slice) -> Self:
         return replace(self, values={name: v[draws] for name, v in self.values.items()}, chains=1)
@@ -52,17 +52,22 @@ class FieldParameters:
         each = len(self) // chains
         return np.tile(np.diff(np.arange(each + 1) * (draws // chains) // each), (chains, 1))
 
-    def process(self, km: np.ndarray | None = None) -> Process:
-        """For places at these distances; by default the stations."""
+    def process(self, season: np.ndarray, km: np.ndarray | None = None) -> Process:
+        """On days with those `harmonics`, for places at these distances or else the stations."""
         km, values = self.training.km() if km is None else km, self.values
         correlation = np.empty((len(self), *km.shape))
         for draw, row in enumerate(correlation):
             own = {name: v[draw] for name, v in values.items()}
             row[:] = self.model._correlation_of(self.training, km, own)
-        persistence = np.c_[np.exp(-1 / values["memory"]), np.ones(len(self))]
+        persistence = np.hstack([np.exp(-1 / values["memory"]), np.ones((len(self), 1))])
         return Process(
-            correlation, values["shared_sd"], values["local_sd"], persistence, values["noise_sd"]
-        )
+            correlation, values["shared_sd"], values["local_sd"], persistence, values["noise_sd"],
+            self.spread(season),
+        )  # fmt: skip
+
+    def spread(self, season: np.ndarray) -> np.ndarray:
+        """The season's factor, on (draw, time)."""
+        return np.exp(self.values.get("spread_season", np.zeros((len(self), 2))) @ season.T)
 
     def means(self, terms: Terms) -> np.ndarray:
         """On (time, draw, place)."""

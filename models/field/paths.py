@@ -17,30 +17,47 @@ _BLOCK = 2**21  # values simulated at once
 
 @dataclass(frozen=True)
 class Conditioned:
-    """Paths for one draw of the parameters. `process` has the stations first, then the places."""
+    """Paths for one draw of the parameters. `process` is of the stations."""
 
     process: kalman.Process
-    stations: int
     shared: np.ndarray  # (time, station, path): the shared parts, before they are correlated
-    weights: np.ndarray  # Σ⁻¹ times the misses
+    weights: np.ndarray  # Σ⁻¹ times the residuals
     at_stations: np.ndarray  # the departures from the mean
 
-    def at_places(self, rows: slice, local: bool, rng: np.random.Generator) -> np.ndarray:
-        """The departures on (time, place, path). Without `local`, the shared parts alone."""
-        process, known = self.process, self.stations
-        correlation, rho = process.correlation[0], process.persistence[0]
-        root = linalg.cholesky(correlation, lower=True, check_finite=False)[known:]
+    def kriged(self, cross: np.ndarray, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+        """What the stations' shared parts say of places whose correlations with them are `cross`.
+
+        That is on (time, place, path). With it come the places' rows of the correlation's
+        Cholesky factor, which tell how much is left open.
+        """
+        process = self.process
+        root = np.linalg.cholesky(process.correlation[0])
+        white = (
+            self.shared[rows] + root.T @ _covaried(self.weights, process, process.shared_sd)[rows]
+        )
+        loadings = linalg.solve_triangular(root, cross.T, lower=True, check_finite=False).T
+        return loadings.astype(np.float32) @ white.astype(np.float32), loadings
+
+    def at_places(
+        self, correlation: np.ndarray, rows: slice, local: bool, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The departures on (time, place, path). Without `local`, the shared parts alone.
+
+        `correlation` has the stations first, and then the places.
+        """
+        process, known = self.process.during(rows), self.process.stations
+        found, loadings = self.kriged(correlation[known:, :known], rows)
+        left = correlation[known:, known:] - loadings @ loadings.T
+        root = linalg.cholesky(left, lower=True, overwrite_a=True, check_finite=False)
         root = root.astype(np.float32)
-        moved = correlation[known:, :known] @ _spread(self.weights, process.shared_sd[0], rho)[rows]
-        found = (moved + root[:, :known] @ self.shared[rows]).astype(np.float32)
         days, places, paths = found.shape
         step = max(1, _BLOCK // (days * places))
         for first in range(0, paths, step):
             shape = days, min(step, paths - first), places
-            fresh = _simulated(process.shared_sd[0], rho, 0, shape, rng).reshape(-1, places)
-            fresh = (fresh @ root[:, known:].T).reshape(shape)
+            fresh = _simulated(process, False, shape, rng).reshape(-1, places)
+            fresh = (fresh @ root.T).reshape(shape)
             if local:
-                fresh += _simulated(process.local_sd[0], rho, process.noise_sd[0], shape, rng)
+                fresh += _simulated(process, True, shape, rng)
             found[..., first : first + step] += fresh.mT
         return found
 
@@ -52,49 +69,69 @@ def conditioned(
     rng: np.random.Generator,
     terms: Terms | None = None,
     coefficient_sd: np.ndarray | None = None,
+    antithetic: bool = False,
 ) -> Conditioned:
-    """From the readings' departures on (time, station). With `terms`, β is learnt afresh too."""
-    shape, stations = (*departures.shape, count), departures.shape[1]
+    """From the readings' departures on (time, station). With `terms`, β is learnt afresh too.
+
+    If `antithetic`, the second half of the paths mirrors the first about the conditional mean.
+    """
+    stations = departures.shape[1]
     own = replace(process, correlation=process.correlation[:, :stations, :stations])
-    rho, noise = own.persistence[0], own.noise_sd[0]
-    shared = _simulated(own.shared_sd[0], rho, 0, shape, rng)
-    free = np.linalg.cholesky(own.correlation[0]) @ shared
-    free += _simulated(own.local_sd[0], rho, noise, shape, rng)
+    shape = *departures.shape, count // 2 if antithetic else count
+    shared, local = (_simulated(own, is_local, shape, rng) for is_local in (False, True))
+    if antithetic:
+        shared, local = mirrored(shared), mirrored(local)
+    free = np.linalg.cholesky(own.correlation[0]) @ shared + local
     if terms is not None and coefficient_sd is not None:
         x = np.stack([terms.rows(time) for time in range(len(departures))])
         free += x @ (coefficient_sd[:, None] * rng.normal(size=(len(coefficient_sd), count)))
-    misses = (departures[..., None] - free)[:, None]
-    weights, along = kalman.solved(own, misses, own.start(count, coefficient_sd), terms)
+    residuals = (departures[..., None] - free)[:, None]
+    weights, along = kalman.solved(own, residuals, own.start(count, coefficient_sd), terms)
     weights = weights[:, 0]
-    free += own.correlation[0] @ _spread(weights, own.shared_sd[0], rho)
-    free += _spread(weights, own.local_sd[0], rho) + noise**2 * weights
+    free += own.correlation[0] @ _covaried(weights, own, own.shared_sd)
+    free += _covaried(weights, own, own.local_sd)
+    free += (own.noise_sd[0] * own.spread[0, :, None, None]) ** 2 * weights
     if coefficient_sd is not None:
         free += x @ (coefficient_sd[:, None] ** 2 * along[0])
-    return Conditioned(process, stations, shared, weights, free)
+    return Conditioned(own, shared, weights, free)
+
+
+def mirrored(paths: np.ndarray) -> np.ndarray:
+    return np.concatenate([paths, -paths], axis=-1)
+
+
+def autoregression(kept: float, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """Independent series of variance 1 along the first axis. A lasting one has a single row."""
+    values = rng.standard_normal((1 if kept == 1 else shape[0], *shape[1:]), np.float32)
+    values[1:] *= (1 - kept**2) ** 0.5
+    for time in range(1, len(values) if kept else 0):
+        values[time] += kept * values[time - 1]
+    return values
 
 
 def _simulated(
-    sd: np.ndarray, rho: np.ndarray, noise: float, shape: tuple[int, ...], rng: np.random.Generator
+    process: kalman.Process, local: bool, shape: tuple[int, ...], rng: np.random.Generator
 ) -> np.ndarray:
-    """Independent series along the first axis, each the sum of the parts and the noise."""
-    total = np.zeros(shape, np.float32)
-    for size, kept in [*zip(sd.tolist(), rho.tolist(), strict=True), (float(noise), 0.0)]:
-        if not size:
-            continue
-        values = rng.standard_normal((1 if kept == 1 else shape[0], *shape[1:]), np.float32)
-        values[1:] *= (1 - kept**2) ** 0.5
-        for time in range(1, len(values) if kept else 0):
-            values[time] += kept * values[time - 1]
-        total += size * values
+    """Independent series: sums of the shared parts, or of the `local` parts and the noise."""
+    sizes = (process.local_sd if local else process.shared_sd)[0].tolist()
+    field, *slower = zip(sizes, process.persistence[0].tolist(), strict=True)
+    total = field[0] * autoregression(field[1], shape, rng)
+    if local:
+        total += float(process.noise_sd[0]) * autoregression(0, shape, rng)
+    total *= process.spread[0, :, None, None].astype(np.float32)
+    for size, kept in slower:
+        total += size * autoregression(kept, shape, rng)
     return total
 
 
-def _spread(weights: np.ndarray, sd: np.ndarray, rho: np.ndarray) -> np.ndarray:
-    """The parts' covariance over time, times `weights`, without forming it."""
+def _covaried(weights: np.ndarray, process: kalman.Process, sd: np.ndarray) -> np.ndarray:
+    """The covariance over time of parts with that `sd`, times `weights`, without forming it."""
     total = np.zeros_like(weights)
-    for size, kept in zip(sd, rho, strict=True):
+    factors = process.spread[0, :, None, None], 1, 1
+    for factor, size, kept in zip(factors, sd[0], process.persistence[0], strict=True):
+        scaled = factor * weights
         earlier, later = (
-            signal.lfilter([1], [1, -kept], w, axis=0) for w in (weights, weights[::-1])
+            signal.lfilter([1], [1, -kept], w, axis=0) for w in (scaled, scaled[::-1])
         )
-        total += size**2 * (earlier + later[::-1] - weights)
+        total += factor * size**2 * (earlier + later[::-1] - scaled)
     return total

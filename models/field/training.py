@@ -20,7 +20,7 @@ from exceedance.monitoring.timeaxis import Period, times_of, within
 LEAST_SPOTS = 4
 MOST_STATIONS = 300
 _LEAST_DAYS = 10
-_SEASON_DAYS = 300
+_SEASON_DAYS, _SPREAD_DAYS = 300, 180  # of the year, for a seasonal mean and a seasonal spread
 _WEEK, _SEASON = ["saturday", "sunday"], ["annual_sin", "annual_cos", "annual2_sin", "annual2_cos"]
 # Set on the days by `SpaceTimeGP._guided`, which alone sees both the guidance and the hours.
 AS_MEASURED = "as_measured"
@@ -77,6 +77,7 @@ class FieldTraining(Spec):
     inputs: dict[str, DayInput]
     perfect: bool  # whether the guidance was the weather as measured
     unmapped: str  # why the fit cannot map; empty if it can
+    seasonal_spread: bool = False
 
     @property
     def units(self) -> str:
@@ -159,6 +160,7 @@ def learn(
         inputs=inputs,
         perfect=perfect,
         unmapped=unmapped,
+        seasonal_spread=times.day_of_year.nunique() >= _SPREAD_DAYS,
     )
     return training, notes
 

@@ -1,10 +1,11 @@
-"""Simulation-based calibration of NUTS for `SpaceTimeGP`.
+"""Simulation-based calibration of both samplers of `SpaceTimeGP`.
 
 The data are simulated by the filter's equations, and so share no code with the graph's density.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -12,14 +13,15 @@ import xarray as xr
 
 from exceedance.inference.family import Request
 from exceedance.inference.field.fitting import sample_posterior
+from exceedance.inference.field.posterior_density import sample_collapsed
 from exceedance.inference.graph import INTERPRETED, quiet_pymc
 from exceedance.inference.validation.calibration.ranks import Case, Trial
 from exceedance.models.draws import stream
 from exceedance.models.field import kalman
 from exceedance.models.field.design import FieldDesign
-from exceedance.models.field.model import PARTS, SpaceTimeGP
+from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.field.parameters import FieldParameters
-from exceedance.models.field.terms import term_labels
+from exceedance.models.field.priors import parameter_labels
 
 _SHAPE = 30, 6  # days and stations
 # Without a root, a simulated value below zero does no harm.
@@ -37,18 +39,19 @@ def _design() -> FieldDesign:
         for name, least in (("latitude", 47), ("longitude", 15), ("altitude", 0))
     }
     network = xr.Dataset({"pm10": (("time", "station"), values, described)}, coords)
-    return _MODEL.prepare(
+    design = _MODEL.prepare(
         network.assign_coords(
             time=pd.date_range("2023-01-01", periods=days),
             station=[f"S{number}" for number in range(stations)],
         )
     )
+    return replace(design, training=design.training.replace(seasonal_spread=True))
 
 
 def _from_the_prior(design: FieldDesign, seed: int) -> xr.Dataset:
     import pymc as pm
 
-    coords = {"term": term_labels(design.training), "part": [*PARTS], "passing_part": [*PARTS[:2]]}
+    coords = parameter_labels(design.training)
     with quiet_pymc(), pm.Model(coords=coords) as graph:
         priors = _MODEL.parameters(design.training)
         drawn = pm.draw(list(priors.values()), random_seed=seed, mode=INTERPRETED)
@@ -57,23 +60,29 @@ def _from_the_prior(design: FieldDesign, seed: int) -> xr.Dataset:
     return truth.expand_dims(chain=1, draw=1)
 
 
-def _trial(seed: int) -> Trial:
-    design = _design()
-    truth = _from_the_prior(design, seed)
-    parameters = FieldParameters.of(_MODEL, design.training, truth)
-    process, rng = parameters.process(), stream(seed, "field-sbc")
-    departures = np.reshape(
-        list(kalman.onward(process, process.start(), _SHAPE[0], 1, rng)), _SHAPE
-    )
-    departures[np.isnan(design.roots)] = np.nan
-    for _ in design.times:  # each pass settles one more day, whose terms hold the days before
-        values = parameters.means(design.terms)[:, 0] + departures
-        design = replace(design, days=design.days.copy(data={"pm10": values}))
+def _by_nuts(design: FieldDesign, seed: int) -> xr.Dataset:
     with quiet_pymc():
         graph = _MODEL.graph(design, design.training)
     options = {"draws": 200, "tune": 200, "chains": 1, "target_accept": 0.8}
     request = Request(_MODEL, None, None, "nuts", seed, False, options)
-    drawn = sample_posterior(request, graph, options)["posterior"]
+    return sample_posterior(request, graph, options)["posterior"]
+
+
+def _collapsed(design: FieldDesign, seed: int) -> xr.Dataset:
+    return sample_collapsed(_MODEL, design, seed, False, draws=300, tune=200, chains=1)["posterior"]
+
+
+def _trial(sample: Callable[[FieldDesign, int], xr.Dataset], seed: int) -> Trial:
+    design = _design()
+    truth = _from_the_prior(design, seed)
+    parameters = FieldParameters.of(_MODEL, design.training, truth)
+    process, rng = parameters.process(design.season), stream(seed, "field-sbc")
+    departures = np.reshape(list(kalman.onward(process, process.start(), 1, rng)), _SHAPE)
+    departures[np.isnan(design.roots)] = np.nan
+    for _ in design.times:  # each pass settles one more day, whose terms hold the days before
+        values = parameters.means(design.terms)[:, 0] + departures
+        design = replace(design, days=design.days.copy(data={"pm10": values}))
+    drawn = sample(design, seed)
     found = {}
     for name, true in truth.items():
         labels = true[true.dims[2]].values if true.ndim > 2 else [""]
@@ -83,4 +92,7 @@ def _trial(seed: int) -> Trial:
     return found
 
 
-CASES: dict[str, Case] = {"field-nuts": _trial}
+CASES: dict[str, Case] = {
+    "field-collapsed": partial(_trial, _collapsed),
+    "field-nuts": partial(_trial, _by_nuts),
+}

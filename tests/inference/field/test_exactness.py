@@ -14,7 +14,7 @@ DAYS, DRAWS = 14, 6000
 NETWORK = daily_network(DAYS, 5, gaps=0.15)
 NETWORK["pm10"][6] = np.nan
 MODEL = ex.SpaceTimeGP(pollutant="pm10", covariates=["altitude"], calendar=["sunday"], lags=0)
-FIT = known_fit(NETWORK, MODEL)
+FIT = known_fit(NETWORK, MODEL, seasonal=True)
 # The last is at the first station's spot, under another name.
 PLACES = pd.DataFrame(
     {
@@ -45,7 +45,7 @@ def terms(days, places):
 def given(seen, places, local=None, prior=None):
     """The mean and covariance of all roots on (time × place), from those in `seen`."""
     x = terms(len(seen), places)
-    covariance = dense_covariance(km_between(places), len(seen), local=local)
+    covariance = dense_covariance(km_between(places), len(seen), local=local, seasonal=True)
     mean = x @ [BETA[name] for name in ("level", "sunday", "altitude")]
     if prior:
         mean, covariance = x @ prior[0], covariance + x * prior[1] ** 2 @ x.T
@@ -122,7 +122,7 @@ LAGS = 0.5, -0.2
 
 
 def lagged_fit():
-    fit = known_fit(NETWORK, MODEL.replace(lags=2))
+    fit = known_fit(NETWORK, MODEL.replace(lags=2), seasonal=True)
     fit.posterior["beta"].values[..., 2:4] = np.multiply(LAGS, np.nanstd(roots()))
     assert list(fit.posterior["term"].values[2:4]) == ["network, lag 1", "network, lag 2"]
     return fit
@@ -199,14 +199,16 @@ def test_the_scores_of_left_out_stations_are_those_worked_out_in_loops():
 
 @pytest.mark.parametrize("detour", [None, "wrong unit", "missing"])
 def test_an_update_moves_exact_draws_of_the_coefficients_to_exact_draws(detour):
-    fit = known_fit(NETWORK, MODEL, period=(None, "2023-01-11"), chains=1, draws=3 + 1)
+    fit = known_fit(
+        NETWORK, MODEL, period=(None, "2023-01-11"), chains=1, draws=3 + 1, seasonal=True
+    )
     training, x = fit.training, terms(DAYS, SITES)
     centre, sd = np.array([training.own.centre, 0, 0]), training.own.scale * np.array([1, 0.5, 0.5])
 
     def normal(until):
         seen = roots(until=until).ravel()
         known = ~np.isnan(seen)
-        covariance = dense_covariance(km_between(SITES), DAYS)[np.ix_(known, known)]
+        covariance = dense_covariance(km_between(SITES), DAYS, seasonal=True)[np.ix_(known, known)]
         weighted = np.linalg.solve(covariance, x[known]).T
         spread = np.linalg.inv(weighted @ x[known] + np.diag(sd**-2))
         return spread @ (weighted @ seen[known] + centre / sd**2), spread
