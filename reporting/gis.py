@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
+import shapely.affinity
 import xarray as xr
 from pyproj import CRS
 
 from exceedance.core.netcdf import netcdf_content
 from exceedance.monitoring.places.layout import Grid, Layout
-from exceedance.monitoring.places.plane import polygons_in
+from exceedance.monitoring.places.plane import polygons_in, wrapped
 from exceedance.monitoring.quantities import UNKNOWN_UNITS
 
 # As UDUNITS spells them. It knows ppb and ppm. GDAL would take anything in km for a height.
@@ -23,10 +24,11 @@ _DEGREES = {"latitude": "degrees_north", "longitude": "degrees_east"}
 def geojson_bytes(layout: Layout, table: pd.DataFrame) -> bytes:
     """A feature for each row of `table`: a grid's cells as polygons, and other places as points."""
     if layout.grid:
-        cells = [polygons_in(shape) for shape in layout.plane.unflattened(layout.grid.shapes)]
+        cells = [_cut(shape) for shape in layout.plane.unflattened(layout.grid.shapes)]
         shapes = shapely.orient_polygons(cells)
     else:
-        shapes = shapely.points(layout.places[["longitude", "latitude"]].to_numpy().round(7))
+        east, north = layout.places[["longitude", "latitude"]].to_numpy().T
+        shapes = shapely.points(wrapped(east).round(7), north.round(7))
     rows = json.loads(table.to_json(orient="records", double_precision=7))
     features = [
         {
@@ -38,6 +40,19 @@ def geojson_bytes(layout: Layout, table: pd.DataFrame) -> bytes:
     ]
     collection = {"type": "FeatureCollection", "features": features}
     return json.dumps(collection, ensure_ascii=False, allow_nan=False).encode()
+
+
+def _cut(shape: shapely.Geometry) -> shapely.MultiPolygon:
+    """The plane's longitudes run on past 180°. RFC 7946 asks for a part on each side instead."""
+    west, _, east, _ = shape.bounds
+    if not (west < -180 or east > 180):
+        return polygons_in(shape)
+    parts = [
+        shapely.affinity.translate(shape & shapely.box(turn - 180, -90, turn + 180, 90), -turn)
+        for turn in (-360, 0, 360)
+    ]
+    whole = shapely.GeometryCollection(parts)
+    return polygons_in(shapely.transform(whole, lambda points: points.round(7)))
 
 
 def netcdf_bytes(layout: Layout, values: xr.Dataset, attrs: dict[str, str]) -> bytes:

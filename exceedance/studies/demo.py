@@ -1,14 +1,17 @@
-"""The demo: tomorrow's risk, and the Mexico City paper's analysis, for a simulated city."""
+"""The demo: tomorrow's risk, a map, and the Mexico City paper's analysis, for a simulated city."""
 
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import shapely
 import xarray as xr
 
 from exceedance.monitoring.simulated_city import simulate_city
 from exceedance.studies.forecast.study import ForecastStudy
+from exceedance.studies.maps.study import MapStudy
 from exceedance.studies.running import publish
 from exceedance.studies.space_time.study import SpaceTimeStudy
 from exceedance.studies.study import Results
@@ -32,6 +35,12 @@ _SO_FAR: dict[str, Any] = {
     },
     "analysis": _LAW | {"fill": True, "draws": 200},
 }
+_MAP: dict[str, Any] = {
+    "kind": "map",
+    "model": {"pollutant": "pm10"},
+    "analysis": {"standard": _LAW["standard"], "period": ("2023-01-01", "2023-03-31")},
+}
+_OUTSKIRTS = 0.04  # degrees beyond the outermost stations
 
 
 def run_demo(out: Path, seed: int) -> Results:
@@ -40,17 +49,33 @@ def run_demo(out: Path, seed: int) -> Results:
         shared: dict[str, Any] = {"data": {"files": []}, "seed": seed}
         ahead = ForecastStudy(**_TOMORROW, **shared).analyse(city)
         past = SpaceTimeStudy(**_SO_FAR, **shared).analyse(city)
+        mapped = _mapped(city, shared)
         answer, *details = past.sections
+        where, maps, *_ = mapped.sections
+        between = replace(where, title="Between the monitors", blocks=where.blocks + maps.blocks)
         results = Results(
-            [*ahead.sections, replace(answer, title="The months so far"), *details],
-            ahead.tables | past.tables | {"simulated_city": _tidy(city)},
-            {"fit": past.fits["fit"], "forecaster": ahead.fits["fit"]},
+            [*ahead.sections, between, replace(answer, title="The months so far"), *details],
+            ahead.tables
+            | past.tables
+            | {"places": mapped.tables["places"], "simulated_city": _tidy(city)},
+            {"fit": past.fits["fit"], "forecaster": ahead.fits["fit"], "field": mapped.fits["fit"]},
             ahead.documents,
             ahead.alerts,
+            files=mapped.files,
         )
         return results, city, {}
 
     return publish(analysis, out, "demo", title=_TITLE, credit=_CREDIT, seed=seed)
+
+
+def _mapped(city: xr.Dataset, shared: dict[str, Any]) -> Results:
+    """Within an outline around the stations."""
+    stations = shapely.multipoints(shapely.points(city["longitude"], city["latitude"]))
+    with tempfile.TemporaryDirectory() as folder:
+        outline = Path(folder, "outline.geojson")
+        outline.write_text(shapely.to_geojson(stations.convex_hull.buffer(_OUTSKIRTS)))
+        places = {"boundaries": str(outline), "spacing_km": 2, "sites": "simulated"}
+        return MapStudy(**_MAP, places=places, **shared).analyse(city)
 
 
 def _tidy(city: xr.Dataset) -> pd.DataFrame:

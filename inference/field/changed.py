@@ -34,7 +34,8 @@ class OtherLikelihoodFit(Fit):
             f"{type(self.model).__name__} gives the readings another density than SpaceTimeGP's "
             "equations do at its named parameters. Maps, forecasts and updates condition that "
             "Gaussian field, so they would be of another model. They stay if a subclass changes "
-            "priors or the correlation, fixes parameters, or adds terms as covariates."
+            "priors or the correlation, fixes parameters, or adds terms as covariates. If an "
+            "earlier release saved this fit, fit it again."
         )
 
     interpolate = marginals = forecast = cross_validate = update = _refuse

@@ -8,9 +8,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import held_warnings, require_count
+from exceedance.core.errors import ExceedanceError, held_warnings, require_count
 from exceedance.inference import groups
-from exceedance.inference.field import changed, forecasting, interpolation, known, left_out, one_step
+from exceedance.inference.field import (
+    changed,
+    forecasting,
+    interpolation,
+    known,
+    left_out,
+    marginals,
+    one_step,
+)
 from exceedance.inference.field.updating import moved_posterior
 from exceedance.inference.fit import Groups
 from exceedance.inference.forecasting.corrections import with_corrections, without_cut_day
@@ -26,7 +34,7 @@ from exceedance.models.field.priors import Normal
 from exceedance.models.field.training import FieldTraining
 from exceedance.models.labels import labelled_draws
 from exceedance.monitoring.network import NetworkLike, as_network, station_values
-from exceedance.monitoring.timeaxis import DAY, Period, times_of
+from exceedance.monitoring.timeaxis import DAY, Period, period_bounds, times_of
 
 _MOST_PARAMETER_DRAWS = 200
 _UPDATED = (
@@ -111,9 +119,7 @@ class FieldFit(GuidedFit, NetworkFit):
             On (chain, draw, time, station), and lazy if large. The places' columns are its
             coordinates, with `distance_km` to the nearest station and whether that is `trusted`.
         """
-        places.require_same_sites(self.training, as_network(data))
-        design = self._design(data, period, guidance)
-        known.require_readings(design.days.isel(time=design.rows), design.pollutant)
+        design = self._past(data, period, guidance)
         return interpolation.interpolated(
             design, self._mapping(draws), at, draws, resolve_seed(seed), local
         )
@@ -181,6 +187,72 @@ class FieldFit(GuidedFit, NetworkFit):
             values = self._forecaster.paths(design, analogues, draws, seed)
             paths = _labelled(design, values, "paths", seed)
         return paths.sel(time=slice(request.times[0], None))
+
+    def marginals(
+        self,
+        data: NetworkLike,
+        at: Any,
+        period: Period = None,
+        *,
+        forecast: bool = False,
+        threshold: float | None = None,
+        draws: int | None = None,
+        seed: int | None = None,
+        guidance: Any = None,
+    ) -> xr.Dataset:
+        """Each place's own distribution, for maps that show the data and not the seed.
+
+        The paths are joint over time. All places share their random numbers, so for sums and
+        maxima over places use `interpolate` or `forecast`.
+
+        Parameters
+        ----------
+        data : xarray.Dataset or pandas.DataFrame
+            The network, at the fit's stations or some of them.
+        at : pandas.DataFrame or xarray.Dataset
+            The places, as for `interpolate`.
+        period : str or (first, last), optional
+            The days to give; by default all, or for a forecast the two after the last value.
+        forecast : bool
+            Whether `data` is left unread from the period's first day on.
+        threshold : float, optional
+            A daily level, in the units of the data.
+        draws : int, optional
+            At least so many paths. There are 400 to 4,000 anyway, the more the smaller the map.
+        seed : int, optional
+            Makes the result repeatable.
+        guidance : xarray.Dataset, pandas.DataFrame or "measured", optional
+            Others' forecasts, as for `interpolate` and `forecast`.
+
+        Returns
+        -------
+        xarray.Dataset
+            Lazy paths on (chain, draw, time, station). With a threshold, also the `probability`
+            above it on (time, station), which is far more exact than a share of the paths.
+        """
+        places.require_map(self.training)
+        if draws is not None:
+            require_count("draws", draws)
+        if threshold is not None and not 0 <= threshold < np.inf:
+            raise ExceedanceError(f"threshold must be a number of 0 or more, not {threshold}.")
+        if forecast:
+            places.require_same_sites(self.training, as_network(data))
+            start, until = period_bounds(period)
+            request = self._request(
+                self.daily_values(data), start=start, steps=None, until=until and until.floor(DAY),
+                draws=draws or 1, seed=seed, guidance=guidance, issued_by=None,
+            )  # fmt: skip
+            design, analogues = forecasting.forecast_design(
+                self.model, self.training, self._carried, request
+            )
+            first = request.times[0]
+        else:
+            design, analogues, first = self._past(data, period, guidance), None, None
+        parameters = self._parameters(marginals.parameter_draws(design))
+        work, located = interpolation.Interpolation.of(
+            design, parameters, at, resolve_seed(seed), True, analogues
+        )
+        return marginals.marginals(work, located, threshold, draws).sel(time=slice(first, None))
 
     def predict(
         self,
@@ -335,6 +407,12 @@ class FieldFit(GuidedFit, NetworkFit):
         design = self.model.prepare(self._guided(data, guidance), period, self.training)
         asked = design.days.isel(time=design.rows)
         known.warn_of_missing_inputs(self.training, asked, "It is interpolated there.")
+        return design
+
+    def _past(self, data: Any, period: Period, guidance: Any) -> FieldDesign:
+        places.require_same_sites(self.training, as_network(data))
+        design = self._design(data, period, guidance)
+        known.require_readings(design.days.isel(time=design.rows), design.pollutant)
         return design
 
     def _parameters(self, about: int | None = None) -> FieldParameters:

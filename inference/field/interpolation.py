@@ -1,7 +1,7 @@
 """Paths of `SpaceTimeGP` at any places, given all the readings: in memory, or lazy if large."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import dask
 import dask.array as da
@@ -16,7 +16,7 @@ from exceedance.models.field import places as placing
 from exceedance.models.field.analogues import Analogues
 from exceedance.models.field.design import FieldDesign
 from exceedance.models.field.parameters import FieldParameters
-from exceedance.models.field.paths import conditioned
+from exceedance.models.field.paths import Conditioned, conditioned
 from exceedance.models.field.terms import Terms
 from exceedance.models.labels import labelled_draws
 from exceedance.monitoring.geography import chords_km
@@ -28,7 +28,7 @@ _RECENT_DAYS = 365
 
 
 @dataclass(frozen=True)
-class _Interpolation:
+class Interpolation:
     """`stations` has, for each place, the station that it is, or −1. `others` are those −1."""
 
     design: FieldDesign
@@ -40,34 +40,82 @@ class _Interpolation:
     analogues: Analogues | None
     seed: int
 
+    @classmethod
+    def of(
+        cls, design: FieldDesign, parameters: FieldParameters, at: Any, seed: int, local: bool,
+        analogues: Analogues | None,
+    ) -> tuple[Self, xr.Dataset]:  # fmt: skip
+        """With the places, which stay behind when the work goes to a cluster."""
+        training = design.training
+        places, stations = design.days, np.arange(len(training.stations))
+        if at is not None or not local:
+            given = design.roots[: design.rows.stop][-len(design.times) - _RECENT_DAYS :]
+            asked = design.roots[design.rows]
+            reporting = ~np.isnan(given if np.isnan(asked).all() else asked).all(axis=0)
+            places = placing.as_places(design.days if at is None else at)
+            places = placing.located(training, places, reporting)
+            stations = np.where(local, placing.same_stations(training, places), -1)
+        others, terms = places.isel(station=stations < 0), None
+        if others.sizes["station"]:
+            during, covariates = design.terms.during(design.rows), parameters.model.covariates
+            terms = placing.terms_at(training, others, design.times, during, covariates)
+        spots = _spots(others) if terms else xr.Dataset()
+        work = cls(design, parameters, stations, spots, terms, local, analogues, seed)
+        return work, places.assign_attrs(design.days.attrs)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.design.times), len(self.stations)
+
+    @property
+    def chunk_paths(self) -> int:
+        return max(1, _CHUNK_VALUES // max(self.shape[0] * self.shape[1], self.design.roots.size))
+
     def paths(self, chunk: tuple[int, int, int]) -> np.ndarray:
         """On (path, time, place), from a draw of the parameters, a first path and a count."""
         (draw, number, count), design = chunk, self.design
         rng, drawn = stream(self.seed, "field", draw, number), self.parameters[draw : draw + 1]
-        beta, rows, km = drawn.values["beta"][0], design.rows, None
+        beta, km = drawn.values["beta"][0], None
         if self.terms is not None:
-            spots = [_spots(design.training.sites()), _spots(self.others)]
+            spots = [_spots(design.training.sites()), self.others]
             km = chords_km(both := xr.concat(spots, "station"), both)
-        process, mean = drawn.process(design.season, km), design.terms.mean(beta)
+        process = drawn.process(design.season, km)
         del km
-        given = conditioned(process, design.roots - mean, count, rng)
-        roots = np.empty((count, len(design.times), len(self.stations)), np.float32)
-        own = self.stations[self.stations >= 0]
-        at_stations = (given.at_stations[rows] + mean[rows, :, None])[:, own]
-        roots[..., self.stations >= 0] = at_stations.transpose(2, 0, 1)
+        given = conditioned(process, design.roots - design.terms.mean(beta), count, rng)
+        elsewhere = None
         if self.terms is not None:
-            found = given.at_places(process.correlation[0], rows, self.local, rng)
-            found += self.terms.mean(beta)[..., None]
-            roots[..., self.stations < 0] = found.transpose(2, 0, 1)
+            elsewhere = given.at_places(process.correlation[0], design.rows, self.local, rng)
+        return self.values(self.roots(given, elsewhere, beta, rng))
+
+    def roots(
+        self, given: Conditioned, elsewhere: np.ndarray | None, beta: np.ndarray,
+        rng: np.random.Generator,
+    ) -> np.ndarray:  # fmt: skip
+        """On (path, time, place), from the departures at the stations and at the other places."""
+        during, is_station = self.design.terms.during(self.design.rows), self.stations >= 0
+        own = given.at_stations[self.design.rows] + during.mean(beta)[..., None]
+        roots = np.empty((own.shape[2], *self.shape), np.float32)
+        roots[..., is_station] = own[:, self.stations[is_station]].transpose(2, 0, 1)
+        if self.terms is not None and elsewhere is not None:
+            others = ~is_station if is_station.any() else slice(None)  # a slice is much faster
+            roots[..., others] = elsewhere.transpose(2, 0, 1) + self.terms.mean(beta).astype("f4")
         if self.analogues is not None:
-            means = given.at_stations[rows].mean(axis=1) + mean[rows].mean(axis=1, keepdims=True)
-            added = self.analogues.additions(design.terms.during(rows), beta, means, rng)
-            roots += added.T[..., None]
-        values = design.concentrations(roots)
-        # To the last digit, or a reading at a limit might come back above it.
-        read = station_values(design.days, design.pollutant)[rows][:, self.stations]
-        np.copyto(values, read, "same_kind", ~np.isnan(read) & (self.stations >= 0))
+            roots += self.analogues.additions(during, beta, own.mean(axis=1), rng).T[..., None]
+        return roots
+
+    def values(self, roots: np.ndarray) -> np.ndarray:
+        """The readings stay to the last digit, or one at a limit might come back above it."""
+        values, design = self.design.concentrations(roots), self.design
+        if (is_station := self.stations >= 0).any():
+            read = station_values(design.days, design.pollutant)[design.rows][:, self.stations]
+            np.copyto(values, read, "same_kind", ~np.isnan(read) & is_station)
         return values
+
+    def labelled(self, values: Any, places: xr.Dataset) -> xr.Dataset:
+        name, design = self.design.pollutant, self.design
+        return labelled_draws(
+            {name: values}, {name: design.attrs}, design.times, places, kind="paths", seed=self.seed
+        )
 
 
 def parameter_draws(draws: int) -> int:
@@ -85,32 +133,16 @@ def interpolated(
     local: bool,
     analogues: Analogues | None = None,
 ) -> xr.Dataset:
-    training, shares = design.training, parameters.shares(draws)
-    places, stations, terms = design.days, np.arange(len(training.stations)), None
-    if at is not None or not local:
-        given = design.roots[: design.rows.stop][-len(design.times) - _RECENT_DAYS :]
-        asked = design.roots[design.rows]
-        reporting = ~np.isnan(given if np.isnan(asked).all() else asked).all(axis=0)
-        places = placing.as_places(design.days if at is None else at)
-        places = placing.located(training, places, reporting)
-        stations = np.where(local, placing.same_stations(training, places), -1)
-    others = places.isel(station=stations < 0)
-    if others.sizes["station"]:
-        during, covariates = design.terms.during(design.rows), parameters.model.covariates
-        terms = placing.terms_at(training, others, design.times, during, covariates)
-    work = _Interpolation(
-        design, parameters, stations, _spots(others) if terms else xr.Dataset(), terms, local,
-        analogues, seed,
-    )  # fmt: skip
-    shape = len(design.times), len(stations)
-    most = max(1, _CHUNK_VALUES // max(shape[0] * shape[1], design.roots.size))
+    shares = parameters.shares(draws)
+    work, places = Interpolation.of(design, parameters, at, seed, local, analogues)
+    shape, most = work.shape, work.chunk_paths
     chunks = [
         (draw, first, min(most, count - first))
         for draw, count in enumerate(shares.ravel().tolist())
         for first in range(0, count, most)
     ]
     if draws * np.prod(shape) <= _EAGER_VALUES:
-        parts = map_tasks(_paths, chunks, work, threads=threads(len(training.stations)))
+        parts = map_tasks(_paths, chunks, work, threads=threads(design.roots.shape[1]))
         values = np.concatenate(parts).reshape(len(shares), -1, *shape)
     else:
         shared = dask.delayed(work, traverse=False)  # one node, so that it travels once
@@ -120,14 +152,10 @@ def interpolated(
         ]
         each = len(lazy) // len(shares)
         values = da.stack([da.concatenate(lazy[k : k + each]) for k in range(0, len(lazy), each)])
-    places = places.assign_attrs(design.days.attrs)
-    described = {design.pollutant: design.attrs}
-    return labelled_draws(
-        {design.pollutant: values}, described, design.times, places, kind="paths", seed=seed
-    )
+    return work.labelled(values, places)
 
 
-def _paths(chunk: tuple[int, int, int], work: _Interpolation) -> np.ndarray:
+def _paths(chunk: tuple[int, int, int], work: Interpolation) -> np.ndarray:
     return work.paths(chunk)
 
 

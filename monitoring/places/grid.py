@@ -9,7 +9,7 @@ import shapely
 from exceedance.core.errors import ExceedanceError
 from exceedance.monitoring.places.boundaries import Boundaries
 from exceedance.monitoring.places.layout import Grid, Layout
-from exceedance.monitoring.places.plane import polygons_in
+from exceedance.monitoring.places.plane import polygons_in, wrapped
 
 _USUAL_PLACES = 1500
 # In the rectangle around the boundaries, all of which a raster holds for every day.
@@ -50,7 +50,7 @@ def grid_within(boundaries: Boundaries, spacing_km: float | None, most: int) -> 
         {
             "station": _names(cell, len(x)),
             "latitude": latitude,
-            "longitude": longitude,
+            "longitude": wrapped(longitude),
             "area_km2": shapely.area(shapes) / 1e6,
         }
     )

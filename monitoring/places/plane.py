@@ -69,5 +69,10 @@ def polygons_in(shape: Any) -> shapely.MultiPolygon:
     return shapely.MultiPolygon(found)
 
 
+def wrapped(longitude: Any) -> Any:
+    """From −180° to 180°."""
+    return _near(longitude, 0)
+
+
 def _near(longitude: Any, centre: float) -> Any:
     return longitude - 360 * np.round((longitude - centre) / 360)

@@ -116,7 +116,11 @@ class MapStudy(GuidedStudy):
         paths = draw()
         with held_warnings():
             smooth = draw(local=False)
-        summary = summarise_map(paths, smooth, name, law)
+            marginals = fitted.marginals(
+                data, at, (times[0], times[-1]), forecast=analysis.ahead, threshold=law.threshold,
+                draws=analysis.draws, seed=self.seed, guidance=guidance,
+            )  # fmt: skip
+        summary = summarise_map(marginals, paths, smooth, name, law)
         tested = fitted.cross_validate(
             data, choosing.tested(days, name, times), seed=self.seed, guidance=guidance
         )
@@ -134,7 +138,7 @@ class MapStudy(GuidedStudy):
             maps_section(mapped),
             regions_section(mapped),
             tested_section(mapped, tested),
-            scope_section(mapped, analysis.draws, fitted.summary()),
+            scope_section(mapped, analysis.draws, marginals.sizes["draw"], fitted.summary()),
         ]
         own = own_files([self.from_fit, analysis.standard])
         about = {"title": self.title, "references": self.credit, "comment": kinds}

@@ -1,10 +1,19 @@
 """The opening of a map's report: the answer in plain words, and what it must be read with."""
 
+import numpy as np
 import pandas as pd
 
 from exceedance.posterior.law.map_summary import ANY_DAY, AVERAGE_DAY, WHOLE, failing_in
 from exceedance.reporting.document import Block, Bullets, Headlines, Section, Text
-from exceedance.reporting.sections.maps.mapped import NOUNS, Mapped, amount, between, date, share
+from exceedance.reporting.sections.maps.mapped import (
+    NOUNS,
+    Mapped,
+    amount,
+    between,
+    date,
+    is_certain,
+    share,
+)
 from exceedance.reporting.wording import chance
 
 type Headline = tuple[str, str, str]
@@ -12,6 +21,7 @@ type Headline = tuple[str, str, str]
 _WHOLES = {"population": "the people", "area_km2": "the area", "places": "the places"}
 _PREPOSITIONS = {"population": "for", "area_km2": "in", "places": "at"}
 _AVERAGES = {"population": "where the average resident lives", "area_km2": "at the average spot"}
+_NEGLIGIBLE, _TIED = 0.005, 1e-6  # as a probability, or in days
 
 
 def answer_section(mapped: Mapped) -> Section:
@@ -26,10 +36,12 @@ def answer_section(mapped: Mapped) -> Section:
         failed = "is estimated not to have complied"
         sentences.append(f"In {year} the air {failed} with {name} {_extent(mapped, rows)}.")
         # An expected area can be a sum of small chances, with no place likely to fail.
-        if (top := _highest(mapped, mapped.places[f"noncompliance_{year}"])) is not None:
-            sentences.append(f"The highest chance of that is {chance(top[0])}, {top[1]}.")
-        headlines.append(_headline(mapped, rows, f"where the air {failed} in {year}"))
-    blocks: list[Block] = [Text(" ".join(sentences)), Headlines(headlines)]
+        if top := _highest(mapped, mapped.places[f"noncompliance_{year}"]):
+            sentences.append(f"The highest chance of that is {chance(top[0])}{top[1]}.")
+        headlines += _headline(mapped, rows, f"where the air {failed} in {year}")
+    if not mapped.by_day and not summary.has_pattern:
+        sentences.append(_no_pattern(mapped, mapped.places["level"], "mean levels"))
+    blocks: list[Block] = [Text(" ".join(sentences)), Headlines(headlines or _levels(mapped))]
     blocks.append(Text(f"{_trust(mapped)} {mapped.site_kinds}", "note"))
     caveats = summary.law.notes + (summary.compliance.caveats if summary.compliance else [])
     if summary.compliance:
@@ -42,17 +54,16 @@ def _each_day(mapped: Mapped) -> tuple[list[str], list[Headline]]:
     assert table is not None
     verb, having = ("is expected to be", "expected to have") if mapped.ahead else ("was", "with")
     for day in mapped.times:
-        rows, chances = (
-            table.xs(day, level="time"),
-            mapped.summary.days["probability"].sel(time=day),
-        )
+        rows, own = table.xs(day, level="time"), mapped.summary.days.sel(time=day)
         sentences.append(
             f"On {day:%A} {date(day)} the {mapped.quantity} {verb} {mapped.above} "
             f"{_extent(mapped, rows)}."
         )
-        if (top := _highest(mapped, pd.Series(chances.values))) is not None:
-            sentences.append(f"The highest chance is {chance(top[0])}, {top[1]}.")
-        headlines.append(_headline(mapped, rows, f"{having} air {mapped.above} on {date(day)}"))
+        if top := _highest(mapped, pd.Series(own["probability"].values), day):
+            sentences.append(f"The highest chance is {chance(top[0])}{top[1]}.")
+        if not mapped.summary.day_has_pattern[day]:
+            sentences.append(_no_pattern(mapped, pd.Series(own["level"].values), "levels that day"))
+        headlines += _headline(mapped, rows, f"{having} air {mapped.above} on {date(day)}")
     return sentences, headlines
 
 
@@ -69,22 +80,38 @@ def _period(mapped: Mapped) -> tuple[list[str], list[Headline]]:
         f"From {mapped.span} the {mapped.quantity} was {mapped.above} on about "
         f"{amount(days['mean'])} of the {len(mapped.times):,} days, {where}."
     ]
-    headlines = [
-        (
-            f"{amount(days['mean'])} days",
-            f"{mapped.above}, {where}",
-            f"90% interval {between(days)}",
-        ),
-        _headline(mapped, summary.exposure.loc[ANY_DAY], f"with air {mapped.above} on some day"),
-    ]
-    if (top := _highest(mapped, mapped.places["days"])) is not None:
+    headlines = []
+    if not is_certain(days):
+        detail = f"90% interval {between(days)}"
+        headlines.append((f"{amount(days['mean'])} days", f"{mapped.above}, {where}", detail))
+    ever = summary.exposure.loc[ANY_DAY]
+    headlines += _headline(mapped, ever, f"with air {mapped.above} on some day")
+    if top := _highest(mapped, mapped.places["days"]):
         rows = summary.exposure_by_day.xs(worst, level="time")
         sentences += [
-            f"The most days were about {amount(top[0])}, {top[1]}.",
+            f"The most days at any place were about {amount(top[0])}{top[1]}.",
             f"The worst day was {date(worst)}, when it was so {_extent(mapped, rows)}.",
         ]
-        headlines.append(_headline(mapped, rows, f"with such air on the worst day, {date(worst)}"))
+        headlines += _headline(mapped, rows, f"with such air on the worst day, {date(worst)}")
     return sentences, headlines
+
+
+def _no_pattern(mapped: Mapped, levels: pd.Series, what: str) -> str:
+    levels = levels[mapped.places["trusted"]]
+    return (
+        f"No pattern between the places can be told: their expected {what} run from "
+        f"{amount(levels.min())} to {amount(levels.max())} ({mapped.units}), which is within their "
+        "uncertainty, so none is named as the worst."
+    )
+
+
+def _levels(mapped: Mapped) -> list[Headline]:
+    """For a map on which the limit decides nothing."""
+    places = mapped.places
+    mean = np.average(places["level"], weights=places.get(mapped.measures[0]))
+    where = _AVERAGES.get(mapped.measures[0], "at the average place")
+    detail = f"{amount(places['level'].min())} to {amount(places['level'].max())} across the map"
+    return [(f"{amount(mean)} {mapped.units}", f"{mapped.quantity} on average, {where}", detail)]
 
 
 def _extent(mapped: Mapped, rows: pd.DataFrame) -> str:
@@ -98,31 +125,41 @@ def _extent(mapped: Mapped, rows: pd.DataFrame) -> str:
     return f"{_PREPOSITIONS[measure]} {about}{text} of {_WHOLES[measure]}"
 
 
-def _headline(mapped: Mapped, rows: pd.DataFrame, meaning: str) -> Headline:
+def _headline(mapped: Mapped, rows: pd.DataFrame, meaning: str) -> list[Headline]:
+    """None if it is surely nothing or everything, which the sentences say."""
     main, *others = mapped.measures
     own = rows.xs(WHOLE, level="region")
+    if is_certain(own.loc[main]):
+        return []
     lines = [f"90% interval {between(own.loc[main])}, out of {amount(mapped.total(main))}"]
     lines += [
         f"{amount(own.loc[name, 'mean'])} {NOUNS[name]}, {between(own.loc[name])}"
         for name in others
+        if not is_certain(own.loc[name])
     ]
-    return f"{amount(own.loc[main, 'mean'])} {NOUNS[main]}", meaning, "\n".join(lines)
+    return [(f"{amount(own.loc[main, 'mean'])} {NOUNS[main]}", meaning, "\n".join(lines))]
 
 
-def _highest(mapped: Mapped, values: pd.Series) -> tuple[float, str] | None:
-    """The highest of the trusted places' values and where it is, unless none is above 0."""
-    values = values[mapped.places["trusted"]]
-    if not (values > 0).any():
+def _highest(
+    mapped: Mapped, values: pd.Series, day: pd.Timestamp | None = None
+) -> tuple[float, str] | None:
+    """The highest of the trusted places' values, and ", near ..." if there is a pattern."""
+    summary, values = mapped.summary, values[mapped.places["trusted"]]
+    if not (values >= _NEGLIGIBLE).any():
         return None
-    place = mapped.places.loc[values.idxmax()]
+    if not (summary.has_pattern if day is None else summary.day_has_pattern[day]):
+        return values.max(), ""
+    levels = summary.places["level"] if day is None else summary.days["level"].sel(time=day)
+    tied = values.index[values >= values.max() - _TIED]
+    place = mapped.places.loc[pd.Series(levels.values)[tied].idxmax()]
     north, east = place["latitude"], (place["longitude"] + 180) % 360 - 180
     latitude = f"{abs(north):.2f}° {'N' if north >= 0 else 'S'}"
     spot = f"{latitude}, {abs(east):.2f}° {'E' if east >= 0 else 'W'}"
     where = f"near {spot}" if mapped.layout.grid else f"at {place['station']}"
     where += f" in {place['region']}" if place.get("region") else ""
-    if (ties := (values == values.max()).sum()) > 1:
-        where = f"at {ties:,} places, such as {where.removeprefix('at ')}"
-    return values.max(), where
+    if len(tied) > 1:
+        where = f"at {len(tied):,} places, such as {where.removeprefix('at ')}"
+    return values.max(), f", {where}"
 
 
 def _trust(mapped: Mapped) -> str:

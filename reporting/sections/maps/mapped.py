@@ -102,3 +102,8 @@ def share(value: float) -> str:
 
 def between(row: pd.Series) -> str:
     return f"{amount(row['lower'])} to {amount(row['upper'])}"
+
+
+def is_certain(row: pd.Series) -> bool:
+    """Whether the interval's ends read the same."""
+    return amount(row["lower"]) == amount(row["upper"])

@@ -1,5 +1,8 @@
 """The maps of a map's report."""
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -7,16 +10,18 @@ from exceedance.reporting.document import Block, Pictures, Section
 from exceedance.reporting.plots.maps import CHANCE, DAYS, LEVEL, SPREAD, MapSheet
 from exceedance.reporting.sections.maps.mapped import Mapped, date
 
-# Its scale starts at 0, or the draws' own scatter would look like a pattern.
+# Its scale starts at 0, or small differences would look like a pattern.
 _UNCERTAINTY = "Its uncertainty (standard deviation)"
+_HALF_INTERVAL = 1.645  # of 90%, in standard deviations
+_FLAT = ": no pattern can be told"
 
 
 def maps_section(mapped: Mapped) -> Section:
     sheet = MapSheet(mapped.layout, mapped.stations, mapped.places["trusted"].to_numpy())
     places, law, blocks = mapped.places, mapped.summary.law, list[Block]()
-    counted = []
+    patterned, counted = mapped.summary.has_pattern, []
     if law.daily and len(mapped.times) > 1:
-        most = max(1, places["days"].max())
+        most = max(1, places["days" if patterned else "days_upper"].max())
         counted = [
             sheet.plot(places["days"], f"Expected days {mapped.above}", "days", DAYS, (0, most)),
             sheet.plot(places["probability"], "Chance of at least one such day", "%", CHANCE),
@@ -28,7 +33,13 @@ def maps_section(mapped: Mapped) -> Section:
         blocks += [Pictures(counted, f"All of {mapped.span}")] if counted else []
         return Section("Maps", blocks)
     levels = [
-        sheet.plot(places["level"], "Mean level", mapped.units, LEVEL),
+        sheet.plot(
+            places["level"],
+            "Mean level" + ("" if patterned else _FLAT),
+            mapped.units,
+            LEVEL,
+            _span(places, patterned),
+        ),
         sheet.plot(places["level_sd"], _UNCERTAINTY, mapped.units, SPREAD, (0, None)),
     ]
     blocks.append(Pictures(levels + counted, f"The {mapped.quantity}, {mapped.span}"))
@@ -50,15 +61,21 @@ def _day(
     mapped: Mapped, sheet: MapSheet, day: pd.Timestamp, shown: pd.DatetimeIndex
 ) -> list[Figure]:
     """The days that are `shown` share their colour scales."""
-    days, figures = mapped.summary.days, []
-    chance = f"Chance of being {mapped.above}" if mapped.summary.law.daily else ""
-    for name, title, units, colours in (
-        ("probability", chance, "%", CHANCE),
-        ("level", "Expected level", mapped.units, LEVEL),
-        ("level_sd", _UNCERTAINTY, mapped.units, SPREAD),
-    ):
-        if title:
-            every = days[name].sel(time=shown)
-            span = 0 if name == "level_sd" else float(every.min()), float(every.max())
-            figures.append(sheet.plot(every.sel(time=day).values, title, units, colours, span))
-    return figures
+    summary, figures = mapped.summary, []
+    own, every = summary.days.sel(time=day), summary.days.sel(time=shown)
+    if summary.law.daily:
+        title = f"Chance of being {mapped.above}"
+        figures.append(sheet.plot(own["probability"].values, title, "%", CHANCE))
+    title = "Expected level" + ("" if summary.day_has_pattern[day] else _FLAT)
+    span, most = _span(every, summary.day_has_pattern[shown].any()), float(every["level_sd"].max())
+    return [
+        *figures,
+        sheet.plot(own["level"].values, title, mapped.units, LEVEL, span),
+        sheet.plot(own["level_sd"].values, _UNCERTAINTY, mapped.units, SPREAD, (0, most)),
+    ]
+
+
+def _span(figures: Any, patterned: bool) -> tuple[float, float]:
+    """The levels' range. Without a pattern the colours also span a place's 90% interval."""
+    margin = 0 if patterned else _HALF_INTERVAL * float(np.median(figures["level_sd"]))
+    return max(0, float(figures["level"].min()) - margin), float(figures["level"].max()) + margin

@@ -4,7 +4,7 @@ import pandas as pd
 
 from exceedance.posterior.law.map_summary import WHOLE
 from exceedance.reporting.document import Block, Section, Table, Text
-from exceedance.reporting.sections.maps.mapped import Mapped, amount, between, date
+from exceedance.reporting.sections.maps.mapped import Mapped, amount, between, date, is_certain
 
 _HEADINGS = {"population": "People", "area_km2": "Area in km²", "places": "Places"}
 _MOST_OPEN, _MOST_LISTED = 25, 500  # regions
@@ -49,7 +49,10 @@ def regions_section(mapped: Mapped) -> Section:
 
 
 def _cells(rows: pd.DataFrame) -> pd.Series:
-    return rows.apply(lambda row: f"{amount(row['mean'])}\n{between(row)}", axis=1)
+    def cell(row: pd.Series) -> str:
+        return amount(row["mean"]) + ("" if is_certain(row) else f"\n{between(row)}")
+
+    return rows.apply(cell, axis=1)
 
 
 def _untrusted(mapped: Mapped, measure: str) -> pd.Series:

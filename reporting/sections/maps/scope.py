@@ -67,16 +67,19 @@ def tested_section(mapped: Mapped, tested: LeftOut) -> Section:
     return replace(section, blocks=[*(Text(note, "note") for note in notes), *section.blocks])
 
 
-def scope_section(mapped: Mapped, draws: int, parameters: pd.DataFrame) -> Section:
+def scope_section(mapped: Mapped, draws: int, paths: int, parameters: pd.DataFrame) -> Section:
     grid, count = mapped.layout.grid, len(mapped.places)
     facts = [
         f"There are {count:,} places, in cells of {grid.spacing_km:g} km on an equal-area "
         "projection. Cells are cut at the boundaries, and each piece takes the value of one point."
         if grid
         else f"The {count:,} places are those of the study's table.",
-        f"A place's value is what a monitor there would read. All figures come from {draws:,} "
-        f"joint draws of SpaceTimeGP, given {mapped.stations.sizes['station']} monitors. Chance "
-        f"alone moves a probability by about {50 / draws**0.5:.1f} percentage points.",
+        "A place's value is what a monitor there would read, by SpaceTimeGP and given "
+        f"{mapped.stations.sizes['station']} monitors. The maps rest on {paths:,} paths that use "
+        "the same random numbers at every place, so that chance draws no pattern. The intervals of "
+        f"sums and maxima come from {draws:,} joint draws.",
+        "A worst place is named only if a monitor at the highest place would read more than one at "
+        "the lowest with a chance of 90% or more.",
         f"Remote ones apart, no monitor is more than {mapped.reach_km:.3g} km from its nearest "
         "neighbour, so leaving one out tests the map no farther than that.",
     ]

@@ -31,6 +31,7 @@ GRID = 'boundaries = "areas.geojson"\nspacing_km = 15'
 LAW = 'standard = "eu-2008"\ndraws = 40'
 NETWORK = daily_network(days=365)
 NETWORK = NETWORK.assign_coords(site_type=("station", ["urban"] * 4 + ["traffic"] * 2))
+NETWORK["pm10"].values *= np.exp(1.5 * (47.3 - NETWORK["latitude"].values))  # a clear pattern
 SHORT = NETWORK.isel(time=slice(40))
 
 
@@ -80,18 +81,21 @@ def year(tmp_path_factory):
         ex.load(folder / "out/fit.nc").interpolate(NETWORK, at, draws=40, seed=1, local=local)
         for local in (True, False)
     ]
-    return folder / "out", results, places, *(each["pm10"].values[0] for each in draws)
+    own = ex.load(folder / "out/fit.nc").marginals(NETWORK, at, threshold=50.5, seed=1).compute()
+    return folder / "out", results, places, *(each["pm10"].values[0] for each in draws), own
 
 
 def test_each_places_figures_are_those_of_its_draws(year):
-    *_, places, values, _ = year
+    _, _, places, *_, marginals = year
+    values = marginals["pm10"].values[0]
+    ends = len(values) // 20 - 1, len(values) * 19 // 20 - 1
     days, means = (values >= 50.5).sum(axis=1), values.mean(axis=1)
     expected = {
         "level": means.mean(axis=0),
         "level_sd": means.std(axis=0, ddof=1),
-        "level_lower": np.sort(means, axis=0)[1],
-        "days": days.mean(axis=0),
-        "days_upper": np.sort(days, axis=0)[37],
+        "level_lower": np.sort(means, axis=0)[ends[0]],
+        "days": marginals["probability"].sum("time"),
+        "days_upper": np.sort(days, axis=0)[ends[1]],
         "probability": (days > 0).mean(axis=0),
         "noncompliance_2023": ((days > 35) | (means >= 40.5)).mean(axis=0),
     }
@@ -101,19 +105,23 @@ def test_each_places_figures_are_those_of_its_draws(year):
 
 
 def test_the_sums_and_maxima_are_those_of_the_draws(year):
-    _, results, places, values, smooth = year
+    _, results, places, values, smooth, marginals = year
     above, west = values >= 50.5, (places["region"] == "West").to_numpy()
     failing = (above.sum(axis=1) > 35) | (values.mean(axis=1) >= 40.5)
     people = np.sort(failing @ (places["population"] * west))
     row = results.tables["exposure"].loc["not complying in 2023", "population", "West"]
-    np.testing.assert_allclose(row, [people.mean(), people[1], people[37], 90_000])
+    expected = places["noncompliance_2023"] @ (places["population"] * west)
+    assert abs(expected - people.mean()) < 4 * people.std() / 40**0.5
+    np.testing.assert_allclose(row, [expected, people[1], people[37], 90_000])
     by_day = results.tables["exposure_by_day"].loc["area_km2"].xs("(whole map)", level="region")
-    np.testing.assert_allclose(by_day["mean"], (above @ places["area_km2"].to_numpy()).mean(0))
+    np.testing.assert_allclose(
+        by_day["mean"], marginals["probability"].values @ places["area_km2"], 1e-5
+    )
     highest = smooth[..., west].max(axis=(1, 2)).mean()
     assert results.tables["maxima"].loc["West", "mean"] == pytest.approx(highest, rel=1e-4)
-    likeliest = failing.mean(axis=0)[places["trusted"]].max()
+    likeliest = places["noncompliance_2023"][places["trusted"]].max()
     assert f"highest chance of that is {chance(likeliest)}," in opening(results)
-    residents = above.sum(axis=1).mean(axis=0) @ places["population"] / 100_000
+    residents = places["days"] @ places["population"] / 100_000
     assert f"on about {residents:.3g} of the 365 days, where the average resident" in opening(
         results
     )
@@ -131,8 +139,9 @@ def test_places_far_from_any_station_are_marked_and_not_named_as_the_highest(yea
     clear = abs(nearest - reach) > 0.3
     assert set(places["trusted"]) == {True, False}
     assert (places["trusted"] == (nearest < reach))[clear].all()
-    assert f"most days were about {places['days'][places['trusted']].max():.3g}," in opening(
-        results
+    assert (
+        f"most days at any place were about {places['days'][places['trusted']].max():.3g},"
+        in opening(results)
     )
 
 
@@ -150,15 +159,15 @@ def test_the_geojson_covers_the_boundaries_with_the_tables_values(year):
 
 
 def test_the_rasters_have_each_value_where_their_own_projection_puts_it(year):
-    out, _, places, values, _ = year
+    out, _, places, *_, marginals = year
     raster, days = (xr.load_dataset(out / name) for name in ("map.nc", "map_days.nc"))
     crs = CRS.from_cf({key: v for key, v in raster["crs"].attrs.items() if key != "crs_wkt"})
     whole = places[places["area_km2"] > 15**2 / 2]
     x, y = Transformer.from_crs(4326, crs).transform(whole["latitude"], whole["longitude"])
     spots = {"x": xr.DataArray(x), "y": xr.DataArray(y), "method": "nearest"}
     np.testing.assert_allclose(raster["days"].sel(**spots), whole["days"], rtol=1e-6)
-    expected = (values >= 50.5).mean(axis=0)[:, whole.index]
-    np.testing.assert_allclose(days["probability"].sel(**spots), expected, rtol=1e-6)
+    expected = marginals["probability"][:, whole.index]
+    np.testing.assert_allclose(days["probability"].sel(**spots), expected, atol=1e-5)
     assert float(raster["population"].sum()) == pytest.approx(100_000)
     assert list(days.indexes["time"]) == list(NETWORK.indexes["time"])
     assert (raster.attrs["Conventions"], raster["level"].attrs["units"]) == ("CF-1.8", "ug m-3")
@@ -185,6 +194,61 @@ def test_the_report_is_whole_and_keeps_names_as_text(year):
     assert list(counted) == list((NETWORK["pm10"] >= 50.5).sum("time").values)
 
 
+@pytest.fixture(autouse=True, scope="module")
+def few_paths():
+    with mock.patch("exceedance.inference.field.marginals._PATHS", (200, 400)):
+        yield
+
+
+def test_two_seeds_give_one_map(tmp_path):
+    path, maps = study(tmp_path), []
+    for seed in (1, 2):
+        (tmp_path / "seeded.toml").write_text(f"seed = {seed}\n{path.read_text()}")
+        maps.append(analysed(tmp_path / "seeded.toml").tables["places"])
+    assert not maps[0].equals(maps[1])
+    for name in ("level", "days"):
+        assert maps[0][name].corr(maps[1][name]) > 0.999
+
+
+def test_without_a_pattern_no_place_is_named_and_the_colours_stay_wide(tmp_path):
+    alike = SHORT.copy(deep=True)
+    alike["pm10"] = SHORT["pm10"].copy(
+        data=SHORT["pm10"].mean("station").values[:, None] + np.arange(6) / 3
+    )
+    results = analysed(study(tmp_path, network=alike))
+    assert "No pattern between the places can be told" in opening(results)
+    assert "° N" not in opening(results)
+    levels, figure = results.tables["places"], results.sections[1].blocks[0].figures[0]
+    colours = figure.axes[0].collections[0].norm
+    assert np.ptp(levels["level"]) < 3
+    assert colours.vmax - colours.vmin > 3 * levels["level_sd"].median() > 10
+
+
+@pytest.mark.parametrize("threshold", [0.01, 5000])
+def test_a_sure_figure_gets_no_card(tmp_path, threshold):
+    results = analysed(study(tmp_path, analysis=f"threshold = {threshold}\ndraws = 40"))
+    (card,) = results.headlines
+    places = results.tables["places"]
+    mean = np.average(places["level"], weights=places["population"])
+    assert card.startswith(f"{mean:.3g} µg/m³ daily mean of PM10 on average")
+    assert "100,000 to 100,000" not in results.sections[2].blocks[0].frame.to_string()
+
+
+def test_the_geojson_is_cut_at_the_antimeridian(tmp_path):
+    east = (SHORT["longitude"] + 164.5 + 180) % 360 - 180
+    path = study(tmp_path, network=SHORT.assign_coords(longitude=east))
+    parts = [ring(179.4, 47, 180, 47.6)], [ring(-180, 47, -179.6, 47.6)]
+    write_features(tmp_path / "areas.geojson", feature(*parts, kind="MultiPolygon"))
+    features = json.loads(analysed(path).files["map.geojson"])["features"]
+    shapes = shapely.get_parts([shapely.geometry.shape(each["geometry"]) for each in features])
+    west, _, east, _ = shapely.bounds(shapes).T
+    assert (west.min(), east.max()) == (-180, 180)
+    assert (east - west).max() < 0.3
+    assert max(abs(each["properties"]["longitude"]) for each in features) <= 180
+    areas = [Geod(ellps="WGS84").geometry_area_perimeter(shape)[0] / 1e6 for shape in shapes]
+    assert sum(areas) == pytest.approx(box_km2(0, 47, 1, 47.6), rel=1e-4)
+
+
 def test_a_forecast_reads_nothing_from_its_start_on(tmp_path):
     ahead = 'threshold = 35\ndraws = 40\ndays = 2\nstart = "2023-02-10"'
     longer = analysed(study(tmp_path, analysis=ahead, network=NETWORK.isel(time=slice(45))))
@@ -196,8 +260,9 @@ def test_a_forecast_reads_nothing_from_its_start_on(tmp_path):
     places = ended.tables["places"]
     pd.testing.assert_frame_equal(longer.tables["places"], places, rtol=1e-3)
     at = places[["station", "latitude", "longitude"]]
-    paths = ended.fits["fit"].forecast(SHORT, steps=2, at=at, draws=40, seed=1)["pm10"]
-    np.testing.assert_allclose(places["probability_20230211"], (paths[0, :, 1] > 35).mean("draw"))
+    paths = ended.fits["fit"].forecast(SHORT, steps=2, at=at, draws=4000, seed=1)["pm10"]
+    shares = (paths[0, :, 1] > 35).mean("draw")  # with a standard error of 0.008
+    np.testing.assert_allclose(places["probability_20230211"], shares, atol=0.035)
     assert "A forecast's errors are larger" in ended.sections[3].blocks[0].text
 
 

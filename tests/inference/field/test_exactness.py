@@ -98,6 +98,27 @@ def test_a_forecast_is_the_conditional_normal_given_the_days_before_it(start, at
     assert_normal(drawn["pm10"], *normal, cells(start + 3, count)[start:])
 
 
+@pytest.mark.parametrize("forecast", [False, True])
+def test_marginals_are_each_places_conditional_normal(forecast):
+    found = FIT.marginals(
+        NETWORK, ALL, ("2023-01-10", "2023-01-12"), forecast=forecast, threshold=35, draws=DRAWS,
+        seed=1,
+    ).compute()  # fmt: skip
+    mean, covariance = given(roots(places=8, until=9 if forecast else DAYS), ALL)
+    asked = cells(DAYS, 8)[9:12]
+    sd = np.sqrt(np.maximum(covariance.diagonal()[asked], 1e-12))
+    exact = stats.norm.sf(np.cbrt(35), mean[asked], sd)
+    np.testing.assert_allclose(found["probability"][:, 5:], exact[:, 5:], atol=0.01)
+    np.testing.assert_allclose(found["probability"], exact, atol=0.025)
+    np.testing.assert_allclose(
+        np.cbrt(found["pm10"]).mean(("chain", "draw"), dtype=float), mean[asked], atol=1e-3
+    )
+    for place in np.flatnonzero((sd > 1e-3).any(axis=0)):
+        # Mirror images are no further draws, so a few of the paths are picked at random.
+        picked = found["pm10"].values[0, np.random.default_rng(1).permutation(DRAWS)[: DRAWS // 4]]
+        assert_normal(picked[..., place], mean, covariance, asked[:, place])
+
+
 def test_a_one_step_draw_knows_the_days_before_it():
     drawn = FIT.predict(NETWORK, draws=DRAWS, seed=1)["pm10"]
     for day in (0, 7, 13):

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from changed_fits import SAVED
 from field_cases import BETA, daily_network, known_fit
 
 import exceedance as ex
+from exceedance.core.errors import held_warnings
 
 NETWORK = daily_network(days=80)
 DAYS = NETWORK.indexes["time"]
@@ -123,3 +125,20 @@ def test_maps_follow_a_subclasss_correlation():
     fit = known_fit(NETWORK, Uncorrelated(pollutant="pm10", calendar=[]))
     paths = roots(fit.interpolate(NETWORK, PLACES, draws=2000, seed=1))
     assert float(abs(paths.mean(("chain", "draw")) - BETA["level"]).max()) < 0.06
+
+
+def test_a_field_of_format_2_maps_forecasts_and_updates():
+    fit, data = ex.load(SAVED / "format-2/field.nc"), daily_network(days=14, stations=4)
+    assert not fit.training.seasonal_spread
+    places = data.isel(station=[0]).drop_vars("pm10").assign_coords(station=["beside S1"])
+    later = data.assign_coords(time=data.indexes["time"] + pd.Timedelta(days=14))
+    with held_warnings():
+        updated = fit.update(later)
+        drawn = [
+            fit.interpolate(data, places, seed=1),
+            fit.marginals(data, places, seed=1),
+            updated.forecast(later, at=places, seed=1),
+        ]
+    assert updated.period[1].startswith("2023-01-28")
+    for each in drawn:
+        assert float(each["pm10"].mean()) == pytest.approx(float(data["pm10"][:, 0].mean()), 0.4)
