@@ -19,6 +19,10 @@ from exceedance.monitoring.network import station_values
 from exceedance.monitoring.timeaxis import times_of
 
 
+class _GapsAsKnown(FieldTraining):
+    """Under this training, every gap reads the centre."""
+
+
 @dataclass(frozen=True)
 class FieldDesign:
     """`days` has the pollutant and every input. `rows` are those that were asked for."""
@@ -41,7 +45,15 @@ class FieldDesign:
     @cached_property
     def roots(self) -> np.ndarray:
         """Of all the days, on (time, station)."""
-        return root(station_values(self.days, self.pollutant), self.training.power)
+        roots = root(station_values(self.days, self.pollutant), self.training.power)
+        if isinstance(self.training, _GapsAsKnown):
+            return np.nan_to_num(roots, nan=self.training.own.centre)
+        return roots
+
+    @property
+    def estimates(self) -> FieldTraining:
+        """What the guards on a changed graph take as known. Its density must have no free gaps."""
+        return _GapsAsKnown(**dict(self.training))
 
     @cached_property
     def terms(self) -> Terms:
