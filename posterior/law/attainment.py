@@ -137,6 +137,11 @@ class Attainment:
             states = worst(states[..., self.counting], -1)[..., None]
         return pd.DataFrame(1 - states.mean(0, dtype=float), self.years, self._places(level))
 
+    def stations_exceeding(self, year: int) -> np.ndarray:
+        """The 5th, 50th and 95th percentile of how many stations exceed a limit."""
+        states = _states(self.results)[:, self.years.index(year), self.counting]
+        return np.percentile((states == 1).sum(axis=1), [5, 50, 95], method="inverted_cdf")
+
     def cuts(self, year: int, prob: float, level: str) -> pd.Series:
         """What raises the chance to `prob`. It is NaN where the measurements already exceed."""
         chance = self.chances(level).loc[year]

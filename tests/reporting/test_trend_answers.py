@@ -45,6 +45,7 @@ def test_a_count_of_days_decides_and_is_plotted_beside_today():
     assert text.startswith("Will eu-2030 be met in 2030? It could go either way.")
     assert "met at both stations is 40%" in text
     assert "The limit that decides is that on the days above 50 µg/m³." in text
+    assert "put at 1 (90% interval 0 to 1). The chance is lowest at Road with 40%." in text
     assert "must be 20% lower" in text  # 63 must fall below 50.5
     today, roadmap = answer.today([found.measured], [found])
     assert "Road, was above a limit of eu-2030, which applies from 2030" in today.text
@@ -52,7 +53,7 @@ def test_a_count_of_days_decides_and_is_plotted_beside_today():
     assert "roadmap? Not yet." in roadmap.text
     assert "in 2026 is 60%, and a roadmap would then be due by the end of 2028" in roadmap.text
     charts, table, _ = answer.answer_section([], [found]).blocks
-    assert table.rows[0][:2] == ["Road", "40%\n20% lower for 90%; not probable by 2031"]
+    assert table.rows[0][:2] == ["Road", "40%\nneeds a cut of 20%; not probable by 2031"]
     assert table.rows[0][2:] == ["0\n2030: 20 (12 to 30)", "30\n2030: 15 (14 to 16)"]
     for figure in (charts.figures[0], coming_section([found], "").blocks[1].figures[0]):
         assert figure.get_suptitle() == "Days above 50 µg/m³: 18 allowed"

@@ -10,7 +10,7 @@ from exceedance.reporting.plots.prospects import plot_standing
 from exceedance.reporting.sections.compliance.answer import verdict
 from exceedance.reporting.sections.compliance.judged import Judged, against, figure
 from exceedance.reporting.sections.compliance.roadmap import counting_years, roadmap
-from exceedance.reporting.sections.trend.prospect import PROBABLE, Prospect
+from exceedance.reporting.sections.trend.prospect import Prospect
 from exceedance.reporting.wording import chance, counted, joined, limit_figure, percent
 
 # How sure an answer must be to be a plain yes or no.
@@ -65,11 +65,11 @@ def _what_is_lacking(prospect: Prospect) -> list[str]:
     year, own, limit = prospect.year, prospect.chances.loc[prospect.year], prospect.limits[0]
     lines = []
     if len(own) > 1:
-        doubtful = own[own < PROBABLE] if (own < PROBABLE).any() else own[:1]
-        named = joined([f"{chance(p)} at {name}" for name, p in doubtful[:3].items()])
+        least, usual, most = prospect.projected.judged_in(year).stations_exceeding(year)
+        named = joined([f"{name} with {chance(p)}" for name, p in own[own < 1][:3].items()])
         lines.append(
-            f"Taken one by one, {(own >= PROBABLE).sum()} of the {len(own)} are more likely than "
-            f"not to meet it. The chance is as low as {named}."
+            f"The number of them above a limit is put at {usual} (90% interval {least} to {most}). "
+            f"The chance is lowest at {named}."
         )
     if len(prospect.limits) > 1:
         lines.append(f"The limit that decides is that on the {limit_figure(limit)}.")
@@ -168,7 +168,8 @@ def _station_table(prospect: Prospect, folded: bool) -> Table:
         tones[title] = today["verdict"].map({EXCEEDED: "bad", MET: "good"}).to_dict()
     table = pd.DataFrame(texts, pd.Index(stations, name="station"))
     caption = (
-        f"{prospect.name}: each station's chance, and its figures with 90% intervals for {year}"
+        f"{prospect.name} at each station: the chance, the cut that makes it {SURE:.0%}, and each "
+        f"figure as measured and as projected, with its 90% interval"
     )
     colours = pd.DataFrame(tones, table.index, table.columns, object).fillna("unknown")
     return Table(table, caption, folded=folded or len(table) > _MOST_OPEN_STATIONS, tones=colours)
@@ -182,7 +183,7 @@ def _chance_cell(prospect: Prospect, station: str, cuts: pd.Series) -> str:
     if station not in prospect.chances:
         return "–\nnot projected"
     chances = prospect.chances[station]
-    details = [f"{_cut(cuts[station])} lower for {SURE:.0%}"] if cuts[station] > 0 else []
+    details = [f"needs a cut of {_cut(cuts[station])}"] if cuts[station] > 0 else []
     if (first := prospect.probable_from(chances)) is None:
         details.append(f"not probable by {chances.index[-1]}")
     elif first > prospect.year:

@@ -45,7 +45,7 @@ def improving(slope: pd.Series, pollutant: str, years: tuple[int, int], adjusted
     }
     word, tone = answers[_direction(slope)]
     lines = [f"From {years[0]} to {years[1]}, {pollutant} {_in_words(slope, ' a year')}."]
-    lines.append("The weather is taken out." if adjusted else "The weather is not taken out.")
+    lines.append("The weather is taken out." if adjusted else "No weather data were used.")
     return Text(f"Is the air getting better? {word}.\n{' '.join(lines)}", tone)
 
 
