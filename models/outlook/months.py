@@ -40,8 +40,9 @@ class MonthPool:
         daily = _days(past, peaks)
         known = (~np.isnan(daily[-YEAR:])).sum(axis=0) >= _LEAST_DAYS
         values = np.where(known, _completed(past, daily), np.nan).astype(np.float32)
-        present = (~np.isnan(values)).mean(axis=1).sum(axis=1) / max(known.sum(), 1)
-        lengths = np.bincount(month_of(np.arange(2 * YEAR)))[: month_of(days_ahead - 1) + 1]
+        present = (~np.isnan(values)).mean(axis=1).sum(axis=1) / max(int(known.sum()), 1)
+        months = month_of(np.arange(2 * YEAR))
+        lengths = np.bincount(months)[: months[days_ahead - 1] + 1]
         starts = len(past) + np.cumsum(lengths) - lengths
         choices = [_choices(present, *month) for month in zip(starts, lengths, strict=True)]
         return cls(values, daily, _days(values, peaks), known, lengths, choices)

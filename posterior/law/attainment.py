@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -102,7 +102,7 @@ class Attainment:
     results: list[Checked]
     caveats: list[str]
     counting: np.ndarray  # which stations the level "city" is of
-    _needed: dict[int, np.ndarray] = field(default_factory=dict)  # `_cuts` of the years asked for
+    _found: dict[int, "_Cuts"] = field(default_factory=dict)  # for the years that were asked for
 
     @classmethod
     def of(cls, data: xr.Dataset, standard: StandardLike, observed: NetworkLike | None) -> Self:
@@ -147,13 +147,16 @@ class Attainment:
         chance = self.chances(level).loc[year]
         if not (chance < prob - 1e-9).any():
             return 0 * chance
-        if year not in self._needed:
-            self._needed[year] = self._cuts(year)
-        needed = self._needed[year]
+        needed = self._cuts(year).needed
         if level == "city":
             needed = needed[:, self.counting].max(axis=1, keepdims=True)
         cut = np.quantile(needed, prob - 1e-9, axis=0, method="inverted_cdf")
         return pd.Series(cut, chance.index).where((cut < 1) & chance.notna())
+
+    def deciding(self, year: int) -> pd.Series:
+        """In how many draws and stations each limit is the last that a growing cut would meet."""
+        names = [limit.description for limit in self.standard.limits]
+        return pd.Series(self._cuts(year).last_met.sum(axis=(1, 2)), names)
 
     def table(self, year: int, prob: float, level: str) -> pd.DataFrame:
         """That of `attainment`."""
@@ -187,14 +190,20 @@ class Attainment:
         stations = self.case.source.data["station"].values
         return pd.Index(stations if level == "station" else ["every station"], name="station")
 
-    def _cuts(self, year: int) -> np.ndarray:
-        """The cut that each draw needs at each station, by halving. It is 1 where none suffices."""
+    def _cuts(self, year: int) -> "_Cuts":
+        if year not in self._found:
+            self._found[year] = self._by_halving(year)
+        return self._found[year]
+
+    def _by_halving(self, year: int) -> "_Cuts":
         source, standard = self.case.source, self.standard
         since = year - max(limit.years for limit in standard.limits)
         paths = source.data[standard.pollutants].sel(time=slice(f"{since}-12-31", str(year)))
         paths = paths.transpose(*sample_dims(paths), "time", "station").compute()
         observed = source.observed if times_of(source.data)[0].year > since else None
-        high = (_states(self.results)[:, self.years.index(year)] != 0).astype(float)
+        states = _by_limit(self.results)[:, :, self.years.index(year)]
+        failing = states == 1
+        high = (states != 0).any(axis=0).astype(float)
         low = np.zeros(high.shape)
         for _ in range(_HALVINGS):
             cut = (low + high) / 2
@@ -202,11 +211,18 @@ class Attainment:
             kept = kept.reshape(*(paths.sizes[dim] for dim in sample_dims(paths)), 1, -1)
             lowered = paths.copy(data={name: values.data * kept for name, values in paths.items()})
             with held_warnings():  # as for the paths themselves
-                enough = (
-                    _states(check_limits(Source(lowered, observed), standard, [year]))[:, 0] == 0
-                )
-            low, high = np.where(enough, low, cut), np.where(enough, cut, high)
-        return high
+                results = check_limits(Source(lowered, observed), standard, [year])
+            states = _by_limit(results)[:, :, 0]
+            enough = (states == 0).all(axis=0)
+            low = np.where(enough, low, cut)
+            high = np.where(enough, cut, high)
+            failing = np.where(enough, failing, states == 1)
+        return _Cuts(high, failing)
+
+
+class _Cuts(NamedTuple):
+    needed: np.ndarray  # on (draw, station); 1 where no cut suffices
+    last_met: np.ndarray  # on (limit, draw, station): whether it fails under a little less
 
 
 def assessable(source: Source, standard: Standard) -> tuple[Standard, list[str]]:
@@ -221,7 +237,11 @@ def assessable(source: Source, standard: Standard) -> tuple[Standard, list[str]]
     return standard.replace(limits=usable), [caveat] if left else []
 
 
+def _by_limit(results: list[Checked]) -> np.ndarray:
+    """Whether each is exceeded, on (limit, draw, year, station)."""
+    states = np.stack([each.states for each in results])
+    return states.reshape(len(results), -1, *states.shape[-2:])
+
+
 def _states(results: list[Checked]) -> np.ndarray:
-    """Whether any limit is exceeded, on (draw, year, station)."""
-    states = worst(np.stack([each.states for each in results]), 0)
-    return states.reshape(-1, *states.shape[-2:])
+    return worst(_by_limit(results), 0)

@@ -1,5 +1,6 @@
 """A limit's yearly figure at each station, as measured and as projected."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -11,6 +12,7 @@ from exceedance.reporting.wording import limit_figure
 
 _MOST_STATIONS = 30
 _LONGEST_NAME = 26
+_WIDTH = np.array([-0.2, 0.2])
 
 
 def _title(limit: Limit) -> str:
@@ -54,11 +56,11 @@ def plot_years(
     figure, axes = station_panels(stations)
     for station, ax in zip(stations, axes, strict=True):
         rows, past = coming.loc[station], measured[measured["station"] == station]
-        if len(rows) > 1:
-            band = ax.fill_between(rows.index, rows["lower"], rows["upper"], color=style.SKY, lw=0)
-        else:
-            band = ax.vlines(rows.index, rows["lower"], rows["upper"], style.SKY, linewidth=4)
-        band.set_alpha(0.45)
+        # A single year has no width of its own.
+        edges = rows if len(rows) > 1 else pd.concat([rows, rows]).set_axis(rows.index[0] + _WIDTH)
+        band = ax.fill_between(
+            edges.index, edges["lower"], edges["upper"], color=style.SKY, alpha=0.45, lw=0
+        )
         (line,) = ax.plot(rows.index, rows["median"], ".-", color=style.BLUE, ms=3)
         (dots,) = ax.plot(past["year"], past["value"], ".", color=style.INK, clip_on=False)
         allowed = ax.axhline(limit.most, color=style.RED, linestyle="--", linewidth=1)

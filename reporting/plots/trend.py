@@ -101,11 +101,11 @@ def plot_weather_effects(effects: pd.DataFrame) -> Figure:
     for ax, (name, rows) in zip(axes, parts.items(), strict=False):
         _band(ax, rows.index.get_level_values("value"), rows)
         ax.axhline(0, color=style.INK, linewidth=0.7)
-        ax.set_xlabel(style.wrapped(with_units(name, effects.attrs["units"][name]), 24))
+        ax.set_xlabel(style.wrapped(with_units(name, effects.attrs["units"][name]), 20))
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         if name.endswith("wind_direction"):
             ax.set_xticks(np.arange(0, 361, 90), ["N", "E", "S", "W", "N"])
-            ax.set_xlabel("where the wind comes from")
+            ax.set_xlabel("wind from")
     figure.supylabel("against the average day", fontsize=10)
     return figure
 

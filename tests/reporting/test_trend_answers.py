@@ -120,3 +120,12 @@ def test_long_names_keep_apart(count):
     FigureCanvasAgg(figure).draw()
     left, right = (ax.title.get_window_extent() for ax in axes[:2])
     assert left.x1 < right.x0
+
+
+def test_of_two_limits_that_fail_the_one_that_needs_the_deeper_cut_decides():
+    # Every day is above 50, but a cut of 20% mends that, and the annual mean needs 66%.
+    measured = days(2028, 2029, {"Road": 60}).sel(time=slice(None, "2029-11"))
+    future = days(2029, 2030, {"Road": 60}).sel(time=slice("2029-12", None))
+    found = prospect(measured, [future] * 2)
+    assert "decides is that on the annual mean" in answer.on_time(found, 0).text
+    assert answer.today([found.measured], [found])[0].text.startswith("In 2028, Road was above")

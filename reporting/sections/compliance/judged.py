@@ -83,9 +83,18 @@ class Judged:
     def binds(self, year: int) -> bool:
         return year >= (self.result.standard.applies_from or year)
 
+    @property
+    def latest_finished(self) -> int:
+        """The same as `latest`, or the year before if that is not over and there is one."""
+        year = self.latest
+        return year - 1 if self._unfinished(year) and len(self.rows(year - 1)) else year
+
+    def _unfinished(self, year: int) -> bool:
+        return (self.last + DAY).year == year
+
     def when(self, year: int) -> str:
-        unfinished = (self.last + DAY).year == year
-        return f"In {year}" + (f" until {self.last.day} {self.last:%B}" if unfinished else "")
+        until = f" until {self.last.day} {self.last:%B}" if self._unfinished(year) else ""
+        return f"In {year}{until}"
 
     def rows(self, year: int) -> pd.DataFrame:
         return self.table[self.table["year"] == year]

@@ -10,11 +10,9 @@ from exceedance.reporting.plots.prospects import plot_standing
 from exceedance.reporting.sections.compliance.answer import verdict
 from exceedance.reporting.sections.compliance.judged import Judged, against, figure
 from exceedance.reporting.sections.compliance.roadmap import counting_years, roadmap
-from exceedance.reporting.sections.trend.prospect import Prospect
+from exceedance.reporting.sections.trend.prospect import SURE, Prospect
 from exceedance.reporting.wording import chance, counted, joined, limit_figure, percent
 
-# How sure an answer must be to be a plain yes or no.
-SURE = 0.9
 _SPREAD = ["median", "lower", "upper"]
 _MOST_OPEN_STATIONS = 30
 
@@ -32,14 +30,14 @@ def on_time(prospect: Prospect, scenario: float) -> Text:
     who = stations[0] if len(stations) == 1 else f"all {len(stations)} stations"
     who = {2: "both stations"}.get(len(stations), who)
     who = who.replace("stations", "projected stations") if prospect.unprojected else who
-    basis = "If the trend goes on"
+    basis = "Projected from the past years"
     if scenario:
         change = "cut" if scenario < 0 else "rise"
         basis += f", with a further {change} of {percent(scenario)} a year"
     lines = [f"{basis}, the chance that it is met at {who} is {chance(probability)}."]
     if prospect.without_scenario is not None:
         plain = prospect.without_scenario.judged_in(year).chances("city").loc[year].iloc[0]
-        lines.append(f"By the trend alone it is {chance(plain)}.")
+        lines.append(f"Without that change it is {chance(plain)}.")
     if probability < SURE:
         lines += _what_is_lacking(prospect)
     return Text(f"{question} {word}.\n{' '.join([*lines, *_left_out(prospect)])}", tone)
@@ -123,8 +121,8 @@ def today(standards: list[Judged], prospects: list[Prospect]) -> list[Text]:
 
 
 def _standing(standards: list[Judged]) -> Text:
-    """Where the stations stand in the latest year, as a compliance report would say it."""
-    first, *others = (verdict(each, standards[0].latest) for each in standards)
+    """Where the stations stand in the latest whole year, as a compliance report would say it."""
+    first, *others = (verdict(each, standards[0].latest_finished) for each in standards)
     lead, _, rest = first.text.partition("\n")
     lines = [rest, *(other.text.partition("\n")[0] for other in others)]
     tones = {each.tone for each in (first, *others)}
@@ -153,7 +151,7 @@ def answer_section(answers: list[Text], prospects: list[Prospect]) -> Section:
 
 
 def _station_table(prospect: Prospect, folded: bool) -> Table:
-    year, latest = prospect.year, prospect.measured.latest
+    year, latest = prospect.year, prospect.measured.latest_finished
     above = list(prospect.unknown["station"].unique())
     stations = [name for name in prospect.unprojected if name in above]
     stations += [*prospect.chances, *(name for name in prospect.unprojected if name not in above)]

@@ -11,6 +11,7 @@ from exceedance.posterior.law.limit_check import EXCEEDED, NOT_ASSESSED
 from exceedance.reporting.sections.compliance.judged import Judged
 
 PROBABLE = 0.5
+SURE = 0.9  # how sure an answer must be to be a plain yes or no
 
 
 @dataclass(frozen=True)
@@ -47,13 +48,13 @@ class Prospect:
 
     @cached_property
     def limits(self) -> list[Limit]:
-        """The projected ones. First the one that decides: the likeliest to fail, or the nearest."""
-        failing = self.projected.figures["probability"].xs(self.year, level="year")
-        risk = failing.groupby("limit").sum().round(1)
+        """The projected ones. First the one that decides: it needs the most cut, or is nearest."""
         nearness = self._nearness.groupby("limit").max()
+        lacking = (self.chances.loc[self.year] < 1).any() and self.together[self.year] < SURE
+        deciding = self.projected.deciding(self.year) if lacking else 0 * nearness
         return sorted(
             self.projected.standard.limits,
-            key=lambda limit: (-risk[limit.description], -nearness[limit.description]),
+            key=lambda limit: (-deciding[limit.description], -nearness[limit.description]),
         )
 
     @cached_property
@@ -66,7 +67,9 @@ class Prospect:
     def today(self) -> pd.DataFrame:
         """Each station's rows of its last year with a verdict, or else of its last year at all."""
         rows = self.measured.table.dropna(subset="value")
-        settled = (rows["verdict"] != NOT_ASSESSED) & (rows["year"] <= self.measured.latest)
+        settled = (rows["verdict"] != NOT_ASSESSED) & (
+            rows["year"] <= self.measured.latest_finished
+        )
         last = rows["year"].groupby(rows["station"]).transform("max")
         year = rows["year"].where(settled).groupby(rows["station"]).transform("max").fillna(last)
         rows = rows[rows["year"] == year]
