@@ -1,29 +1,39 @@
-"""Skill and speed of `WeatherAdjustedTrend`, on NO2 at Marylebone Road and in Madrid.
+"""Skill and speed of `WeatherAdjustedTrend`, at Marylebone Road and in Madrid.
 
-    python benchmarks/trend.py london fortnights london-windows madrid madrid-windows projections
+    python benchmarks/trend.py london fortnights london-windows madrid madrid-windows
+    python benchmarks/trend.py no2 pm10 pm25 o3 seeds growth
+    python benchmarks/trend.py release FOLDER
 
-Name any of them. `london` and `madrid` time a fit with the default draws; run them twice for the
-times with compiled code cached. The checks fit two chains of 400 draws.
+Name any of them. `london` and `madrid` time a default fit, and the pollutants project Madrid's
+annual means. `seeds` fits the two examples with five seeds. `release` sets the fits' processor
+times beside those of an earlier release, which is installed in FOLDER.
 """
 
+import os
+import subprocess
 import sys
 import warnings
+from functools import cache, partial
+from itertools import product
+from pathlib import Path
+from time import process_time
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from measure import Scorecard, data_folder, peak_gb, timed
-from scipy.stats import theilslopes
 from sklearn.ensemble import RandomForestRegressor
 
 import exceedance as ex
 from exceedance.models.trend.design import pollutant_by_day
 from exceedance.monitoring.timeaxis import DAY
+from exceedance.studies.running import load_study
 
 WEATHER = ["wind_speed", "wind_direction", "temperature", "humidity", "cl"]
 LONDON = ex.WeatherAdjustedTrend("no2", covariates=WEATHER, country="GB")
 MADRID = ex.WeatherAdjustedTrend("no2", country="ES-MD")
+LAST_YEAR = 2023  # the last whole one in Madrid
 QUICK = {"seed": 1, "chains": 2, "draws": 400}
 
 
@@ -32,19 +42,19 @@ def read_london() -> xr.Dataset:
     return ex.read(file, stamps="start", units={"no2": "ug/m3"})
 
 
-def read_madrid() -> xr.Dataset:
+@cache
+def read_madrid(pollutant: str = "no2") -> xr.Dataset:
     folder = data_folder() / "madrid"
-    return ex.read(folder / "calidad*.csv", folder / "stations.csv")[["no2"]]
+    return ex.read(folder / "calidad*.csv", folder / "stations.csv")[[pollutant]]
 
 
 def timed_fit(card: Scorecard, model: Any, data: xr.Dataset, seconds: float) -> Any:
-    fit, taken = timed(lambda: ex.fit(model, data, seed=1))
+    fit, taken = timed(lambda: ex.fit(model, data, seed=1), process_time)
     found = fit.record.convergence
-    card.add("fit", taken, "s", at_most=seconds)
+    card.add("fit, processor time", taken, "s", at_most=seconds)
     card.add("peak memory", peak_gb(), "GB", at_most=2)
     card.add("largest R-hat", found.table()["r_hat"].max(), at_most=1.01)
     card.add("fewest effective draws", found.table()["ess_bulk"].min(), at_least=400)
-    card.add("divergences", found.divergences, at_most=0)
     return fit
 
 
@@ -76,7 +86,7 @@ def hidden(network: xr.Dataset, days: pd.DatetimeIndex, factor: float = np.nan) 
 
 def london(card: Scorecard) -> None:
     network = read_london()
-    fit = timed_fit(card, LONDON, network, 120)
+    fit = timed_fit(card, LONDON, network, 27)
     print(changes := fit.changes(), file=sys.stderr)
     rise = changes.loc["2002-12":"2003-03"].query("mean > 0")
     card.add("rises found from December 2002 to March 2003", len(rise), at_least=1)
@@ -138,7 +148,7 @@ def london_windows(card: Scorecard) -> None:
 
 
 def madrid(card: Scorecard) -> None:
-    timed_fit(card, MADRID, read_madrid().sel(time=slice("2010", "2019")), 600)
+    timed_fit(card, MADRID, read_madrid().sel(time=slice("2010", "2019")), 100)
 
 
 def madrid_windows(card: Scorecard) -> None:
@@ -157,52 +167,117 @@ def madrid_windows(card: Scorecard) -> None:
     quiet_windows(card, effects(MADRID, network, spans), "the forest", theirs)
 
 
-def projections(card: Scorecard) -> None:
-    """From at most ten years, at the stations with a mean for the last of them and two others."""
-    network, rows = read_madrid(), []
-    years = network["no2"].groupby("time.year")
-    means = years.mean().where(years.count() >= 274).to_pandas()
-    for origin in range(2008, 2019, 2):
-        past = network.sel(time=slice(str(origin - 9), str(origin)))
-        fit = ex.fit(MADRID, past, **QUICK)
-        paths = fit.forecast(past, until=str(origin + 5), seed=1)["no2"].groupby("time.year").mean()
-        for station in fit.stations:
-            known = means.loc[origin - 9 : origin, station].dropna()
-            if origin not in known.index or len(known) < 3:
-                continue
-            line = theilslopes(known, known.index)
-            for ahead in (1, 3, 5):
-                drawn = paths.sel(station=station, year=origin + ahead).values
-                rows.append({
-                    "origin": origin, "ahead": ahead, "true": means.loc[origin + ahead, station],
-                    "ours": np.median(drawn), "last year": known[origin],
-                    "Theil–Sen": line.intercept + line.slope * (origin + ahead),
-                    "lower": np.quantile(drawn, 0.05), "upper": np.quantile(drawn, 0.95),
-                })  # fmt: skip
-    found = pd.DataFrame(rows).dropna()
-    errors = found[["ours", "last year", "Theil–Sen"]].sub(found["true"], axis=0).abs()
-    errors["covered"] = 100 * found["true"].between(found["lower"], found["upper"])
-    print(errors.groupby([found["ahead"], found["origin"]]).mean().round(1), file=sys.stderr)
-    for ahead, each in errors.groupby(found["ahead"]):
-        mean, name, aimed = each.mean(), f"{ahead} year(s) ahead", ahead > 1
-        card.add(f"{name}: cases", len(each))
-        for baseline in ("last year", "Theil–Sen"):
-            card.add(f"{name}: error of {baseline}", mean[baseline])
-        most = round(0.95 * mean[["last year", "Theil–Sen"]].min(), 3)
-        card.add(f"{name}: error", mean["ours"], at_most=most if aimed else None)
-        bounds = {"at_least": 80, "at_most": 97} if aimed else {}
-        card.add(f"{name}: 90% coverage", mean["covered"], "%", **bounds)
+def fit_seconds(place: str) -> float:
+    """The processor time of a default fit, once any code is compiled."""
+    model = LONDON if place == "Marylebone Road" else MADRID
+    data = read_london() if model is LONDON else read_madrid().sel(time=slice("2010", "2019"))
+    ex.fit(model, data, seed=1, tune=5, draws=5, chains=1)
+    return timed(lambda: ex.fit(model, data, seed=1), process_time)[1]
+
+
+def release(card: Scorecard, folder: str) -> None:
+    paths = os.pathsep.join([folder, str(Path(__file__).parent)])
+    for place in ("Marylebone Road", "Madrid"):
+        command = [sys.executable, "-P", "-c", f"import trend; print(trend.fit_seconds({place!r}))"]
+        before = float(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": paths}))
+        card.add(f"{place}: the release's fit", before, "s")
+        card.add(f"{place}: fit", now := fit_seconds(place), "s")
+        card.add(f"{place}: their ratio", now / before, at_most=0.25)
+
+
+def seeds(card: Scorecard) -> None:
+    for name in ("london-trend", "madrid-trend"):
+        path = Path(__file__).parents[1] / "examples" / f"{name}.toml"
+        study = load_study(path)
+        data, _ = study.replace(data=study.data.located(path.parent, data_folder())).read()
+        for seed in range(1, 6):
+            work = partial(ex.fit, study.model, data, period=study.fit.period, seed=seed)
+            fit, seconds = timed(work, process_time)
+            card.add(f"{name}, seed {seed}: processor time", seconds, "s")
+            card.add(f"{name}, seed {seed}: problems", len(fit.problems), at_most=0)
+
+
+def growth(card: Scorecard) -> None:
+    """Two years against twenty, at the stations that measured in all of them."""
+    network = read_madrid().sel(time=slice("2004", "2023"))
+    whole = (network["no2"].groupby("time.year").count() > 0).all("year")
+    network, seconds = network.isel(station=whole.values), []
+    for first in ("2022", "2004"):
+        work = partial(ex.fit, MADRID, network, period=(first, None), seed=1)
+        seconds.append(timed(work, process_time)[1])
+        card.add(f"{network.sizes['station']} stations from {first}", seconds[-1], "s")
+    card.add("ten times the days", seconds[1] / seconds[0], "times", at_most=12)
+
+
+def projected_years(pollutant: str, origin: int, levels: tuple[int, ...]) -> list[dict[str, Any]]:
+    """From at most ten years, a row for each station with a mean at the origin and at a lead."""
+    network, rows = read_madrid(pollutant), []
+    past = network.sel(time=slice(str(origin - 9), str(origin)))
+    fit = ex.fit(
+        MADRID.replace(pollutant=pollutant), past, seed=origin, chains=2, draws=100, tune=60
+    )
+    leads = [ahead for ahead in (1, 3, 5) if origin + ahead <= LAST_YEAR]
+    paths = fit.forecast(past, until=str(origin + leads[-1]), seed=origin)[pollutant]
+    for station, ahead in product(fit.stations, leads):
+        last, true = (
+            network[pollutant].sel(station=station, time=str(year)).dropna("time")
+            for year in (origin, origin + ahead)
+        )
+        if min(len(last), len(true)) < 274:
+            continue
+        drawn = paths.sel(station=station, time=true["time"]).values.reshape(-1, len(true))
+        means, mean = drawn.mean(axis=1), float(true.mean())
+        row = {"ahead": ahead, "error": abs(np.median(means) - mean), "covered": holds(means, mean)}
+        row["last year"] = abs(float(last.mean()) - mean)
+        for level in levels:
+            count = row[f"measured {level}"] = int((true > level).sum())
+            row[f"covered {level}"] = holds((drawn > level).sum(axis=1), count)
+            # With the level right, what is left is the shape of the days' distribution.
+            scaled = drawn * mean / means[:, None]
+            row[f"scaled {level}"] = (scaled > level + 0.5).sum(axis=1).mean()
+        rows.append(row)
+    return rows
+
+
+def holds(draws: np.ndarray, true: float) -> float:
+    lower, upper = np.quantile(draws, [0.05, 0.95])
+    return 100.0 * (lower <= true <= upper)
+
+
+def projections(card: Scorecard, pollutant: str = "no2") -> None:
+    """From the end of each year from 2008 on. Madrid's values are whole numbers."""
+    levels = {"no2": (50, 80), "pm10": (50,), "pm25": (25,), "o3": (100,)}[pollutant]
+    found = pd.DataFrame(
+        row for year in range(2008, LAST_YEAR) for row in projected_years(pollutant, year, levels)
+    )
+    for ahead, mean in found.groupby("ahead").mean().iterrows():
+        name, most = f"{pollutant}, {ahead} year(s) ahead", (1 if ahead == 1 else 0.9)
+        card.add(f"{name}: error of the last year", mean["last year"])
+        card.add(f"{name}: error", mean["error"], at_most=round(most * mean["last year"], 3))
+        card.add(f"{name}: 90% coverage", mean["covered"], "%", at_least=84, at_most=96)
+        for level in levels:
+            covered = mean[f"covered {level}"]
+            card.add(f"{name}: coverage of days above {level}", covered, "%", at_least=84)
+    for level in levels:
+        ratio = found[f"scaled {level}"].sum() / found[f"measured {level}"].sum()
+        card.add(
+            f"{pollutant}: days above {level} at the measured mean, over those measured", ratio
+        )
 
 
 if __name__ == "__main__":
     stages = {
         stage.__name__.replace("_", "-"): stage
-        for stage in (london, fortnights, london_windows, madrid, madrid_windows, projections)
+        for stage in (london, fortnights, london_windows, madrid, madrid_windows, seeds, growth)
     }
-    if not sys.argv[1:] or not set(sys.argv[1:]) <= set(stages):
+    stages |= {name: partial(projections, pollutant=name) for name in ("no2", "pm10", "pm25", "o3")}
+    asked = sys.argv[1:]
+    if len(asked) == 2 and asked[0] == "release":
+        stages["release"] = partial(release, folder=asked.pop())
+    if not asked or not set(asked) <= set(stages):
         sys.exit(__doc__)
     warnings.simplefilter("ignore", ex.ExceedanceWarning)
     scorecard = Scorecard()
-    for stage in sys.argv[1:]:
+    for stage in asked:
         stages[stage](scorecard)
     scorecard.exit()

@@ -101,8 +101,8 @@ def _require_own_units(graph: Any) -> None:
         described.append(variable)
         seen = outcome.back(graph.rvs_to_values[variable].eval(mode=graphs.INTERPRETED))
         measured = np.where(cells >= 0, outcome.measured.flat[cells], np.nan)
-        # A model may have a rule of its own for zeros.
-        if seen.shape != cells.shape or not np.allclose(seen[measured > 0], measured[measured > 0]):
+        above = measured > outcome.floor  # A model may have a rule of its own for zeros.
+        if seen.shape != cells.shape or not np.allclose(seen[above], measured[above]):
             raise ExceedanceError(
                 f"The graph's {outcome.variable} does not observe the data's {name} as measured. "
                 "Put the transform into the distribution, as pm.LogNormal does, so that draws and "

@@ -55,6 +55,7 @@ class Outcome:
     back: Callable[[np.ndarray], np.ndarray] = np.asarray  # from the graph's scale
     log_jacobian: np.ndarray | float = 0.0  # of the transform to that scale, on (time, place)
     gaps: Any = False  # which of the variable's values are missing, if PyMC imputes them
+    floor: np.ndarray | float = 0.0  # for each place: the graph has its own rule up to this value
 
     def placed(self, values: np.ndarray) -> np.ndarray:
         """From (chain, draw, the variable's shape) to (chain, draw, time, place), NaN elsewhere."""

@@ -82,7 +82,7 @@ def step_of_network(data: xr.Dataset | xr.DataArray) -> pd.Timedelta:
     stated = [array.attrs["statistic"] for array in arrays if "statistic" in array.attrs]
     times = times_of(data)
     if stated and (times == times.normalize()).all():
-        return DAY if all(text.startswith("daily") for text in stated) else HOUR
+        return DAY if all(text.startswith(("daily", "monthly")) for text in stated) else HOUR
     return step_of(times)
 
 

@@ -47,6 +47,10 @@ def assumed_units(name: object) -> str:
     return "µg/m³" if name in PARTICLES else UNKNOWN_UNITS
 
 
+# Held on the first day of each month. Only trends and annual means are made of these.
+MONTHLY_MEAN = "monthly mean"
+
+
 @dataclass(frozen=True)
 class Statistic:
     """A running mean over `window` hours, then optionally its mean or maximum over each day."""

@@ -6,19 +6,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pandas.tseries.offsets import MonthEnd
 
-from exceedance.core.errors import ExceedanceError, require_choice, require_probability, warn
+from exceedance.core.errors import (
+    ExceedanceError,
+    listing,
+    require_choice,
+    require_probability,
+    warn,
+)
 from exceedance.inference.fit import Fit
 from exceedance.inference.forecasting.request import last_reading, require_room, times_from
 from exceedance.inference.graph import INTERPRETED
 from exceedance.inference.trend import history
+from exceedance.inference.trend.changed import GraphChanges
 from exceedance.inference.trend.history import intervals
 from exceedance.models.draws import resolve_seed, spread_draws, stream
 from exceedance.models.labels import labelled_draws
 from exceedance.models.trend.design import TrendDesign
 from exceedance.models.trend.model import WeatherAdjustedTrend
-from exceedance.models.trend.paths import TrendDraws, runs
-from exceedance.models.trend.training import UNADJUSTED, YEAR, TrendTraining
+from exceedance.models.trend.paths import TrendDraws
+from exceedance.models.trend.training import BRIEF, UNADJUSTED, YEAR, TrendTraining
+from exceedance.monitoring.daily.months import days_of
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.quantities import CAVEAT
 from exceedance.monitoring.timeaxis import DAY, Period, instant, times_of, within
@@ -63,8 +72,10 @@ class TrendFit(Fit):
         main = self.posterior.drop_dims(["knot", "contrast"], errors="ignore")
         return arviz_stats.summary(main, ci_prob=0.95, round_to="none")
 
-    def trend(self, *, level: str = "city", prob: float = 0.9) -> pd.DataFrame:
-        """The series under typical weather and without its seasons, interventions included.
+    def trend(
+        self, *, level: str = "city", prob: float = 0.9, interventions: bool = True
+    ) -> pd.DataFrame:
+        """The series under typical weather and without its seasons.
 
         Parameters
         ----------
@@ -72,6 +83,8 @@ class TrendFit(Fit):
             The geometric mean of all the fit's stations, or each one while it measured.
         prob : float
             The interval's probability.
+        interventions : bool
+            Whether it includes the declared interventions, or is as it would be without them.
 
         Returns
         -------
@@ -82,8 +95,9 @@ class TrendFit(Fit):
         design = self._draws.design
         measured = pd.DataFrame(design.days[design.pollutant].to_pandas()).resample("MS").mean()
         middles = measured.index + 14 * DAY
-        drawn = xr.ufuncs.exp(self._at(level, history.log_trend(self._draws, middles)))
-        table = intervals(drawn, prob)
+        times = measured.index if self.training.monthly else middles
+        logs = self._log_trend(level, times, interventions)
+        table = intervals(xr.ufuncs.exp(logs), prob).rename(dict(zip(times, middles, strict=True)))
         table.attrs = {"pollutant": design.pollutant, "units": self.training.units}
         if level == "city":
             return table.assign(measured=measured.mean(axis=1).to_numpy())
@@ -92,9 +106,16 @@ class TrendFit(Fit):
         return table.swaplevel().loc[self.stations]
 
     def slope(
-        self, period: Period = None, *, level: str = "city", prob: float = 0.9
+        self,
+        period: Period = None,
+        *,
+        level: str = "city",
+        prob: float = 0.9,
+        interventions: bool = True,
     ) -> pd.DataFrame:
         """The yearly change of `trend`, by a line through its logs.
+
+        By default it includes the effects of the declared interventions, as the air did.
 
         Parameters
         ----------
@@ -104,21 +125,25 @@ class TrendFit(Fit):
             A station's line runs over the part of the period in which it measured.
         prob : float
             The interval's probability.
+        interventions : bool
+            False gives the slope that there would have been without them.
 
         Returns
         -------
         pandas.DataFrame
             `mean`, `lower` and `upper`, where -0.03 is a fall of 3% a year, and the probability
-            that it is `falling`.
+            that it is `falling`. `attrs["interventions"]` names those that it includes.
         """
-        times = self._draws.design.times
-        if len(times := times[within(times, period)]) < 365:
-            raise ExceedanceError(f"A slope needs a year, and the period has {len(times)} day(s).")
-        logs = self._at(level, history.log_trend(self._draws, times[::14]))
+        times, monthly = self._draws.design.times, self.training.monthly
+        times = times[within(times, period)]
+        if (days := len(days_of(times) if monthly else times)) < 365:
+            raise ExceedanceError(f"A slope needs a year, and the period has {days} day(s).")
+        logs = self._log_trend(level, times if monthly else times[::14], interventions)
         running = history.running(self._draws.design, logs["time"]) if level != "city" else True
         slopes = history.slopes(logs, running)
         falling = (slopes < 0).where(slopes.notnull()).mean("draw")
         table = intervals(xr.ufuncs.expm1(slopes), prob).assign(falling=np.ravel(falling))
+        table.attrs = {"interventions": list(self.model.interventions) if interventions else []}
         whole = ["network"] if len(self.stations) > 1 else self.stations
         return table.set_axis(whole) if level == "city" else table
 
@@ -144,6 +169,7 @@ class TrendFit(Fit):
         if not 0 <= at_least < 1:
             raise ExceedanceError(f"at_least is a share from 0 to below 1, not {at_least!r}.")
         require_probability(prob)
+        self._require("Finding changes", "noise_sd")
         return history.changes(self._draws, at_least, prob)
 
     def effects(self, *, level: str = "city", prob: float = 0.9) -> pd.DataFrame:
@@ -163,6 +189,8 @@ class TrendFit(Fit):
         pandas.DataFrame
             `mean`, `lower` and `upper` by intervention; -0.2 is a cut of 20%.
         """
+        if self.model.interventions:
+            self._require("An intervention's effect", "effect")
         logs = self._at(level, history.log_effects(self._draws))
         return intervals(xr.ufuncs.expm1(logs), prob).dropna()
 
@@ -180,6 +208,7 @@ class TrendFit(Fit):
             By `covariate` and its `value`: `mean`, `lower` and `upper` against the average day,
             where 0.2 is 20% more. A direction is that of a steady wind of the usual speed.
         """
+        self._require("The weather's effect", "beta")
         table = history.weather_effects(self._draws, prob)
         table.attrs = {"units": {name: each.units for name, each in self.training.inputs.items()}}
         return table
@@ -201,6 +230,7 @@ class TrendFit(Fit):
         xarray.Dataset
             Paths on (chain, draw, time, station), with the readings' gaps, for `ex.posterior`.
         """
+        self._require("Typical weather", "beta")
         if not self.model.covariates:
             warn(UNADJUSTED)
         picked, seed = spread_draws(self.posterior, draws), resolve_seed(seed)
@@ -208,7 +238,7 @@ class TrendFit(Fit):
         design = drawn.design
         require_room(draws * design.measured.size)
         values = np.empty((draws, *design.measured.shape), np.float32)
-        for run in runs(design.times):
+        for run in drawn.runs(design.times):
             own = design.weather(design.times[run]) @ drawn.of_weather
             other = drawn.other_weather(design.times[run], rng)
             values[:, run] = design.measured[run] * np.exp(other - own)
@@ -236,6 +266,8 @@ class TrendFit(Fit):
             By station and year: the `days` with a value, those `measured` above the threshold,
             and `mean`, `lower` and `upper` under typical weather.
         """
+        if self.training.monthly:
+            raise ExceedanceError("Monthly means cannot tell how many days were above a level.")
         name = self.model.pollutant
         seen, drawn = self._draws.design.days[name], self.adjusted(draws=draws, seed=seed)[name]
         days, measured, typical = (
@@ -258,6 +290,9 @@ class TrendFit(Fit):
     ) -> xr.Dataset:
         """Daily paths of the coming years: an extrapolation, with the weather of past years.
 
+        A fit to monthly means gives months. A month in which a station's monitor does not run is
+        a gap in its paths.
+
         Parameters
         ----------
         data : xarray.Dataset or pandas.DataFrame
@@ -265,7 +300,7 @@ class TrendFit(Fit):
         start : str or datetime, optional
             The first day; by default the one after the last with a value.
         steps : int, optional
-            How many days; by default until the end of the next calendar year.
+            How many days, or months; by default until the end of the next calendar year.
         until : str or datetime, optional
             The last day, in place of `steps`.
         draws : int
@@ -284,20 +319,40 @@ class TrendFit(Fit):
             raise ExceedanceError(
                 f"change_per_year is a share, such as -0.03 for a cut of 3%, not {change_per_year}."
             )
+        self._require_projection()
         before = self.model.prepare(data, None, self.training)
         times = self._coming(before, start, steps, until)
         picked, seed = spread_draws(self.posterior, draws), resolve_seed(seed)
         require_room(draws * len(times) * len(self.stations))
         logs = self._of(picked).paths(before, times, stream(seed, "projection"))
         logs += np.log1p(change_per_year) * np.asarray((times - times[0]) / YEAR)[:, None]
-        caveat = EXTRAPOLATED
+        for station, months in self.training.off_season.items():
+            logs[:, times.month.isin(months), self.stations.index(station)] = np.nan
+        caveats = [EXTRAPOLATED]
         if change_per_year:
-            caveat += f"\nA further change of {100 * change_per_year:+.3g}% a year is assumed."
-        return _paths(before, np.exp(logs, out=logs), picked, times, seed, caveat)
+            caveats.append(f"A further change of {100 * change_per_year:+.3g}% a year is assumed.")
+        if further := self._changes.further:
+            caveats.append(
+                f"The model's {listing(further)} is not carried forward. What it explained in the "
+                "last years is drawn with their errors."
+            )
+        return _paths(before, np.exp(logs, out=logs), picked, times, seed, "\n".join(caveats))
+
+    def _require_projection(self) -> None:
+        if self.training.brief:
+            raise ExceedanceError(BRIEF)
+        self._require("A projection", "level")
+        if other := self._changes.other_laws:
+            raise ExceedanceError(
+                f"{type(self.model).__name__} gives {listing(other)} another distribution than "
+                "WeatherAdjustedTrend does, so nothing says how it goes on after the last day."
+            )
 
     def _coming(self, before: TrendDesign, start: Any, steps: Any, until: Any) -> pd.DatetimeIndex:
         last = pd.Timestamp(self.training.last)
         read = last_reading(before.days[[self.model.pollutant]])
+        if self.training.monthly:
+            last, read = last + MonthEnd(), read + MonthEnd()
         first = read + DAY if start is None else instant(start)
         if first <= last:
             warn(
@@ -310,7 +365,34 @@ class TrendFit(Fit):
                 "learn from the later ones."
             )
         until = str(first.year + 1) if steps is None and until is None else until
-        return times_from(first, steps, until, DAY, _LONGEST_HORIZON)
+        days = times_from(first, steps, until, DAY, _LONGEST_HORIZON)
+        if not self.training.monthly:
+            return days
+        if first.day != 1:
+            raise ExceedanceError(f"start must be the first of a month, not {first:%Y-%m-%d}.")
+        if steps is not None:
+            days = times_from(
+                first, None, first + MonthEnd(min(steps, 1200)), DAY, _LONGEST_HORIZON
+            )
+        return days[days.day == 1]
+
+    def _log_trend(self, level: str, times: pd.DatetimeIndex, interventions: bool) -> xr.DataArray:
+        self._require("The trend", "level")
+        return self._at(level, history.log_trend(self._draws, times, interventions))
+
+    def _require(self, what: str, name: str) -> None:
+        """A subclass's graph may lack a variable, or give it another meaning."""
+        reshaped = [each for each in self._changes.reshaped if each in (name, f"own_{name}")]
+        if reshaped or name not in self._draws.parameters:
+            raise ExceedanceError(
+                f"{what} needs the variable {(reshaped or [name])[0]} as WeatherAdjustedTrend has "
+                f"it, and the graph of {type(self.model).__name__} has "
+                f"{'it in another shape' if reshaped else 'none of that name'}."
+            )
+
+    @cached_property
+    def _changes(self) -> GraphChanges:
+        return GraphChanges.stored_in(self.idata[CARRIED].attrs)
 
     @cached_property
     def _draws(self) -> TrendDraws:
@@ -324,7 +406,12 @@ class TrendFit(Fit):
         days = days.assign_attrs(timezone=self.training.timezone)
         design = TrendDesign(self.training, self.model.pollutant, days, times_of(days))
         flat = {str(n): v.values.reshape(-1, *v.shape[2:]) for n, v in picked.items()}
-        return TrendDraws(self.model, design, flat)
+        count = picked.sizes["chain"] * picked.sizes["draw"]
+        flat |= {
+            n: np.broadcast_to(v, (count, *np.shape(v))) for n, v in self._changes.fixed.items()
+        }
+        usable = {name: v for name, v in flat.items() if name not in self._changes.reshaped}
+        return TrendDraws(self.model, design, usable, count)
 
     @staticmethod
     def _at(level: str, logs: xr.DataArray) -> xr.DataArray:

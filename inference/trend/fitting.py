@@ -1,55 +1,116 @@
-"""Fitting `WeatherAdjustedTrend`, by NUTS on its graph."""
+"""Fitting `WeatherAdjustedTrend`: with its linear part integrated out, or by NUTS on its graph."""
 
+from itertools import groupby
 from typing import Any
 
+import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
-from exceedance.core.errors import require_choice, warn
-from exceedance.inference import generic
+from exceedance.core.errors import ExceedanceError, require_choice, warn
+from exceedance.inference import collapsed, generic
 from exceedance.inference.diagnostics import check_convergence
 from exceedance.inference.family import Family, Request
 from exceedance.inference.fit import Fit, Groups
+from exceedance.inference.graph import quiet_pymc
 from exceedance.inference.nuts import LOW_RANK
 from exceedance.inference.options import Options, method_options
+from exceedance.inference.record import Record
+from exceedance.inference.trend.changed import GraphChanges
 from exceedance.inference.trend.fit import CARRIED, TrendFit
+from exceedance.inference.trend.marginal import Marginal
+from exceedance.inference.trend.migration import with_scaling
+from exceedance.models.draws import stream
 from exceedance.models.trend.design import TrendDesign
+from exceedance.models.trend.model import LINEAR, MEMORIES, SCALES, WeatherAdjustedTrend
+from exceedance.models.trend.training import TrendTraining
 
-_METHODS = {"nuts": {"draws": 1000, "tune": 400, "chains": 4, "target_accept": 0.85}}
-# One station has far fewer parameters, and they mix faster.
-_DRAWS_OF_ONE_STATION = 600
+_METHODS: dict[str, Options] = {
+    "collapsed": {"draws": 400, "tune": 150, "chains": 4},
+    "nuts": {"draws": 1000, "tune": 400, "chains": 4, "target_accept": 0.85},
+}
 
 
-def _by_nuts(request: Request) -> Fit:
-    require_choice("method for WeatherAdjustedTrend", request.method, ("auto", *_METHODS))
-    options = method_options("nuts", _METHODS, request.options)
+def _fit(request: Request) -> Fit:
+    method = _method(request)
+    options = method_options(method, _METHODS, request.options)
     design = request.model.prepare(request.data, request.period)
-    if len(design.training.stations) == 1 and request.options.get("draws") is None:
-        options = options | {"draws": _DRAWS_OF_ONE_STATION}
+    sample = sample_collapsed if method == "collapsed" else sample_nuts
+    return _finished(request, design, sample(request, design, options), method, options)
+
+
+def _method(request: Request) -> str:
+    require_choice("method for WeatherAdjustedTrend", request.method, ("auto", *_METHODS))
+    model = request.model
+    unchanged = model._accelerated and model._inherits("priors", WeatherAdjustedTrend)
+    if request.method == "auto":
+        tuned_for_nuts = request.options.get("target_accept") is not None
+        return "collapsed" if unchanged and not tuned_for_nuts else "nuts"
+    if request.method == "collapsed" and not unchanged:
+        raise ExceedanceError(
+            f'{type(model).__name__} has priors of its own, which only method="nuts" fits.'
+        )
+    return request.method
+
+
+def sample_nuts(request: Request, design: TrendDesign, options: Options) -> Groups:
     graph = generic.training_graph(request, design)
-    return _sampled(request, design, sample_posterior(request, graph, options), "nuts", options)
-
-
-def sample_posterior(request: Request, graph: Any, options: Options) -> Groups:
     return generic.sample_graph(request, graph, options, **LOW_RANK)
 
 
+def sample_collapsed(request: Request, design: TrendDesign, options: Options) -> Groups:
+    model, learnt, rng = request.model, design.training, stream(request.seed, "linear part")
+    with threadpool_limits(1, "blas"):  # its matrices are too small to gain from threads
+        marginal = Marginal(model, design)
+        chains = collapsed.sample(
+            marginal.log_density, marginal.start, seed=request.seed, progress=request.progress,
+            **options,
+        )  # fmt: skip
+        # While a chain stays at a point, one factorisation serves.
+        stays = groupby(np.concatenate(chains.points), key=np.ndarray.tobytes)
+        drawn = [marginal.draws(next(stay), 1 + len(list(stay)), rng) for _, stay in stays]
+    dims = LINEAR | dict.fromkeys(MEMORIES, ("lag",))
+    stats, variables = chains.sample_stats(), {}
+    for name in sorted(drawn[0], key=[*SCALES, *LINEAR, "noise_sd", *MEMORIES].index):
+        values = np.concatenate([each[name] for each in drawn])
+        values = values.reshape(*chains.points.shape[:2], *values.shape[1:])
+        variables[name] = ("chain", "draw", *dims.get(name, ())), values
+    posterior = xr.Dataset(variables, stats.coords)
+    posterior["intercept"] = learnt.centre + posterior["level"].isel(knot=0)
+    labels = {dim: np.array(v) for dim, v in model._coords(learnt).items() if dim in posterior.dims}
+    labels |= {dim: v.astype(object) for dim, v in labels.items() if v.dtype.kind == "U"}
+    return {"posterior": posterior.assign_coords(labels), "sample_stats": stats}
+
+
 def _from_draws(request: Request, design: TrendDesign, groups: Groups) -> Fit:
-    return _sampled(request, design, groups, request.method, request.options)
+    return _finished(request, design, groups, request.method, request.options)
 
 
-def _sampled(
+def _finished(
     request: Request, design: TrendDesign, groups: Groups, method: str, options: Options
 ) -> Fit:
     for doubt in design.doubts:
         warn(doubt)
     convergence = check_convergence(xr.DataTree.from_dict(groups), map(str, groups["posterior"]))
     record = request.record(method, options, design.notes, convergence=convergence)
-    carried = {CARRIED: design.days.reset_coords(drop=True).drop_attrs(deep=False)}
-    kind, kept = (TrendFit, carried) if request.model._accelerated else (Fit, {})
-    fit = kind(request.model, xr.DataTree.from_dict(groups | kept), design.training, record)
-    fit.warn_unless_converged(generic.MORE_DRAWS)
+    days = design.days.reset_coords(drop=True).drop_attrs(deep=False)
+    if not request.model._accelerated:
+        with quiet_pymc():
+            graph = request.model._training_graph(request.data, request.period, design)
+        days.attrs = GraphChanges.of(
+            request.model, design.training, graph, groups["posterior"]
+        ).attrs
+    idata = xr.DataTree.from_dict(groups | {CARRIED: days})
+    fit = TrendFit(request.model, idata, design.training, record)
+    fit.warn_unless_converged("Raise draws." if method == "collapsed" else generic.MORE_DRAWS)
     return fit
 
 
-_CHANGED = Family(Fit, _METHODS, _by_nuts, _from_draws)
-FAMILY = Family(TrendFit, _METHODS, _by_nuts, _from_draws, _CHANGED)
+def _loaded(model: Any, idata: xr.DataTree, training: TrendTraining, record: Record) -> Fit:
+    """A subclass's fit of format 2 did not keep its days, and stays a graph's."""
+    kind = TrendFit if CARRIED in idata else Fit
+    return kind(model, idata, with_scaling(training, idata["posterior"].to_dataset()), record)
+
+
+_CHANGED = Family(_loaded, {"nuts": _METHODS["nuts"]}, _fit, _from_draws)
+FAMILY = Family(_loaded, _METHODS, _fit, _from_draws, _CHANGED)

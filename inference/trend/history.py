@@ -35,16 +35,16 @@ def _left_over(draws: TrendDraws, parts: tuple[str, ...]) -> np.ndarray:
     design = draws.design
     x = draws.model._regressors(design, design.times)
     fitted = [x[n] @ each.mean(axis=0) for n, each in draws.coefficients.items() if n in parts]
-    return design.logs(design.times) - sum(fitted)
+    return design.logs(design.times) - design.training.centre - sum(fitted)
 
 
-def log_trend(draws: TrendDraws, times: pd.DatetimeIndex) -> xr.DataArray:
+def log_trend(draws: TrendDraws, times: pd.DatetimeIndex, interventions: bool) -> xr.DataArray:
     """The levels and interventions, raised by what seasons, weather and errors add to a mean."""
     parts = ("level", "own_level", "effect")
     x = draws.model._regressors(draws.design, times)
     added = np.log(mean_present(np.exp(_left_over(draws, parts)), 0))
-    logs = draws.logs({name: x[name] for name in parts}) + added
-    logs -= (draws.passing @ x["level"].T)[..., None]
+    logs = draws.logs({name: x[name] for name in parts if interventions or name != "effect"})
+    logs += draws.design.training.centre + added - (draws.passing @ x["level"].T)[..., None]
     return _labelled(logs, draws.design, time=times.rename("time"))
 
 
@@ -68,7 +68,7 @@ def log_effects(draws: TrendDraws) -> xr.DataArray:
     values = np.full((len(draws), len(names), seen.shape[1]), np.nan)
     for row, (name, each) in enumerate(draws.model.interventions.items()):
         told = np.isin(design.training.stations, design.training.treated[name])
-        told &= each.told_by(design.times, seen)
+        told &= each.told_by(design.times, seen, design.training.monthly)
         values[:, row, told] = draws.coefficients["effect"][:, row, told]
     return _labelled(values, design, intervention=np.array(names, object))
 
@@ -76,6 +76,8 @@ def log_effects(draws: TrendDraws) -> xr.DataArray:
 def weather_effects(draws: TrendDraws, prob: float) -> pd.DataFrame:
     learnt, tables = draws.design.training, {}
     beta = pd.DataFrame(draws.of_weather.mean(axis=-1), columns=list(learnt.climate))
+    read = draws.design.times[~np.isnan(draws.design.measured).all(axis=1)]
+    average_day = weather.seasons(read).mean(axis=0)
     for name, each in learnt.inputs.items():
         if weather.is_direction(name):
             values = np.arange(0, 361, 15.0)
@@ -84,7 +86,8 @@ def weather_effects(draws: TrendDraws, prob: float) -> pd.DataFrame:
             values = np.unique(np.linspace(*each.span, 25))
             terms = each.curves(values**each.power)
         names = weather.term_names(name, [name])
-        logs = beta[names].to_numpy() @ (terms - [learnt.climate[term][0] for term in names]).T
+        usual = [average_day @ learnt.climate[term] for term in names]
+        logs = beta[names].to_numpy() @ (terms - usual).T
         drawn = xr.DataArray(np.expm1(logs), {"value": values}, ("draw", "value"))
         tables[name] = intervals(drawn, prob)
     if not tables:
@@ -98,22 +101,24 @@ def changes(draws: TrendDraws, at_least: float, prob: float) -> pd.DataFrame:
     times, p = draws.design.times, draws.parameters
     days = pd.Series(mean_present(_left_over(draws, ("own_level", "beta", "effect")), 1))
     # A mean of errors varies by one of these over their number: the first if they are many.
+    memory = p.get("memory", np.zeros((1, 2)))
     lasting, brief = (
-        np.mean((p["noise_sd"] / (1 - p["memory"][:, :lags].sum(axis=1))) ** 2) for lags in (2, 1)
+        np.mean((p["noise_sd"] / (1 - memory[:, :lags].sum(axis=1))) ** 2) for lags in (2, 1)
     )
     rows: dict[pd.Timestamp, list] = {}
-    for months, span in _SPANS.items():
+    for months, length in _SPANS.items():
+        span = months if draws.design.training.monthly else length
         before, after = (
-            each.rolling(span, min_periods=span // 4).agg(["mean", "count"]).sort_index()
+            each.rolling(span, min_periods=max(span // 4, 2)).agg(["mean", "count"]).sort_index()
             for each in (days.shift(), days[::-1])
         )
         moves = (after["mean"] - before["mean"]).fillna(0).to_numpy()
         # Each side averages the passing parts of a knot every three months.
-        passing = 2 * np.mean(p["passing_sd"] ** 2) * 3 / months
+        passing = 2 * np.mean(p.get("passing_sd", 0) ** 2) * 3 / months
         errors = np.sqrt(lasting * (1 / before["count"] + 1 / after["count"]) + passing).to_numpy()
         heights = np.nan_to_num(np.abs(moves) / errors) * (np.abs(np.expm1(moves)) >= at_least)
         for date in rows:
-            heights[np.abs((times - date).days) < span] = 0
+            heights[np.abs((times - date).days) < length] = 0
         while heights.max() > _STANDARD_ERRORS:
             peak = int(heights.argmax())
             near = slice(max(peak - span, 0), peak + span)

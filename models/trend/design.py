@@ -13,8 +13,10 @@ from exceedance.models.labels import Labels, Outcome
 from exceedance.models.trend import weather
 from exceedance.models.trend.training import TrendTraining, anomalies
 from exceedance.monitoring.daily.calendar import calendar_inputs
+from exceedance.monitoring.daily.months import monthly_means
 from exceedance.monitoring.daily.statistic import daily_values
 from exceedance.monitoring.network import require_variables, station_values
+from exceedance.monitoring.quantities import MONTHLY_MEAN
 
 WEATHER = "weather"
 _ANNUAL_WAVES = 4
@@ -45,6 +47,12 @@ class TrendDesign:
         values = self.days[self.pollutant].reindex(time=times).values
         return np.log(np.maximum(values, self.training.floors))
 
+    def spreads(self, times: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
+        """The `scaling` of the noise at these times."""
+        assert self.training.scaling is not None
+        before = self.logs(times.shift(-1, self.training.step))
+        return self.training.scaling.spreads(times, np.isnan(before).all(axis=1))
+
     def weather(self, times: pd.DatetimeIndex) -> np.ndarray:
         """On (time, term). Weather that is not known is the season's usual."""
         return self.days[WEATHER].reindex(time=times).fillna(0).values
@@ -52,16 +60,21 @@ class TrendDesign:
     def labels(self) -> Labels:
         cells = np.arange(self.measured.size).reshape(self.measured.shape)
         outcome = Outcome(
-            self.pollutant, self.attrs, self.measured, cells, np.exp, -self.logs(self.times)
-        )
+            self.pollutant, self.attrs, self.measured, cells, np.exp, -self.logs(self.times),
+            floor=np.array(self.training.floors),
+        )  # fmt: skip
         return Labels(self.times, self.days, {self.pollutant: outcome})
 
 
 def pollutant_by_day(network: xr.Dataset, name: str, statistic: str | None) -> xr.DataArray:
+    """By month, if that is what the data hold or the statistic asks for."""
     require_variables(network, [name], "pollutant")
     values = xr.Variable(("time", "station"), station_values(network, name), network[name].attrs)
     coords = {dim: network[dim].variable for dim in values.dims}
-    return daily_values(xr.DataArray(values, coords, name=name, attrs=values.attrs), statistic)
+    array = xr.DataArray(values, coords, name=name, attrs=values.attrs)
+    if (statistic or array.attrs["statistic"]) == MONTHLY_MEAN:
+        return monthly_means(array)
+    return daily_values(array, statistic)
 
 
 def fitted_days(training: TrendTraining, network: xr.Dataset, name: str) -> xr.Dataset:
@@ -76,23 +89,28 @@ def fitted_days(training: TrendTraining, network: xr.Dataset, name: str) -> xr.D
     regions = training.regions if any(training.regions) else None
     days = new_data.on_fitted_stations(days, training.stations, regions)
     held = {key: each for key, each in training.inputs.items() if key in network.data_vars}
-    terms = weather.weather_terms(network, held).reindex(columns=list(training.climate))
+    terms = weather.weather_terms(network, held, training.step).reindex(
+        columns=list(training.climate)
+    )
     days[WEATHER] = ("time", "weather_term"), anomalies(terms, training.climate).to_numpy()
     return days.assign_attrs({"timezone": training.timezone} if training.timezone else {})
 
 
-def calendar_terms(times: pd.DatetimeIndex, country: str | None) -> pd.DataFrame:
+def calendar_names(country: str | None, monthly: bool) -> list[str]:
+    days = [*_WEEKDAYS.values(), "turn of the year", *(["holiday"] if country else [])]
+    return weather.wave_names("season", _ANNUAL_WAVES) + ([] if monthly else days)
+
+
+def calendar_terms(times: pd.DatetimeIndex, country: str | None, monthly: bool) -> np.ndarray:
     """The season, the weekday against Wednesday, public holidays and the turn of the year."""
-    names = weather.wave_names("season", _ANNUAL_WAVES)
-    terms = pd.DataFrame(weather.annual_waves(times, _ANNUAL_WAVES), times, names)
-    for number, name in _WEEKDAYS.items():
-        terms[name] = (times.day_of_week == number) - 1 / 7
-    terms["turn of the year"] = ((times.month == 12) & (times.day >= 24)) | (times.day_of_year == 1)
-    if country:
-        terms["holiday"] = (
-            calendar_inputs(times, country, [], {})["holiday"] > terms["sunday"] + 0.5
-        )
-    return terms.astype(float)
+    terms = [*weather.annual_waves(times, _ANNUAL_WAVES).T]
+    if not monthly:
+        terms += [(times.day_of_week == number) - 1 / 7 for number in _WEEKDAYS]
+        terms.append(((times.month == 12) & (times.day >= 24)) | (times.day_of_year == 1))
+        if country:
+            holiday = np.asarray(calendar_inputs(times, country, [], {})["holiday"]) > 0.5
+            terms.append(holiday & (times.day_of_week != 6))
+    return np.transpose(terms).astype(float)
 
 
 def between_knots(years: np.ndarray, knots: np.ndarray) -> np.ndarray:

@@ -10,6 +10,8 @@ from pydantic import Field, field_validator, model_validator
 
 from exceedance.core.errors import ExceedanceError, listing, require_choice
 from exceedance.core.spec import Spec
+from exceedance.monitoring.daily.months import days_of
+from exceedance.monitoring.quantities import MONTHLY_MEAN
 from exceedance.monitoring.timeaxis import DAY, period_bounds, times_of
 
 # Days with readings that an effect needs on each side to be told from the level.
@@ -57,13 +59,20 @@ class Intervention(Spec):
             raise ValueError("name either its stations or its controls. The rest are the others.")
         return self
 
-    def in_force(self, times: pd.DatetimeIndex) -> np.ndarray:
-        return np.asarray((times >= self.start) & (times <= (self.end or times.max())))
+    def acts_on(self, stations: np.ndarray) -> np.ndarray:
+        return np.isin(stations, self.stations or stations) & ~np.isin(stations, self.controls)
 
-    def told_by(self, times: pd.DatetimeIndex, seen: np.ndarray) -> np.ndarray:
+    def in_force(self, times: pd.DatetimeIndex, monthly: bool = False) -> np.ndarray:
+        """The share of each day, or of each month, that it lasts."""
+        length = np.asarray(times.days_in_month) if monthly else 1
+        before = np.asarray((pd.Timestamp(self.start) - times).days)
+        through = np.asarray((pd.Timestamp(self.end) - times).days) + 1 if self.end else length
+        return (np.clip(through, 0, length) - np.clip(before, 0, length)) / length
+
+    def told_by(self, times: pd.DatetimeIndex, seen: np.ndarray, monthly: bool) -> np.ndarray:
         """Which stations have readings both during it and outside it."""
-        during = self.in_force(times)
-        return seen[during].any(axis=0) & seen[~during].any(axis=0)
+        share = self.in_force(times, monthly)
+        return seen[share > 0].any(axis=0) & seen[share == 0].any(axis=0)
 
 
 def treated_stations(
@@ -73,21 +82,21 @@ def treated_stations(
     treated: dict[str, list[str]] = {}
     doubts: list[str] = []
     stations, times = values["station"].values, times_of(values)
-    seen = values.notnull().values
+    seen, monthly = values.notnull().values, values.attrs["statistic"] == MONTHLY_MEAN
     taken: dict[tuple[bytes, bytes], str] = {}
     for name, each in interventions.items():
         for station in each.stations + each.controls:
             require_choice(f"station of the intervention {name!r}", station, [*stations, *unused])
-        acts = np.isin(stations, each.stations or stations) & ~np.isin(stations, each.controls)
-        during = each.in_force(times)
-        told = acts & each.told_by(times, seen)
+        acts = each.acts_on(stations)
+        during = each.in_force(times, monthly)
+        told = acts & each.told_by(times, seen, monthly)
         if not told.any():
             raise ExceedanceError(
                 f"No station has readings both during the intervention {name!r} and outside it. It "
                 f"starts on {each.start}, and the data run from {times[0]:%Y-%m-%d} to "
                 f"{times[-1]:%Y-%m-%d}. For a measure still to come, give forecast a scenario."
             )
-        if not acts.all() and not seen[during][:, ~acts].any():
+        if not acts.all() and not seen[during > 0][:, ~acts].any():
             doubts.append(f"No control station of {name!r} has a reading while it lasts.")
         other = taken.setdefault((during.tobytes(), told.tobytes()), name)
         if other != name:
@@ -97,7 +106,8 @@ def treated_stations(
             )
         # One that lasts acts on a station that opens later too, and is then part of its level.
         treated[name] = list(stations[acts if each.end is None else told])
-        doubts += _at_the_edge(name, each, times[seen[:, told].any(axis=1)])
+        read = times[seen[:, told].any(axis=1)]
+        doubts += _at_the_edge(name, each, days_of(read) if monthly else read)
     return treated, doubts
 
 

@@ -1,5 +1,8 @@
 """`WeatherAdjustedTrend`: its equations, priors and PyMC graph."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import lru_cache
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -11,26 +14,46 @@ from exceedance.models.base import Model, Scope, accelerated, same_scaling
 from exceedance.models.labels import Labels
 from exceedance.models.trend import design as designing
 from exceedance.models.trend.design import TrendDesign, between_knots, contrasts
+from exceedance.models.trend.errors import MEMORY_PRIOR, lags, learn_scaling, split
 from exceedance.models.trend.interventions import Intervention
 from exceedance.models.trend.training import TrendTraining, learn
-from exceedance.models.trend.weather import annual_waves
 from exceedance.monitoring.daily.statistic import checked_statistic
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network
-from exceedance.monitoring.timeaxis import DAY, Period, times_of, within
+from exceedance.monitoring.quantities import MONTHLY_MEAN
+from exceedance.monitoring.timeaxis import Period, times_of, within
 
 KNOTS_PER_YEAR = {"level": 4, "own_level": 1}
-MONTH = 28
-# The log-normal priors of Equation 2's scales.
-MEDIANS = {
-    "drift": 0.05,
-    "slope_sd": 0.03,
-    "passing_sd": 0.04,
-    "own_drift": 0.04,
-    "own_slope_sd": 0.01,
+# The log-normal priors of Equation 2's scales: each one's median, and the sd of its log.
+SCALES = {
+    "drift": (0.07, 0.75),
+    "slope_sd": (0.03, 0.25),
+    "passing_sd": (0.04, 0.5),
+    "own_drift": (0.02, 1.0),
+    "own_slope_sd": (0.01, 0.5),
+    "own_passing_sd": (0.03, 1.0),
 }
-LOG_SD = 0.5
+NOISE_PRIOR = 0.25, 1.0
+MEMORIES = ("memory", "own_memory")
 LAGS = ("day", "month", "none")
+# Given the scales and the memories, these are normal, and Equation 1 is linear in them.
+LINEAR = {
+    "level": ("knot",),
+    "beta": ("term",),
+    "effect": ("intervention",),
+    "own_level": ("contrast", "own_knot"),
+    "own_beta": ("own_term", "contrast"),
+    "own_effect": ("intervention", "contrast"),
+}
+# Fits of format 2 have draws of these, whose means are their `scaling`.
+SAMPLED_IN_FORMAT_2 = ("own_loading", "own_noise_sd", "noise_season")
+_SCALES_IN_FORMAT_2 = {
+    "drift": (0.05, 0.5),
+    "slope_sd": (0.03, 0.5),
+    "passing_sd": (0.04, 0.5),
+    "own_drift": (0.04, 0.5),
+    "own_slope_sd": (0.01, 0.5),
+}
 type Parameters = dict[str, Any]
 
 
@@ -44,13 +67,15 @@ class WeatherAdjustedTrend(Model):
                   + Σ in_force[t, i] (effect[i] + own_effect[i, s]) + e[t, s]                (1)
 
     The terms x hold the season, the weekday, holidays, and smooth functions of the weather less
-    what is usual for the season. Whatever is a station's own sums to zero over the stations. Each
-    level is a random walk whose slope fades, and is straight between its knots:
+    what is usual for the season. Whatever is a station's own sums to zero over the stations. A
+    level is straight between its knots, at which it is
 
-        d level = slope dt + drift dW,     slope an autoregression with memory `slope_years`  (2)
+        level = ∫ slope dt + drift W + passing                                               (2)
 
-    The network's level also has a passing part at each knot, for a season whose weather is not
-    explained. It is no part of the trend, and is not carried into the coming years.
+    The slope is an autoregression with memory `slope_years`. A station's W is a random walk. The
+    network's is pulled back, with a memory of one year, so that a few unusual years are not taken
+    for a lasting change. The passing part is independent at each knot. The network's, a season
+    whose weather is not explained, is no part of the trend.
 
     An error is the network's, g, and the station's own, d. Each keeps some of yesterday's and of
     the last four weeks' mean:
@@ -59,7 +84,8 @@ class WeatherAdjustedTrend(Model):
         g[t] = memory · (g[t − 1], ḡ[t − 28 … t − 1]) + noise, and d likewise                (4)
 
     Past values of g and d are those that the readings show, and zero at a gap. The noise is
-    normal, with a spread that follows the season.
+    normal. Its scale is `noise_sd`, times factors for the station and the season that are measured
+    beforehand, as are the loadings. With monthly means t is a month, and an error recalls six.
 
     Parameters
     ----------
@@ -67,7 +93,7 @@ class WeatherAdjustedTrend(Model):
         The variable to model.
     statistic : str, optional
         "daily mean", "daily maximum", or such as "daily maximum 8-hour mean". By default daily
-        data keep their own, and hourly data give the mean.
+        data keep their own, and hourly data give the mean. "monthly mean" fits months.
     covariates : list of str
         The weather, each taken as the network's mean. A name that ends in "wind_direction" is an
         angle, and acts together with the speed. Without any, nothing is adjusted.
@@ -90,8 +116,7 @@ class WeatherAdjustedTrend(Model):
     >>> network = ex.simulate_city(days=730, stations=1)
     >>> model = ex.WeatherAdjustedTrend("no2", interventions={"ban": ("2024-03-01", "2024-04-15")})
     >>> [variable.name for variable in model.build(network).free_RVs]
-    ['drift', 'slope_sd', 'passing_sd', 'level', 'beta', 'noise_sd', 'memory', 'noise_season',
-     'effect']
+    ['drift', 'slope_sd', 'passing_sd', 'level', 'beta', 'effect', 'noise_sd', 'memory']
     """
 
     pollutant: str
@@ -102,7 +127,7 @@ class WeatherAdjustedTrend(Model):
     slope_years: Annotated[float, Field(ge=1, le=100)] = 10.0
 
     training_type = TrendTraining
-    # Nothing else repeats the priors, so a subclass that changes them loses nothing.
+    # With other priors, NUTS samples the graph. Nothing else depends on them.
     _hooks = ("priors",)
 
     def priors(self, learnt: TrendTraining) -> Parameters:
@@ -117,83 +142,87 @@ class WeatherAdjustedTrend(Model):
         -------
         dict
             The random variables `drift`, `slope_sd` and `passing_sd`, and for a network
-            `own_drift` and `own_slope_sd`.
+            `own_drift`, `own_slope_sd` and `own_passing_sd`. One that is left out is zero.
         """
         import pymc as pm
 
-        names = [name for name in MEDIANS if len(learnt.stations) > 1 or "own" not in name]
-        return {name: pm.LogNormal(name, np.log(MEDIANS[name]), LOG_SD) for name in names}
+        scales = SCALES if learnt.drift_years else _SCALES_IN_FORMAT_2
+        return {
+            name: pm.LogNormal(name, np.log(scales[name][0]), scales[name][1])
+            for name in of_network(scales, learnt)
+        }
 
     def _parameters(self, learnt: TrendTraining) -> Parameters:
         import pymc as pm
 
-        p, terms = self.priors(learnt), self._term_names(learnt)
+        p, sds = dict(self.priors(learnt)), self._coefficient_sds(learnt)
+        for name in self._linear_shapes(learnt):
+            if name in KNOTS_PER_YEAR:
+                p[name] = pm.MvNormal(name, 0, self._covariance(name, learnt, p), dims=LINEAR[name])
+            else:
+                p[name] = pm.Normal(name, 0, sds[name], dims=LINEAR[name])
+        p["noise_sd"] = pm.LogNormal("noise_sd", np.log(NOISE_PRIOR[0]), NOISE_PRIOR[1])
+        for name in of_network(MEMORIES, learnt):
+            p[name] = pm.Dirichlet(name, MEMORY_PRIOR, dims="lag")
+        return p
+
+    def _linear_shapes(self, learnt: TrendTraining) -> dict[str, tuple[int, ...]]:
+        coords = self._coords(learnt)
+        return {
+            name: tuple(len(coords[dim]) for dim in LINEAR[name])
+            for name in of_network(LINEAR, learnt)
+            if self.interventions or "effect" not in name
+        }
+
+    def _coefficient_sds(self, learnt: TrendTraining) -> dict[str, Any]:
         # The finer a wave or curve, the less it is expected to matter.
-        order = np.array([int(name[-1]) if name[-1].isdigit() else 1 for name in terms])
-        made = [
-            pm.MvNormal("level", 0, self._covariance("level", learnt, p), dims="knot"),
-            pm.Normal("beta", 0, 0.3 / order, dims="term"),
-            pm.LogNormal("noise_sd", np.log(0.25), 1),
-            pm.Dirichlet("memory", np.array([2, 1.5, 2]), dims="lag"),
-            pm.Normal("noise_season", 0, 0.3, dims="wave"),
-        ]
-        if self.interventions:
-            made.append(pm.Normal("effect", 0, 1, dims="intervention"))
-        if len(learnt.stations) > 1:
-            covariance = self._covariance("own_level", learnt, p)
-            made += [
-                pm.MvNormal("own_level", 0, covariance, dims=("contrast", "own_knot")),
-                pm.Normal("own_beta", 0, 0.1, dims=("own_term", "contrast")),
-                pm.Normal("own_loading", 0, 0.25, dims="contrast"),
-                pm.LogNormal("own_noise_sd", np.log(0.15), 1, dims="station"),
-                pm.Dirichlet("own_memory", np.array([2, 1.5, 2]), dims="lag"),
-            ]
-            if self.interventions:
-                made.append(pm.Normal("own_effect", 0, 0.3, dims=("intervention", "contrast")))
-        return p | {variable.name: variable for variable in made}
+        order = [int(name[-1]) if name[-1].isdigit() else 1 for name in self._term_names(learnt)]
+        return {"beta": 0.3 / np.array(order), "effect": 1.0, "own_beta": 0.1, "own_effect": 0.3}
 
     def _covariance(
         self, name: str, learnt: TrendTraining, p: Parameters, years: np.ndarray | None = None
     ) -> Any:
         """Equation 2, at a level's knots or at other `years`, with a wide prior on its start."""
         t = learnt.knots(KNOTS_PER_YEAR[name]) if years is None else years
-        own, m = name.removesuffix("level"), self.slope_years
-        walked, faded = np.minimum.outer(t, t), np.exp(-t / m)
-        apart = np.exp(-np.abs(np.subtract.outer(t, t)) / m)
-        sloped = m**2 * (2 * walked / m - 1 + np.add.outer(faded, faded) - apart)
-        lasting = 0.5**2 + p[f"{own}drift"] ** 2 * walked + p[f"{own}slope_sd"] ** 2 * sloped
-        return lasting if own else lasting + p["passing_sd"] ** 2 * np.eye(len(t))
+        own = name.removesuffix("level")
+        parts = _level_parts(tuple(t), self.slope_years, None if own else learnt.drift_years)
+        return 0.5**2 + sum(p[own + sd] ** 2 * part for sd, part in parts.items() if own + sd in p)
 
     def _regressors(self, design: TrendDesign, times: pd.DatetimeIndex) -> dict[str, np.ndarray]:
         """What Equation 1 multiplies its parameters by, each on (time, column)."""
         learnt = design.training
-        in_force = [each.in_force(times) for each in self.interventions.values()]
+        in_force = [each.in_force(times, learnt.monthly) for each in self.interventions.values()]
+        calendar = designing.calendar_terms(times, self.country, learnt.monthly)
         return {
             name: between_knots(learnt.years(times), learnt.knots(per_year))
             for name, per_year in KNOTS_PER_YEAR.items()
         } | {
-            "beta": np.c_[designing.calendar_terms(times, self.country), design.weather(times)],
+            "beta": np.c_[calendar, design.weather(times)],
             "effect": np.reshape(in_force, (-1, len(times))).T.astype(float),
         }
 
     def _coefficients(self, learnt: TrendTraining, p: Parameters) -> dict[str, Any]:
-        """Equation 1 for each station, on (column, station), in PyMC and NumPy alike."""
+        """Equation 1 for each station, on (..., column, station), in PyMC and NumPy alike.
+
+        It has the parts whose parameters are given, and lacks the `centre` of the logs.
+        """
         everywhere = np.ones(len(learnt.stations))
-        found = {
-            "level": (learnt.centre + p["level"])[:, None] * everywhere,
-            "beta": p["beta"][:, None] * loading(learnt, p),
-        }
+        spread, terms = contrasts(everywhere > 0), self._term_names(learnt)
+        chosen = np.equal.outer(terms, _own_terms(terms)).astype(float)
         treated = np.array([np.isin(learnt.stations, each) for each in learnt.treated.values()])
-        if self.interventions:
-            found["effect"] = p["effect"][:, None] * treated
-        if len(everywhere) > 1:
-            spread, terms = contrasts(everywhere > 0), self._term_names(learnt)
-            found["own_level"] = p["own_level"].T @ spread
-            chosen = np.equal.outer(terms, _own_terms(terms)).astype(float)
-            found["beta"] += chosen @ (p["own_beta"] @ spread)
-            if self.interventions:
-                among = np.array([contrasts(row) for row in treated])
-                found["effect"] += (p["own_effect"][:, :, None] * among).sum(axis=1)
+        among = np.array([contrasts(row) for row in treated])
+        parts = {
+            "level": ("level", lambda v: v[..., None] * everywhere),
+            "beta": ("beta", lambda v: v[..., None] * learnt.loading),
+            "effect": ("effect", lambda v: v[..., None] * treated),
+            "own_level": ("own_level", lambda v: v.mT @ spread),
+            "own_beta": ("beta", lambda v: chosen @ (v @ spread)),
+            "own_effect": ("effect", lambda v: (v[..., None] * among).sum(axis=-2)),
+        }
+        found: dict[str, Any] = {}
+        for name, (part, by_station) in parts.items():
+            if name in p:
+                found[part] = found.get(part, 0) + by_station(p[name])
         return found
 
     def graph(self, data: TrendDesign, learnt: TrendTraining) -> Any:
@@ -201,33 +230,28 @@ class WeatherAdjustedTrend(Model):
         import pytensor.tensor as pt
 
         # The errors of the days before the first count too, where there are readings.
-        times = pd.date_range(data.times[0] - (MONTH + 1) * DAY, data.times[-1])
-        logs, now = data.logs(times), slice(MONTH + 1, None)
+        times, now = learnt.with_lead(data.times), slice(learnt.window + 1, None)
+        logs = data.logs(times)
         with pm.Model(coords=self._coords(learnt) | {"time": data.times}) as graph:
             p = self._parameters(learnt)
             p["beta"] = same_scaling(p["beta"], "intercept", learnt.centre + p["level"][0])
             x, coefficients = self._regressors(data, times), self._coefficients(learnt, p)
             regressors = pm.Data("regressors", np.hstack([x[name] for name in coefficients]))
-            mean = regressors @ pt.concatenate(list(coefficients.values()))
+            mean = learnt.centre + regressors @ pt.concatenate(list(coefficients.values()))
             seen = pm.Data("seen", (~np.isnan(logs)).astype(float))
             filled = np.nan_to_num(logs, nan=learnt.centre)
-            errors = Errors(learnt, p)
-            past = errors.parts(seen * (pm.Data("history", filled) - mean), seen)
-            sums = [part.cumsum(axis=0) for part in past]
-            yesterday = [part[MONTH:-1] for part in past]
-            month = [(each[MONTH:-1] - each[: -MONTH - 1]) / MONTH for each in sums]
-            silent = pm.Data("after_gap", np.isnan(logs[MONTH:-1]).all(axis=1).astype(float))
-            season = pm.Data("season", annual_waves(data.times, 1))
+            parts = split(seen * (pm.Data("history", filled) - mean), seen, learnt.loading)
+            past = [lags(part, learnt.window) for part in parts]
+            shared, own = data.spreads(data.times)
             pm.CustomDist(
                 self.pollutant,
-                mean[now] + errors.expected(yesterday, month),
+                mean[now] + expected_errors(learnt, p, *past),
                 seen[now],
-                *errors.spreads(season, silent),
-                errors.loading,
-                errors.own_sd,
+                p["noise_sd"] * pm.Data("shared_spread", shared[:, None] * learnt.loading),
+                p["noise_sd"] * pm.Data("own_spread", own),
                 logp=_log_density,
                 random=noisy,
-                signature="(s),(s),(),(),(s),(s)->(s)",
+                signature="(s),(s),(s),(s)->(s)",
                 observed=pm.Data("logs", filled[now], dims=("time", "station")),
                 dims=("time", "station"),
             )
@@ -248,12 +272,18 @@ class WeatherAdjustedTrend(Model):
         training, notes, doubts = learn(network, values, self.covariates, self.interventions)
         days = designing.fitted_days(training, network, name)
         days = days.sel(time=slice(training.first, training.last))
-        return TrendDesign(training, name, days, times_of(days), notes + doubts, doubts)
+        design = TrendDesign(training, name, days, times_of(days), notes + doubts, doubts)
+        x = self._regressors(design, design.times)
+        regressors = np.c_[x["own_level"], x["beta"], x["effect"]]
+        scaling = learn_scaling(
+            design.logs(design.times), regressors, design.times, training.window
+        )
+        return replace(design, training=training.replace(scaling=scaling))
 
     @field_validator("statistic")
     @classmethod
     def _daily(cls, statistic: str | None) -> str | None:
-        return checked_statistic(statistic)
+        return statistic if statistic == MONTHLY_MEAN else checked_statistic(statistic)
 
     @field_validator("covariates", mode="before")
     @classmethod
@@ -275,8 +305,7 @@ class WeatherAdjustedTrend(Model):
         return self
 
     def _term_names(self, learnt: TrendTraining) -> list[str]:
-        calendar = designing.calendar_terms(pd.DatetimeIndex([learnt.first]), self.country)
-        return [*calendar, *learnt.climate]
+        return [*designing.calendar_names(self.country, learnt.monthly), *learnt.climate]
 
     def _coords(self, learnt: TrendTraining) -> dict[str, Any]:
         terms = self._term_names(learnt)
@@ -289,14 +318,30 @@ class WeatherAdjustedTrend(Model):
             "own_term": _own_terms(terms),
             "intervention": list(self.interventions),
             "lag": LAGS,
-            "wave": ("sin", "cos"),
         }
+
+    def _derived(self) -> set[str]:
+        return set(SAMPLED_IN_FORMAT_2)
 
     def _labels(self, prepared: TrendDesign, graph: Any) -> Labels:
         return prepared.labels()
 
     def _scope(self, training: TrendTraining) -> Scope:
         return Scope.of_network([self.pollutant], (training.first, training.last))
+
+
+@lru_cache(maxsize=8)
+def _level_parts(
+    years: tuple[float, ...], slope_years: float, drift_years: float | None
+) -> dict[str, np.ndarray]:
+    """The covariance of each part of Equation 2, by the name of the scale that multiplies it."""
+    t, m = np.array(years), slope_years
+    walked, apart, faded = np.minimum.outer(t, t), np.abs(np.subtract.outer(t, t)), np.exp(-t / m)
+    return {
+        "slope_sd": m**2 * (2 * walked / m - 1 + np.add.outer(faded, faded) - np.exp(-apart / m)),
+        "drift": drift_years / 2 * np.exp(-apart / drift_years) if drift_years else walked,
+        "passing_sd": np.eye(len(t)),
+    }
 
 
 def _own_terms(terms: list[str]) -> list[str]:
@@ -309,64 +354,38 @@ def _own_terms(terms: list[str]) -> list[str]:
     ]
 
 
-def loading(learnt: TrendTraining, p: Parameters) -> Any:
-    """How strongly each station follows the network's swings, with a mean of one."""
-    if len(learnt.stations) == 1:
-        return np.ones(1)
-    strengths = np.exp(p["own_loading"] @ contrasts(np.ones(len(learnt.stations), bool)))
-    return strengths / strengths.mean(axis=-1, keepdims=True)
+def of_network(names: Iterable[str], learnt: TrendTraining) -> list[str]:
+    """A lone station has no parameters of its own."""
+    return [name for name in names if len(learnt.stations) > 1 or not name.startswith("own")]
 
 
-class Errors:
-    """Equations 3 and 4, in PyMC for every day, or in NumPy for one day of every draw."""
+def expected_errors(learnt: TrendTraining, p: Parameters, shared: Any, own: Any) -> Any:
+    """Equations 3 and 4 without the noise, from the `lags` of g and of d.
 
-    def __init__(self, learnt: TrendTraining, p: Parameters) -> None:
-        self.p, self.loading = p, loading(learnt, p)
-        # A lone station's errors are the network's.
-        self.own_sd = p.get("own_noise_sd", np.full(1, 1e-3))
-        self.memories = p["memory"], p.get("own_memory", np.zeros(len(LAGS)))
-
-    def parts(self, errors: Any, seen: Any) -> tuple[Any, Any]:
-        """g on (row, 1) and d on (row, station), from errors that are zero at the gaps."""
-        weight = (seen * self.loading).sum(axis=-1, keepdims=True)
-        shared = errors.sum(axis=-1, keepdims=True) / (weight + 1e-12)
-        return shared, errors - seen * self.loading * shared
-
-    def expected(self, yesterday: Any, month: Any) -> Any:
-        shared, own = (
-            memory[..., 0, None] * day + memory[..., 1, None] * mean
-            for memory, day, mean in zip(self.memories, yesterday, month, strict=True)
-        )
-        return self.loading * shared + own
-
-    def spreads(self, season: Any, after_gap: Any) -> tuple[Any, Any]:
-        """The sd of g's noise, and the factor on d's. After a gap, yesterday's adds to it."""
-        seasonal = np.exp((season * self.p["noise_season"]).sum(axis=-1))
-        shared, own = (
-            seasonal / np.sqrt(1 - after_gap * memory[..., 0] ** 2) for memory in self.memories
-        )
-        return self.p["noise_sd"] * shared, own
+    It is in PyMC for every day, or in NumPy for one day of every draw.
+    """
+    found = 0
+    for name, loading, (last, mean) in (("memory", learnt.loading, shared), ("own_memory", 1, own)):
+        if name in p:
+            found += loading * (p[name][..., 0, None] * last + p[name][..., 1, None] * mean)
+    return found
 
 
-def _log_density(
-    value: Any, expected: Any, seen: Any, shared_sd: Any, factor: Any, *stations: Any
-) -> Any:
+def _log_density(value: Any, expected: Any, seen: Any, shared_sd: Any, own_sd: Any) -> Any:
     """Of each day's readings, whose covariance is diagonal plus one shared direction."""
     import pytensor.tensor as pt
 
-    loadings, own_sd = (each[0] for each in stations)
-    errors, precision, ratio = seen * (value - expected), own_sd**-2, (shared_sd / factor) ** 2
-    along = errors @ (loadings * precision)
-    widened = 1 + ratio * (seen @ (loadings**2 * precision))
-    square = (errors**2 @ precision - ratio * along**2 / widened) / factor**2
-    logs = seen.sum(axis=1) * pt.log(2 * np.pi * factor**2) - seen @ pt.log(precision)
+    errors, direction = seen * (value - expected) / own_sd, seen * shared_sd / own_sd
+    widened = 1 + (direction**2).sum(axis=-1)
+    square = (errors**2).sum(axis=-1) - (errors * direction).sum(axis=-1) ** 2 / widened
+    logs = (seen * pt.log(2 * np.pi * own_sd**2)).sum(axis=-1)
     return -0.5 * (logs + pt.log(widened) + square)
 
 
 def noisy(
-    expected: np.ndarray, seen: Any, shared_sd: np.ndarray, factor: np.ndarray,
-    loadings: np.ndarray, own_sd: np.ndarray, *, rng: Any, size: Any = None,
+    expected: np.ndarray, seen: Any, shared_sd: np.ndarray, own_sd: np.ndarray,
+    *, rng: Any, size: Any = None,
 ) -> np.ndarray:  # fmt: skip
-    """Draws on (row, station) of that density."""
-    shared = (shared_sd * rng.standard_normal(len(expected)))[:, None] * loadings
-    return expected + shared + factor[:, None] * own_sd * rng.standard_normal(expected.shape)
+    """Draws on (..., station) of that density."""
+    shared = shared_sd * rng.standard_normal((*expected.shape[:-1], 1))
+    return expected + shared + own_sd * rng.standard_normal(expected.shape)

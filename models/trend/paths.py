@@ -1,48 +1,63 @@
-"""`WeatherAdjustedTrend`'s daily paths: levels carried on, other years' weather, and errors."""
+"""`WeatherAdjustedTrend`'s paths: levels carried on, other years' weather, and resampled noise.
 
-from collections.abc import Iterator
+The fit takes the noise to be normal, which is enough for means and their intervals. Real noise is
+skewed, each pollutant in its own way, and counts of high days depend on that. So paths run the
+model's equations on the fit's own innovations, in runs from the same season (a block bootstrap).
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from exceedance.models.draws import stream
 from exceedance.models.trend.design import WEATHER, TrendDesign, between_knots, contrasts
+from exceedance.models.trend.errors import lags, split
 from exceedance.models.trend.model import (
     KNOTS_PER_YEAR,
-    MONTH,
-    Errors,
     Parameters,
     WeatherAdjustedTrend,
-    noisy,
+    expected_errors,
 )
-from exceedance.models.trend.weather import annual_waves
-from exceedance.monitoring.timeaxis import DAY, times_of
 
-# How far from its date a month of weather may be taken.
+# How far from its date a run may be taken.
 _REACH_DAYS = 15
+# The spread changes as the level does, so a run of noise is half as likely for each year of age.
+_NOISE_HALF_LIFE = 1.0
+# Innovations differ little between draws, so those of a few serve all paths.
+_POOLED_DRAWS = 16
+# Keeps a covariance invertible when a subclass sets scales to zero.
+_JITTER = 1e-10
 
 
 @dataclass(frozen=True)
 class TrendDraws:
-    """Draws of the parameters, along each array's first axis, with the fit's own days."""
+    """Draws of the parameters, along each array's first axis, with the fit's own days.
+
+    A part of the equations whose parameters are not among them is zero.
+    """
 
     model: WeatherAdjustedTrend
     design: TrendDesign
     parameters: Parameters
+    count: int
 
     def __len__(self) -> int:
-        return len(self.parameters["level"])
+        return self.count
+
+    def _one(self, draw: int) -> Parameters:
+        return {name: values[draw] for name, values in self.parameters.items()}
 
     def _each(self) -> Iterator[Parameters]:
-        return ({n: v[i] for n, v in self.parameters.items()} for i in range(len(self)))
+        return map(self._one, range(len(self)))
 
     @cached_property
     def coefficients(self) -> dict[str, np.ndarray]:
         """Each on (draw, column, station)."""
-        each = [self.model._coefficients(self.design.training, p) for p in self._each()]
-        return {name: np.array([one[name] for one in each]) for name in each[0]}
+        return self.model._coefficients(self.design.training, self.parameters)
 
     @property
     def of_weather(self) -> np.ndarray:
@@ -57,25 +72,72 @@ class TrendDraws:
     @cached_property
     def passing(self) -> np.ndarray:
         """The part of the network's level that does not last, on (draw, knot), given their sum."""
+        if "passing_sd" not in self.parameters:
+            return np.zeros_like(self.parameters["level"])
         rng, found = stream(0, "passing"), []
         for p in self._each():
             own = p["passing_sd"] ** 2 * np.eye(len(p["level"]))
-            gain = np.linalg.solve(self.model._covariance("level", self.design.training, p), own)
-            found.append(
-                rng.multivariate_normal(gain @ p["level"], own - gain @ own, method="cholesky")
-            )
+            gain = np.linalg.solve(self._covariance("level", p), own)
+            root = np.linalg.cholesky(own - gain @ own + _JITTER * np.eye(len(own)))
+            found.append(gain @ p["level"] + root @ rng.standard_normal(len(own)))
         return np.array(found)
+
+    def _covariance(self, name: str, p: Parameters, knots: np.ndarray | None = None) -> np.ndarray:
+        covariance = self.model._covariance(name, self.design.training, p, knots)
+        return covariance + _JITTER * np.eye(len(covariance))
+
+    def runs(self, times: pd.DatetimeIndex) -> list[slice]:
+        """Stretches of four weeks, which keep the weather's spells whole, or single months."""
+        length = 1 if self.design.training.monthly else 28
+        return [slice(first, first + length) for first in range(0, len(times), length)]
+
+    def _like_rows(
+        self,
+        times: pd.DatetimeIndex,
+        known: np.ndarray,
+        rng: np.random.Generator,
+        half_life: float = np.inf,
+    ) -> np.ndarray:
+        """For each draw a run of the fit's rows from the same season, preferring few gaps."""
+        past = self.design.times[: len(known) - len(times) + 1]
+        cover = np.convolve(known, np.ones(len(times)) / len(times), "valid")
+        years = self.design.training.years(past)
+        chance = (cover**4 + 1e-9) * 0.5 ** ((years[-1] - years) / half_life)
+        apart = np.abs(past.day_of_year - times[0].day_of_year)
+        if (near := np.minimum(apart, 365 - apart) <= _REACH_DAYS).any():
+            chance *= near
+        first = rng.choice(len(past), len(self), p=chance / chance.sum())
+        return first[:, None] + np.arange(len(times))
 
     def other_weather(self, times: pd.DatetimeIndex, rng: np.random.Generator) -> np.ndarray:
         """The effect on a run of days of the weather of a like run, from any year of the fit's."""
-        past = self.design.days[WEATHER]
-        known = past.notnull().values.mean(axis=1) if past.size else np.ones(len(past))
-        cover = np.convolve(known, np.ones(len(times)) / len(times), "valid")
-        apart = np.abs(times_of(past).day_of_year[: len(cover)] - times[0].day_of_year)
-        chance = (np.minimum(apart, 365 - apart) <= _REACH_DAYS) * (cover**4 + 1e-9)
-        chance = chance if chance.any() else cover + 1e-9
-        first = rng.choice(len(cover), len(self), p=chance / chance.sum())
-        return np.nan_to_num(past.values[first[:, None] + np.arange(len(times))]) @ self.of_weather
+        past = self.design.days[WEATHER].values
+        if not past.size or "beta" not in self.coefficients:
+            return np.zeros((len(self), len(times), 1))
+        rows = self._like_rows(times, (~np.isnan(past)).mean(axis=1), rng)
+        return np.nan_to_num(past[rows]) @ self.of_weather
+
+    @cached_property
+    def _innovations(self) -> np.ndarray:
+        """What Equations 1 to 4 leave of the fit's readings, on (pooled draw, time, station)."""
+        design, learnt, rng = self.design, self.design.training, stream(0, "gaps")
+        times, now = learnt.with_lead(design.times), slice(learnt.window + 1, None)
+        x, logs = self.model._regressors(design, times), design.logs(times) - learnt.centre
+        seen, found = ~np.isnan(logs), []
+        average = sum(x[name] @ each.mean(axis=0) for name, each in self.coefficients.items())
+        draws = np.linspace(0, len(self) - 1, _POOLED_DRAWS // 2).astype(int)
+        for draw, sign in product(draws, (1, -1)):  # mirrored, so that so few shift no mean
+            mean = sum(x[name] @ each[draw] for name, each in self.coefficients.items())
+            errors = np.nan_to_num(logs - average - sign * (mean - average))
+            past = [lags(part, learnt.window) for part in split(errors, seen, learnt.loading)]
+            left = errors[now] - expected_errors(learnt, self._one(draw), *past)
+            found.append(_without_gaps(left * seen[now], design, rng))
+        return np.array(found, np.float32)
+
+    def _resampled_noise(self, times: pd.DatetimeIndex, rng: np.random.Generator) -> np.ndarray:
+        read = ~np.isnan(self.design.measured).all(axis=1)
+        rows = self._like_rows(times, read, rng, _NOISE_HALF_LIFE)
+        return self._innovations[rng.integers(_POOLED_DRAWS, size=(len(self), 1)), rows]
 
     def levels_until(
         self, years: float, rng: np.random.Generator
@@ -86,10 +148,14 @@ class TrendDraws:
             knots = learnt.knots(KNOTS_PER_YEAR[name])
             known, more = len(knots), max(int(np.ceil((years - knots[-1]) / knots[1])), 0)
             knots, series = knots[1] * np.arange(known + more), []
-            for p in self._each():
-                root = np.linalg.cholesky(self.model._covariance(name, learnt, p, knots))
+            # Neighbouring draws move in opposite ways, which steadies the median of a few hundred.
+            count = len(np.atleast_2d(self.parameters[name][0]))
+            half = rng.standard_normal((-(-len(self) // 2), more, count))
+            steps = np.stack([half, -half], axis=1).reshape(2 * len(half), more, count)
+            for p, step in zip(self._each(), steps, strict=False):
+                root = np.linalg.cholesky(self._covariance(name, p, knots))
                 past = np.linalg.solve(root[:known, :known], np.atleast_2d(p[name]).T)
-                series.append(root @ np.r_[past, rng.standard_normal((more, past.shape[1]))])
+                series.append(root @ np.r_[past, step])
             if name == "level":
                 found.append((knots, learnt.centre + np.array(series)))
             else:
@@ -97,41 +163,65 @@ class TrendDraws:
         return found
 
     def paths(
-        self, before: TrendDesign, times: pd.DatetimeIndex, rng: np.random.Generator
+        self,
+        before: TrendDesign,
+        times: pd.DatetimeIndex,
+        rng: np.random.Generator,
+        noise: Callable[[pd.DatetimeIndex, np.random.Generator], np.ndarray] | None = None,
     ) -> np.ndarray:
-        """Logs on (draw, time, station), whose errors go on from the readings `before`."""
-        learnt, model = self.design.training, self.model
+        """Logs on (draw, time, station), whose errors go on from the readings `before`.
+
+        `noise` gives that of a run of times, in place of the fit's own.
+        """
+        learnt, window = self.design.training, self.design.training.window
         levels = self.levels_until(learnt.years(times)[-1], rng)
 
-        def mean(days: pd.DatetimeIndex) -> np.ndarray:
-            x = model._regressors(before, days)
-            moved = [between_knots(learnt.years(days), knots) @ each for knots, each in levels]
-            return self.logs({name: x[name] for name in ("beta", "effect")}) + sum(moved)
+        lead = learnt.with_lead(times[:1])[1:-1]
+        whole = lead.append(times)
+        x = self.model._regressors(before, whole)
+        weights = [between_knots(learnt.years(whole), knots) for knots, _ in levels]
 
-        errors, lead = Errors(learnt, self.parameters), pd.date_range(None, times[0] - DAY, MONTH)
-        seen = ~np.isnan(logs := before.logs(lead))
-        left = np.nan_to_num(logs - mean(lead)).swapaxes(0, 1)
-        recent = errors.parts(left, seen[:, None])  # rings of the last days, on their first axis
+        def mean(rows: slice) -> np.ndarray:
+            moved = [w[rows] @ each for w, (_, each) in zip(weights, levels, strict=True)]
+            return self.logs({name: x[name][rows] for name in ("beta", "effect")}) + sum(moved)
+
+        logs = before.logs(lead)
+        left = np.nan_to_num(logs - mean(slice(window))).swapaxes(0, 1)
+        # Rings of the last days, on their first axis.
+        recent = split(left, ~np.isnan(logs)[:, None], learnt.loading)
         totals = [part.sum(axis=0) for part in recent]
-        found = np.empty((len(self), len(times), len(learnt.stations)), np.float32)
-        for run in runs(times):
+        loading = learnt.loading
+        found = np.empty((len(self), len(times), len(loading)), np.float32)
+        for run in self.runs(times):
             days = times[run]
-            usual = mean(days) + self.other_weather(days, rng)
-            for day, season in enumerate(annual_waves(days, 1)):
+            usual = mean(slice(window + run.start, window + run.stop))
+            usual = usual + self.other_weather(days, rng)
+            innovations = (noise or self._resampled_noise)(days, rng)
+            for day in range(len(days)):
                 now = run.start + day
-                expected = errors.expected(
-                    [part[(now - 1) % MONTH] for part in recent], [each / MONTH for each in totals]
-                )
-                spreads = errors.spreads(season, float(now == 0 and not seen[-1].any()))
-                drawn = noisy(expected, None, *spreads, errors.loading, errors.own_sd, rng=rng)
+                past = [
+                    (ring[(now - 1) % window], total / window)
+                    for ring, total in zip(recent, totals, strict=True)
+                ]
+                drawn = expected_errors(learnt, self.parameters, *past) + innovations[:, day]
                 found[:, now] = usual[:, day] + drawn
-                parts = errors.parts(drawn, np.ones(drawn.shape[-1]))
-                for ring, total, part in zip(recent, totals, parts, strict=True):
-                    total += part - ring[now % MONTH]
-                    ring[now % MONTH] = part
+                for ring, total, part in zip(recent, totals, split(drawn, 1, loading), strict=True):
+                    total += part - ring[now % window]
+                    ring[now % window] = part
         return found
 
 
-def runs(times: pd.DatetimeIndex) -> list[slice]:
-    """Stretches of four weeks, which keep the weather's spells whole."""
-    return [slice(first, first + MONTH) for first in range(0, len(times), MONTH)]
+def _without_gaps(
+    innovations: np.ndarray, design: TrendDesign, rng: np.random.Generator
+) -> np.ndarray:
+    """As they would have been had every station reported every day. What was not seen is normal."""
+    learnt, seen = design.training, ~np.isnan(design.measured)
+    assert learnt.scaling is not None
+    shared_sd, own_sd = learnt.scaling.spreads(design.times, np.zeros(len(seen), bool))
+    innovations = innovations * (shared_sd / design.spreads(design.times)[0])[:, None]
+    variances = (shared_sd[:, None] * learnt.loading) ** 2 + own_sd**2
+    scale = np.sqrt(np.mean((innovations**2 / variances)[seen]))
+    shared = split(innovations, seen, learnt.loading)[0][:, 0]
+    shared = np.where(seen.any(axis=1), shared, rng.normal(0, scale * shared_sd))
+    filled = shared[:, None] * learnt.loading + rng.normal(0, scale * own_sd)
+    return np.where(seen, innovations, filled)

@@ -1,23 +1,33 @@
 """What `WeatherAdjustedTrend` learns of its training data before any sampling."""
 
+from calendar import month_name
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import Field
 
 from exceedance.core.errors import ExceedanceError, listing
 from exceedance.core.spec import Spec
 from exceedance.models.trend import weather
+from exceedance.models.trend.errors import ErrorScaling
 from exceedance.models.trend.interventions import Intervention, treated_stations
 from exceedance.models.trend.weather import WeatherInput
 from exceedance.monitoring.network import station_regions
-from exceedance.monitoring.quantities import label
+from exceedance.monitoring.quantities import MONTHLY_MEAN, label
 from exceedance.monitoring.timeaxis import DAY, times_of
 
 YEAR = 365.25 * DAY
 UNADJUSTED = "No weather was given, so nothing was adjusted: a year's weather passes for a change."
+BRIEF = (
+    "The readings span less than a year. They tell an intervention's effect against its control "
+    "stations, but give no slope and no projection."
+)
 MOST_STATIONS = 200
+_DRIFT_YEARS = 1
+_LEAST_DAYS = 28
+_STRAY_SHARE = 0.25
 # Under a log, a reading near zero would outweigh a month of others.
 _FLOOR = 0.05
 
@@ -38,6 +48,33 @@ class TrendTraining(Spec):
     inputs: dict[str, WeatherInput]
     climate: dict[str, list[float]]  # of each of the weather's terms
     treated: dict[str, list[str]]  # each intervention's stations
+    off_season: dict[str, list[int]] = Field(default_factory=dict)  # months without measuring
+    brief: bool = False  # too short to tell the seasons, so that it serves only for effects
+    drift_years: float | None = None  # in a fit of format 2, no part of a level is pulled back
+    scaling: ErrorScaling | None = None  # which is learnt last
+
+    @property
+    def monthly(self) -> bool:
+        return self.statistic == MONTHLY_MEAN
+
+    @property
+    def step(self) -> str:
+        """As pandas names it."""
+        return _step(self.statistic)
+
+    @property
+    def window(self) -> int:
+        """How many days or months an error recalls."""
+        return 6 if self.monthly else 28
+
+    @property
+    def loading(self) -> np.ndarray:
+        assert self.scaling is not None
+        return np.array(self.scaling.loading)
+
+    def with_lead(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """From as early as `errors.lags` needs."""
+        return pd.date_range(None, times[-1], len(times) + self.window + 1, self.step)
 
     def years(self, times: pd.DatetimeIndex) -> np.ndarray:
         """Since the first day."""
@@ -47,6 +84,10 @@ class TrendTraining(Spec):
         """In years, evenly from the first day to the last."""
         (span,) = self.years(pd.DatetimeIndex([self.last]))
         return np.linspace(0, span, max(round(span * per_year), 1) + 1)
+
+
+def _step(statistic: str) -> str:
+    return "MS" if statistic == MONTHLY_MEAN else "D"
 
 
 def anomalies(terms: pd.DataFrame, climate: Mapping[str, list[float]]) -> pd.DataFrame:
@@ -64,11 +105,22 @@ def learn(
     """From the period's network and its pollutant by day: the training, notes and doubts."""
     name, positive = label(str(values.name)), values.where(values > 0)
     read = times_of(values)[positive.notnull().any("station").values]
-    doubts = _too_short(read, name)
+    brief = _is_brief(read)
+    if brief and not (len(read) >= _LEAST_DAYS and _has_controls(interventions, positive)):
+        raise ExceedanceError(
+            f"The period has {name} in {read.to_period('M').nunique()} month(s). A trend needs two "
+            "years, and cannot be told from the seasons in less than one. A shorter series, of "
+            f"{_LEAST_DAYS} days or more, serves for an intervention with control stations. A day "
+            "of hourly data needs 18 hours."
+        )
+    doubts = [] if brief else _under_two_years(read, name)
+    unit = "month" if values.attrs["statistic"] == MONTHLY_MEAN else "day"
     measuring = positive.notnull().any("time").values
     unused, notes = list(values["station"].values[~measuring]), []
     if unused:
         notes.append(f"Left out, with no {name} in the period: {listing(unused)}.")
+    if brief:
+        notes.append(BRIEF)
     if measuring.sum() > MOST_STATIONS:
         raise ExceedanceError(
             f"There are {measuring.sum():,} stations, above the limit of {MOST_STATIONS}. Fit each "
@@ -84,17 +136,19 @@ def learn(
             f"{raised} value(s) below a twentieth of their station's median count as that."
         )
     inputs = {each: weather.learn_input(network, each) for each in covariates}
-    terms = weather.weather_terms(network, inputs)
+    terms = weather.weather_terms(network, inputs, _step(values.attrs["statistic"]))
     for each in covariates:
         known = terms[weather.term_names(each, covariates)].loc[read].dropna().index
-        if known.month.nunique() < 10:
+        if known.month.nunique() < (needed := round(read.month.nunique() * 5 / 6)):
             raise ExceedanceError(
                 f"The covariate {each} has values in {known.month.nunique()} month(s) of the year "
-                f"on the days with {name}. To know what weather is typical, it needs ten."
+                f"on the days with {name}. To know what weather is typical, it needs {needed}."
             )
     climate = {str(term): weather.climate(terms[term]) for term in terms}
-    doubts += weather.weather_doubts(anomalies(terms, climate).loc[read], covariates)
+    doubts += weather.weather_doubts(anomalies(terms, climate).loc[read], covariates, unit)
     treated, edges = treated_stations(interventions, values, unused)
+    off_season = {} if brief else _off_season(values)
+    notes += _seasonal_notes(off_season)
     training = TrendTraining(
         stations=list(values["station"].values),
         regions=station_regions(network.isel(station=measuring)),
@@ -109,20 +163,56 @@ def learn(
         inputs=inputs,
         climate=climate,
         treated=treated,
+        off_season=off_season,
+        brief=brief,
+        drift_years=_DRIFT_YEARS,
     )
     return training, notes + ([] if covariates else [UNADJUSTED]), doubts + edges
 
 
-def _too_short(read: pd.DatetimeIndex, name: str) -> list[str]:
+def _is_brief(read: pd.DatetimeIndex) -> bool:
+    """Whether the readings are of less than a year, or of less than two seasons."""
     months = read.to_period("M").nunique()
-    if months < 12:
-        raise ExceedanceError(
-            f"The period has {name} in {months} month(s). A trend needs two years, and cannot be "
-            "told from the seasons in less than one. A day of hourly data needs 18 hours."
-        )
-    if months >= 20 and read[-1] - read[0] >= 728 * DAY:
+    return months < 12 and not (months >= 6 and read[-1] - read[0] >= 365 * DAY)
+
+
+def _has_controls(interventions: Mapping[str, Intervention], values: xr.DataArray) -> bool:
+    measuring = values["station"].values[values.notnull().any("time").values]
+    return any(not each.acts_on(measuring).all() for each in interventions.values())
+
+
+def _under_two_years(read: pd.DatetimeIndex, name: str) -> list[str]:
+    months = read.to_period("M").unique()
+    if len(months) >= 5 / 3 * read.month.nunique() and (months[-1] - months[0]).n >= 23:
         return []
     return [
         f"There are less than two years of {name}, so the trend can hardly be told from the "
         "seasons, and a projection rests mostly on the priors."
+    ]
+
+
+def _off_season(values: xr.DataArray) -> dict[str, list[int]]:
+    """The months of the year in which a station's monitor does not run, if there are any.
+
+    A month that one station has missed only once is an outage, which the others make up for.
+    """
+    counts = values.to_pandas().resample("MS").count()
+    running = (counts.cumsum() > 0) & (counts[::-1].cumsum() > 0)
+    chances = running.groupby(counts.index.month).sum().reindex(range(1, 13), fill_value=0)
+    # A monitor is often started a few days before its season.
+    worked = counts > _STRAY_SHARE * counts.max()
+    never = ~worked.groupby(counts.index.month).any().reindex(range(1, 13), fill_value=False)
+    off = never & (chances >= 2)
+    off[never.all(axis=1)] = True
+    return {str(name): off.index[off[name]].tolist() for name in off if off[name].any()}
+
+
+def _seasonal_notes(off_season: Mapping[str, list[int]]) -> list[str]:
+    stations: dict[str, list[str]] = {}
+    for station, months in off_season.items():
+        stations.setdefault(listing([month_name[each] for each in months], 12), []).append(station)
+    return [
+        f"There are no readings in {months} at {listing(names)}. The trend there is that of the "
+        "other months, and only those are projected."
+        for months, names in stations.items()
     ]

@@ -107,8 +107,8 @@ def learn_input(network: xr.Dataset, name: str) -> WeatherInput:
     )
 
 
-def weather_terms(network: xr.Dataset, inputs: dict[str, WeatherInput]) -> pd.DataFrame:
-    """Every term on every day; NaN where no station has the covariate."""
+def weather_terms(network: xr.Dataset, inputs: dict[str, WeatherInput], step: str) -> pd.DataFrame:
+    """Every term's mean in every day or month; NaN where no station has the covariate."""
     days = day_grid(network)
     columns: dict[str, pd.Series] = {}
     for name, each in inputs.items():
@@ -125,7 +125,7 @@ def weather_terms(network: xr.Dataset, inputs: dict[str, WeatherInput]) -> pd.Da
             usual = [each.usual.get(s, 0) for s in network["station"].values[: values.shape[1]]]
             terms = each.curves(mean_present(root(_daily(network, values), each.power) - usual, 1))
         columns |= dict(zip(term_names(name, list(inputs)), terms.T, strict=True))
-    return pd.DataFrame(columns, days)
+    return pd.DataFrame(columns, days).resample(step).mean()
 
 
 def seasons(times: pd.DatetimeIndex) -> np.ndarray:
@@ -135,13 +135,16 @@ def seasons(times: pd.DatetimeIndex) -> np.ndarray:
 def climate(term: pd.Series) -> list[float]:
     """A term's usual course through the year, as coefficients of `seasons`."""
     known = term.dropna()
-    return np.linalg.lstsq(seasons(known.index), known.to_numpy())[0].tolist()
+    x = seasons(known.index)
+    # A few months of the year cannot tell its harmonics apart.
+    x[:, 1 + 2 * ((known.index.month.nunique() - 1) // 3) :] = 0
+    return np.linalg.lstsq(x, known.to_numpy())[0].tolist()
 
 
 def step_in(anomalies: pd.Series) -> pd.Timestamp | None:
     """The month in which a series jumps by far more than its months differ, if there is one."""
     by_month = anomalies.resample("MS")
-    months = by_month.mean()[by_month.count() >= 10]
+    months = by_month.mean()[by_month.count() >= max(by_month.count().max() // 3, 1)]
     values, heights = months.to_numpy(), {}
     for at in range(_LEAST_STEP_MONTHS, len(values) - _LEAST_STEP_MONTHS + 1):
         sides = values[max(at - _STEP_MONTHS, 0) : at], values[at : at + _STEP_MONTHS]
@@ -155,14 +158,14 @@ def step_in(anomalies: pd.Series) -> pd.Timestamp | None:
     return highest if highest and heights[highest] > _STEP_ERRORS else None
 
 
-def weather_doubts(anomalies: pd.DataFrame, covariates: list[str]) -> list[str]:
-    """Of the terms' departures from their climate, on the days that have a reading."""
+def weather_doubts(anomalies: pd.DataFrame, covariates: list[str], unit: str) -> list[str]:
+    """Of the terms' departures from their climate, in the days or months that have a reading."""
     doubts = []
     for name in covariates:
         leading = anomalies[term_names(name, covariates)[: 2 if is_direction(name) else 1]]
         if (absent := leading.iloc[:, 0].isna()).mean() > 0.1:
             doubts.append(
-                f"{absent.sum():,} of the {len(absent):,} days with a reading have no "
+                f"{absent.sum():,} of the {len(absent):,} {unit}s with a reading have no "
                 f"{label(name)}, and are not adjusted for it."
             )
         if month := next(filter(None, (step_in(leading[term]) for term in leading)), None):

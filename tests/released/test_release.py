@@ -140,3 +140,15 @@ def test_fits_that_the_release_saved_from_real_data_open_and_predict(real_data, 
         for key, values in fit.predict(data.get(name, network), draws=400, seed=1).items():
             found = [float(values.mean()), float(values.std())]
             assert found == pytest.approx(expected[name][key], rel=0.01), name
+
+
+def test_the_stored_trend_predicts_as_it_did_and_projects(real_data):
+    folder = real_data.parent / "released" / "d700755"
+    fit = ex.load(folder / "trend.nc")
+    file = real_data / "london" / "marylebone_2000_2016.csv.gz"
+    network = ex.read(file, stamps="start", units={"no2": "ug/m3"}).sel(time=slice(*fit.period))
+    values = fit.predict(network, draws=400, seed=1)["no2"]
+    expected = json.loads((folder / "record.json").read_text())["predicted"]["trend"]["no2"]
+    assert [float(values.mean()), float(values.std())] == pytest.approx(expected, rel=0.01)
+    paths = fit.forecast(network, steps=365, draws=100, seed=1)["no2"]
+    assert float(paths.mean()) == pytest.approx(float(network["no2"][-8760:].mean()), rel=0.1)

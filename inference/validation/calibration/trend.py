@@ -1,23 +1,27 @@
-"""Simulation-based calibration of NUTS for `WeatherAdjustedTrend`.
+"""Simulation-based calibration of both methods for `WeatherAdjustedTrend`.
 
 The data are simulated a day at a time, as projections are, and not by the graph's density.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from exceedance.inference.family import Request
+from exceedance.inference.fit import Groups
 from exceedance.inference.graph import INTERPRETED, quiet_pymc
-from exceedance.inference.trend.fitting import sample_posterior
+from exceedance.inference.options import Options
+from exceedance.inference.trend.fitting import sample_collapsed, sample_nuts
 from exceedance.inference.validation.calibration.ranks import Case, Trial
 from exceedance.models.draws import stream
 from exceedance.models.trend.design import TrendDesign
-from exceedance.models.trend.model import WeatherAdjustedTrend
+from exceedance.models.trend.model import WeatherAdjustedTrend, noisy
 from exceedance.models.trend.paths import TrendDraws
+from exceedance.monitoring.timeaxis import DAY
 
 _DAYS, _STATIONS = pd.date_range("2022-01-01", periods=370), 3
 _MODEL = WeatherAdjustedTrend(pollutant="no2").replace(
@@ -34,7 +38,24 @@ def _design() -> TrendDesign:
     return replace(design, training=design.training.replace(floors=[0] * _STATIONS))
 
 
-def _trial(seed: int) -> Trial:
+def model_logs(truth: TrendDraws, times: pd.DatetimeIndex, seed: int) -> np.ndarray:
+    """Paths with the model's own normal noise, after the design's days."""
+    design, loading = truth.design, truth.design.training.loading
+    assert design.training.scaling is not None
+    after_gap = (times == times[0]) & np.isnan(design.logs(times[:1] - DAY)).all()
+    spreads = design.training.scaling.spreads(times, after_gap)
+
+    def noise(days: pd.DatetimeIndex, rng: np.random.Generator) -> np.ndarray:
+        shared, own = (each[times.get_indexer(days)] for each in spreads)
+        drawn = noisy(
+            np.zeros((len(truth), *own.shape)), None, shared[:, None] * loading, own, rng=rng
+        )
+        return truth.parameters["noise_sd"][:, None, None] * drawn
+
+    return truth.paths(design, times, stream(seed, "sbc"), noise).astype(float)
+
+
+def _trial(sample: Callable[..., Groups], options: Options, seed: int) -> Trial:
     import pymc as pm
 
     design = _design()
@@ -42,13 +63,10 @@ def _trial(seed: int) -> Trial:
         priors = _MODEL._parameters(design.training)
         drawn = pm.draw(list(priors.values()), random_seed=seed, mode=INTERPRETED)
     truth = {name: np.asarray(value)[None] for name, value in zip(priors, drawn, strict=True)}
-    (logs,) = TrendDraws(_MODEL, design, truth).paths(design, design.times, stream(seed, "sbc"))
-    days = design.days.assign(no2=design.days["no2"].copy(data=np.exp(logs.astype(float))))
-    with quiet_pymc():
-        graph = _MODEL.graph(replace(design, days=days), design.training)
-    options = {"draws": 300, "tune": 300, "chains": 1, "target_accept": 0.85}
-    request = Request(_MODEL, None, None, "nuts", seed, False, options)
-    posterior = sample_posterior(request, graph, options)["posterior"]
+    (logs,) = model_logs(TrendDraws(_MODEL, design, truth, 1), design.times, seed)
+    days = design.days.assign(no2=design.days["no2"].copy(data=np.exp(logs)))
+    request = Request(_MODEL, None, None, "auto", seed, False, options)
+    posterior = sample(request, replace(design, days=days), options)["posterior"]
     # The first of each variable's entries, since a test of each would hide a fault among them.
     return {
         name: (float(true.flat[0]), posterior[name].values.reshape(-1, true.size)[:, 0])
@@ -56,4 +74,8 @@ def _trial(seed: int) -> Trial:
     }
 
 
-CASES: dict[str, Case] = {"trend-nuts": _trial}
+_NUTS = {"draws": 300, "tune": 300, "chains": 1, "target_accept": 0.85}
+CASES: dict[str, Case] = {
+    "trend-collapsed": partial(_trial, sample_collapsed, {"draws": 200, "tune": 150, "chains": 1}),
+    "trend-nuts": partial(_trial, sample_nuts, _NUTS),
+}

@@ -3,17 +3,22 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.linalg import cholesky
 from scipy import stats
+from scipy.signal import lfilter
 from trend_cases import fit_at, prior_point, years_of_days
 
 import exceedance as ex
 from exceedance.inference.graph import INTERPRETED, LikelihoodTerms
+from exceedance.inference.validation.calibration.trend import model_logs
 from exceedance.models.labels import labels_of
 from exceedance.models.trend.design import contrasts
+from exceedance.models.trend.model import SCALES
 
 MODEL = ex.WeatherAdjustedTrend("no2")
 FLAT = {"level": 0, "own_level": 0, "beta": 0, "own_beta": 0}
+STILL = dict.fromkeys(SCALES, 1e-4)
 
 
 @pytest.mark.parametrize("stations", [1, 3])
@@ -24,11 +29,8 @@ def test_the_density_is_that_of_the_equations_day_by_day(stations):
     terms = LikelihoodTerms(graph, labels_of(graph), INTERPRETED)
     ours = terms.function(*(p[value.name] for value in terms.inputs))[0]
 
-    logs = np.log(data["no2"].values)
-    errors, loading = logs - np.nanmean(logs), np.ones(1)
-    if stations > 1:
-        loading = np.exp(p["own_loading"] @ contrasts(np.ones(stations, bool)))
-        loading /= loading.mean()
+    logs, scaling = np.log(data["no2"].values), MODEL.learn(data).scaling
+    errors, loading = logs - np.nanmean(logs), np.array(scaling.loading)
     memory, own_memory = p["memory"], p.get("own_memory", np.zeros(3))
     shared, own = [0.0] * 28, [np.zeros(stations)] * 28
     for day, (time, row) in enumerate(zip(data.indexes["time"], errors, strict=True)):
@@ -36,12 +38,10 @@ def test_the_density_is_that_of_the_equations_day_by_day(stations):
         mean = loading * (memory[0] * shared[-1] + memory[1] * np.mean(shared[-28:]))
         mean += own_memory[0] * own[-1] + own_memory[1] * np.mean(own[-28:], axis=0)
         angle = 2 * np.pi * time.day_of_year / 365
-        covariance = np.outer(loading, loading) * p["noise_sd"] ** 2
-        covariance /= 1 - after_gap * memory[0] ** 2
-        covariance += np.diag(p.get("own_noise_sd", [1e-3])) ** 2 / (
-            1 - after_gap * own_memory[0] ** 2
-        )
-        covariance *= np.exp(2 * p["noise_season"] @ [np.sin(angle), np.cos(angle)])
+        factors = p["noise_sd"] * np.exp(np.dot(scaling.season, [np.sin(angle), np.cos(angle)]))
+        factors *= scaling.after_gap if after_gap else 1
+        covariance = np.outer(loading, loading) * factors[0] ** 2
+        covariance += np.diag(scaling.own) ** 2 * factors[1] ** 2
         plain = 0
         if seen.any():
             plain = stats.multivariate_normal(mean[seen], covariance[seen][:, seen]).logpdf(
@@ -52,18 +52,21 @@ def test_the_density_is_that_of_the_equations_day_by_day(stations):
         own.append(np.nan_to_num(row - loading * shared[-1]))
 
 
-def test_the_levels_covariance_is_that_of_a_walk_with_a_fading_slope():
-    rng, step = np.random.default_rng(1), 0.02
-    kept = np.exp(-step / MODEL.slope_years)
-    slope, level, path = rng.normal(0, 0.04, 20_000), np.zeros(20_000), []
+@pytest.mark.parametrize(("own", "pull"), [("", 1), ("own_", 0)])
+def test_the_levels_covariance_is_that_of_a_walk_with_a_fading_slope(own, pull):
+    rng, step, count = np.random.default_rng(1), 0.02, 20_000
+    kept, path = np.exp(-step / MODEL.slope_years), []
+    slope, level, walk = rng.normal(0, 0.01, count), np.zeros(count), np.zeros(count)
     for _ in range(750):
-        level = level + slope * step + rng.normal(0, 0.06 * np.sqrt(step), len(level))
-        slope = kept * slope + rng.normal(0, 0.04 * np.sqrt(1 - kept**2), len(level))
-        path.append(level)
-    ours = MODEL._covariance(
-        "level", None, {"drift": 0.06, "slope_sd": 0.04, "passing_sd": 0}, np.array([5, 10, 15])
-    )
-    np.testing.assert_allclose(ours - 0.25, np.cov(path[249::250]), rtol=0.04)
+        level = level + slope * step
+        walk = (1 - pull * step) * walk + rng.normal(0, 0.1 * np.sqrt(step), count)
+        slope = kept * slope + rng.normal(0, 0.01 * np.sqrt(1 - kept**2), count)
+        path.append(level + walk + rng.normal(0, 0.05, count))
+    scales = {f"{own}drift": 0.1, f"{own}slope_sd": 0.01, f"{own}passing_sd": 0.05}
+    learnt = MODEL.learn(years_of_days(days=400))
+    ours = MODEL._covariance(f"{own}level", learnt, scales, np.array([5, 6, 10, 15]))
+    simulated = np.cov([path[at] for at in (249, 299, 499, 749)])
+    np.testing.assert_allclose(ours - 0.25, simulated, rtol=0.04, atol=3e-4)
 
 
 @pytest.mark.parametrize("among", [[1, 1], [1, 0, 1, 1], [0, 1, 0]])
@@ -75,20 +78,21 @@ def test_contrasts_spread_evenly_and_sum_to_zero(among):
 
 def test_each_day_of_a_path_is_a_draw_of_the_graph_given_the_days_before():
     data = years_of_days(days=400)
-    still = dict.fromkeys(["drift", "own_drift", "slope_sd", "own_slope_sd", "passing_sd"], 1e-4)
-    values = FLAT | still | {"memory": [0.5, 0.4, 0.1], "own_memory": [0.3, 0.6, 0.1]}
-    fit = fit_at(MODEL, data, **values, noise_sd=0.2, own_noise_sd=0.1)
-    path = fit.forecast(data, steps=1500, draws=1, seed=1)["no2"].isel(chain=0, draw=0, drop=True)
+    values = FLAT | STILL | {"memory": [0.5, 0.4, 0.1], "own_memory": [0.3, 0.6, 0.1]}
+    fit = fit_at(MODEL, data, **values, noise_sd=0.2)
+    times = pd.date_range("2016-02-05", periods=1500, name="time")
+    (logs,) = model_logs(fit._of(fit.posterior.isel(chain=[0], draw=[0])), times, 1)
+    path = xr.DataArray(np.exp(logs), [times, data["station"]], name="no2")
     whole = data[["no2"]].combine_first(path.astype(float).to_dataset())
     graph = fit.build(whole, (path["time"][0], None))
-    mean, _, shared, factor, loading, own = (
+    mean, _, shared, own = (
         each.eval({rv: fit.posterior[rv.name].values[0, 0] for rv in graph.free_RVs},
                   mode=INTERPRETED, on_unused_input="ignore")
         for each in graph["no2"].owner.op.dist_params(graph["no2"].owner)
     )  # fmt: skip
     white = np.array([
-        np.linalg.solve(cholesky(s**2 * loading.T @ loading + np.diag(f * own[0]) ** 2), e)
-        for s, f, e in zip(shared, factor, np.log(path.values) - mean, strict=True)
+        np.linalg.solve(cholesky(np.outer(s, s) + np.diag(o**2)), e)
+        for s, o, e in zip(shared, own, np.log(path.values) - mean, strict=True)
     ])  # fmt: skip
     months = pd.DataFrame(white).rolling(28).sum().dropna() / np.sqrt(28)
     np.testing.assert_allclose(np.cov(np.c_[white[1:], white[:-1]].T), np.eye(6), atol=0.1)
@@ -99,7 +103,8 @@ def test_a_steady_fall_goes_on_and_fades_and_a_scenario_adds_to_it():
     data = years_of_days(days=2192, stations=1)
     level = -0.05 * np.linspace(0, 2191 / 365.25, 25)
     tiny = dict.fromkeys(["drift", "passing_sd", "noise_sd"], 1e-3)
-    fit = fit_at(MODEL, data, level=level, beta=0, slope_sd=0.05, memory=[0, 0, 1], **tiny)
+    data["no2"][:, 0] = 40 * np.exp(-0.05 * np.arange(2192) / 365.25)
+    fit = fit_at(MODEL, data, level=level + 0.15, beta=0, slope_sd=0.05, memory=[0, 0, 1], **tiny)
     plain, more = (
         fit.forecast(data, until="2030", draws=400, seed=1, change_per_year=change)["no2"]
         for change in (0, -0.03)
@@ -108,6 +113,35 @@ def test_a_steady_fall_goes_on_and_fades_and_a_scenario_adds_to_it():
     assert fallen == pytest.approx(-0.05 * 10 * (1 - np.exp(-1)), abs=0.06)
     np.testing.assert_allclose(more[:, :, -1] / plain[:, :, -1], 0.97**10, rtol=1e-3)
     assert "-3% a year" in more.attrs["caveat"]
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_paths_have_the_skew_of_the_readings_and_so_their_high_days(sign):
+    data = years_of_days(days=1096)
+    noise = np.random.default_rng(1).gamma(4, 0.2, (1096, 1)) - 0.8
+    data["no2"][:] = 40 * np.exp(sign * noise + np.random.default_rng(2).normal(0, 0.05, (1096, 3)))
+    fit = fit_at(MODEL, data, **FLAT, **STILL, memory=[0, 0, 1], own_memory=[0, 0, 1])
+    paths = fit.forecast(data, draws=40, seed=1)["no2"]
+    # It is passed on 2% of the days. Normal errors would give 8% or 0.5%.
+    high = 40 * np.exp(stats.gamma(4, -0.8, 0.2).ppf(0.5 + sign * 0.48) * sign)
+    assert np.mean(paths.values > high) == pytest.approx(
+        np.mean(data["no2"].values > high), abs=0.007
+    )
+    assert stats.skew(np.log(paths), axis=None) == pytest.approx(sign, abs=0.25)
+
+
+def test_the_scaling_of_the_noise_is_measured():
+    data, rng = years_of_days(days=2192, stations=4), np.random.default_rng(1)
+    loading, own = np.array([0.7, 0.9, 1.1, 1.3]), np.array([0.3, 0.6, 0.3, 0.9])
+    winter = np.exp(0.3 * np.cos(2 * np.pi * np.arange(2192) / 365.25))[:, None]
+    noise = winter * loading * rng.normal(size=(2192, 1)) + own * rng.normal(size=(2192, 4))
+    logs = lfilter([0.2], [1, -0.5], noise, axis=0)
+    data["no2"][:] = np.where(data["no2"].notnull(), 40 * np.exp(logs), np.nan)
+    scaling = MODEL.learn(data).scaling
+    np.testing.assert_allclose(scaling.loading, loading, atol=0.05)
+    np.testing.assert_allclose(scaling.own, own, atol=0.08)
+    np.testing.assert_allclose(scaling.season, [[0, 0.3], [0, 0]], atol=0.06)
+    np.testing.assert_allclose(scaling.after_gap, 0.75**-0.5, atol=0.04)
 
 
 @pytest.mark.parametrize(("step", "passing", "months"), [(0.6, 0.02, 6), (0.35, 0.1, 12)])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from changed_fits import SAVED
 from trend_cases import fit_at, years_of_days
 
 import exceedance as ex
@@ -98,7 +99,7 @@ def test_weather_that_is_missing_is_the_seasons_usual_and_much_of_it_is_named():
     assert "have no wind speed" in design.doubts[0]
     assert not design.weather(design.times[:365]).any()
     data["wind_speed"][data["time"].dt.month > 6] = np.nan
-    with pytest.raises(ex.ExceedanceError, match="6 month"):
+    with pytest.raises(ex.ExceedanceError, match=r"6 month.*needs 10"):
         prepared(data, covariates=["wind_speed"])
 
 
@@ -155,3 +156,14 @@ def test_faulty_requests_are_refused(fit, options, words):
 def test_other_units_are_refused(fit):
     with pytest.raises(ex.ExceedanceError, match="made in µg/m³"):
         fit.forecast(DATA.assign(no2=DATA["no2"].assign_attrs(units="ppb")))
+
+
+def test_a_fit_of_format_2_gives_its_effects_and_projections():
+    fit, data = ex.load(SAVED / "format-2" / "trend.nc"), years_of_days(days=350, stations=2)
+    effect = np.expm1(fit.posterior["effect"].values).mean()
+    assert fit.effects().loc["ban", "mean"] == pytest.approx(effect)
+    own = fit.posterior["own_noise_sd"].mean(["chain", "draw"]) / fit.posterior["noise_sd"].mean()
+    np.testing.assert_allclose(fit.training.scaling.own, own)
+    paths = fit.forecast(data, steps=60, draws=100, seed=1)["no2"]
+    assert float(paths.median()) == pytest.approx(float(data["no2"][:45].median()), rel=0.3)
+    assert "own_passing_sd" not in fit.with_log_likelihood(data).idata["log_prior"]

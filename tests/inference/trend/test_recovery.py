@@ -31,8 +31,11 @@ def fit(network):
     model = ex.WeatherAdjustedTrend(
         "no2", covariates=["wind_speed", "wind_direction"], interventions=INTERVENTIONS
     )
-    with pytest.warns(ex.ConvergenceWarning):
-        return ex.fit(model, network, seed=1, chains=2, draws=150, tune=250)
+    return ex.fit(model, network, seed=1)
+
+
+def test_the_default_fit_converges(fit):
+    assert (fit.method, fit.problems) == ("collapsed", [])
 
 
 def test_each_interventions_effect_comes_back(fit):
@@ -69,6 +72,17 @@ def test_the_slope_comes_back_where_nothing_else_acted(fit):
     assert fit.changes().empty
     with pytest.raises(ex.ExceedanceError, match="needs a year"):
         fit.slope("2016-03")
+
+
+def test_the_slope_is_given_with_and_without_the_interventions(fit):
+    with_them, without = (
+        fit.slope(level="station", prob=0.99, interventions=each) for each in (True, False)
+    )
+    assert with_them.loc["S0", "upper"] < -0.09
+    assert without.loc["S0", "lower"] < -0.05 < without.loc["S0", "upper"]
+    assert [each.attrs["interventions"] for each in (with_them, without)] == [[*INTERVENTIONS], []]
+    trends = [fit.trend(level="station", interventions=each)["mean"] for each in (True, False)]
+    assert (trends[0] / trends[1])["S0", "2018-06-15"] == pytest.approx(0.8, abs=0.05)
 
 
 def test_the_weathers_curves_come_back(fit):

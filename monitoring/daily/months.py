@@ -1,0 +1,37 @@
+"""Monthly means, which a network holds on the first day of each month."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from exceedance.core.errors import ExceedanceError
+from exceedance.monitoring.daily.statistic import DAILY_MEAN, daily_values
+from exceedance.monitoring.quantities import MONTHLY_MEAN
+from exceedance.monitoring.rounding import DEFAULT_CAPTURE
+
+
+def monthly_means(values: xr.DataArray) -> xr.DataArray:
+    """On the months' first days. Days are averaged if the month has 75% of them."""
+    stated = values.attrs["statistic"] == MONTHLY_MEAN
+    days = values if stated else daily_values(values, DAILY_MEAN)
+    by_month = days.transpose("time", "station").to_pandas().resample("MS")
+    means, counts = by_month.mean(), by_month.count()
+    if (most := counts.max(axis=None)) > 1:
+        if stated:
+            raise ExceedanceError(
+                f"{values.name} is said to hold monthly means, but a station has {most} values in "
+                f"{counts.max(axis=1).idxmax():%B %Y}."
+            )
+        means = means.where(counts.ge(DEFAULT_CAPTURE * counts.index.days_in_month, axis=0))
+    coords = {name: coord for name, coord in values.coords.items() if "time" not in coord.dims}
+    attrs = values.attrs | {"statistic": MONTHLY_MEAN}
+    return xr.DataArray(
+        means.to_numpy(), coords | {"time": means.index}, ("time", "station"), values.name, attrs
+    )
+
+
+def days_of(months: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Every day of the months that begin at these times."""
+    lengths = np.asarray(months.days_in_month)
+    within = np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths, lengths)
+    return (months.repeat(lengths) + pd.to_timedelta(within, "D")).rename("time")
