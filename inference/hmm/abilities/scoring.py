@@ -129,7 +129,8 @@ class HMMScoring(HMMPrediction):
         from exceedance.inference.future_out import FutureOutWrapper
 
         own = {n: v for n, v in self.record.options.items() if n not in ("runs", "log_prior")}
-        settings, counts = own | {"seed": self.record.seed} | options, self._stored
+        settings: dict[str, Any] = own | {"seed": self.record.seed} | options
+        counts = self._stored
 
         def refit(last_day: str) -> Fit:
             return fit(self.model, counts, period=(None, last_day), method="nuts", **settings)
@@ -201,7 +202,7 @@ class HMMScoring(HMMPrediction):
         return self if as_held else self._scored(data, period, LEAVE_ONE_OUT)
 
     @property
-    def _held_terms(self) -> dict[str, Any]:
+    def _held_terms(self) -> dict[Any, Any]:
         return self.idata["log_likelihood"].attrs if "log_likelihood" in self.idata else {}
 
     def _has_terms(self, terms: str) -> bool:

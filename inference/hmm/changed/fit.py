@@ -116,8 +116,10 @@ class ChangedHMMFit(HMMFit):
         self, data: Data = None, period: Period = None, *, terms: str | None = None
     ) -> Self:
         """As for `HMMFit`. By default the terms are leave-one-out ones if the graph has those."""
-        if terms is None and (terms := self._best_terms(data)) == ONE_STEP:
-            warn(ONE_STEP_ALONE)
+        if terms is None:
+            terms = self._best_terms(data)
+            if terms == ONE_STEP:
+                warn(ONE_STEP_ALONE)
         return super().with_log_likelihood(data, period, terms=terms)
 
     def _best_terms(self, data: Data) -> str:
