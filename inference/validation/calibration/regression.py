@@ -56,7 +56,8 @@ def _trial(model: Regression, seed: int) -> Trial:
     design = replace(_design(), training=training, for_fitting=True)
     truth = _from_the_prior(model, design, seed)
     options = {"draws": 400, "tune": 300, "chains": 1, "target_accept": 0.9, "backend": "numba"}
-    request = Request(model, None, None, "nuts", seed, False, options)
+    days = design.days.frame.assign(y=truth["y"][0])  # on which a changed graph is examined
+    request = Request(model, days, None, "nuts", seed, False, options)
     groups = sample_posterior(request, replace(design, y=truth["y"][0]), options)
     drawn = _quantities(
         model, {str(name): np.concatenate(v.values) for name, v in groups["posterior"].items()}
