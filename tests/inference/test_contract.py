@@ -116,6 +116,14 @@ def test_every_registered_model_is_public_and_has_a_case():
 
 
 @pytest.mark.parametrize("name", CASES)
+def test_the_default_prior_is_seldom_absurd(name):
+    check = ex.prior_check(*CASES[name], draws=200, seed=1)
+    # The trend's prior is of logs, and a little too wide by the check's own 1%.
+    assert check.tails["absurd"].max() < (0.03 if name == "WeatherAdjustedTrend" else 0.01)
+    assert check.table["95%"].xs("mean", level="statistic").gt(0).all()
+
+
+@pytest.mark.parametrize("name", CASES)
 def test_the_log_likelihood_is_the_graphs(name):
     fit, data = fitted(name)
     if name == "SpaceTimeGP":  # Its graph samples gaps; field/test_exactness.py integrates them.
