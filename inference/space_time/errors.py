@@ -213,7 +213,8 @@ class ErrorConditionals(CompletingConditionals):
         rho = values["correlation"][:, None]
         precision = np.ones_like(sums[0]) / sigma2
         if self.student:
-            nu, distances = values["nu"][:, None], errors.distance(self.reporting, *sums, rho)
+            nu = values["nu"][:, None]
+            distances = errors.distance(self.reporting, sums[0], sums[1], rho)
             gamma = standard_gamma((nu + self.reporting) / 2, len(self.reporting), rng)
             precision = 2 * gamma / (nu * sigma2 + distances)
         # A time without equations can draw a weight of zero.
