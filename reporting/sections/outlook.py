@@ -37,9 +37,9 @@ def outlook_section(outlook: Compliance, start: pd.Timestamp) -> Section:
         details.append(Table(shown.dropna(axis=1, how="all"), f"{limit}, by station", folded=True))
     headings = ["limit", "stations assessed", "likely to break it", "highest chance"]
     text = Text(
-        f"Measurements until {start:%Y-%m-%d %H:%M}, and then weeks drawn from the same season of "
-        "earlier years. Likely means 50% or more. A station with too few measurements for a "
-        "verdict is not assessed."
+        f"Measurements until {start:%Y-%m-%d %H:%M}, and then days from the same season of earlier "
+        "years, scaled to each month's predicted mean. Likely means 50% or more. A station with "
+        "too few measurements for a verdict is not assessed."
     )
     caption = f"{start.year} against {outlook.standard.name}"
     summary = Table(pd.DataFrame(overview, columns=headings).set_index("limit"), caption)
