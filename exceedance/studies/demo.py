@@ -38,7 +38,7 @@ _SO_FAR: dict[str, Any] = {
 _MAP: dict[str, Any] = {
     "kind": "map",
     "model": {"pollutant": "pm10"},
-    "analysis": {"standard": _LAW["standard"], "period": ("2023-01-01", "2023-03-31")},
+    "analysis": {"threshold": 75, "period": ("2023-01-01", "2023-03-31")},
 }
 _OUTSKIRTS = 0.04  # degrees beyond the outermost stations
 

@@ -89,7 +89,7 @@ def _period(mapped: Mapped) -> tuple[list[str], list[Headline]]:
     if top := _highest(mapped, mapped.places["days"]):
         rows = summary.exposure_by_day.xs(worst, level="time")
         sentences += [
-            f"The most days at any place were about {amount(top[0])}{top[1]}.",
+            f"The highest expected number of such days is {amount(top[0])}{top[1]}.",
             f"The worst day was {date(worst)}, when it was so {_extent(mapped, rows)}.",
         ]
         headlines += _headline(mapped, rows, f"with such air on the worst day, {date(worst)}")
@@ -100,7 +100,7 @@ def _no_pattern(mapped: Mapped, levels: pd.Series, what: str) -> str:
     levels = levels[mapped.places["trusted"]]
     return (
         f"No pattern between the places can be told: their expected {what} run from "
-        f"{amount(levels.min())} to {amount(levels.max())} ({mapped.units}), which is within their "
+        f"{amount(levels.min())} to {mapped.with_units(levels.max())}, which is within their "
         "uncertainty, so none is named as the worst."
     )
 
@@ -111,7 +111,7 @@ def _levels(mapped: Mapped) -> list[Headline]:
     mean = np.average(places["level"], weights=places.get(mapped.measures[0]))
     where = _AVERAGES.get(mapped.measures[0], "at the average place")
     detail = f"{amount(places['level'].min())} to {amount(places['level'].max())} across the map"
-    return [(f"{amount(mean)} {mapped.units}", f"{mapped.quantity} on average, {where}", detail)]
+    return [(mapped.with_units(mean), f"{mapped.quantity} on average, {where}", detail)]
 
 
 def _extent(mapped: Mapped, rows: pd.DataFrame) -> str:

@@ -72,6 +72,10 @@ class Mapped:
         }
         return pd.DataFrame(sums).sort_values(keys).index[-1]
 
+    def with_units(self, level: float) -> str:
+        units = self.stations[self.pollutant].attrs["units"]
+        return amount(level) + ("" if units == UNKNOWN_UNITS else f" {units}")
+
     def total(self, measure: str) -> float:
         return self.summary.totals[measure, WHOLE]
 

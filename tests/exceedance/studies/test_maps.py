@@ -140,7 +140,7 @@ def test_places_far_from_any_station_are_marked_and_not_named_as_the_highest(yea
     assert set(places["trusted"]) == {True, False}
     assert (places["trusted"] == (nearest < reach))[clear].all()
     assert (
-        f"most days at any place were about {places['days'][places['trusted']].max():.3g},"
+        f"expected number of such days is {places['days'][places['trusted']].max():.3g},"
         in opening(results)
     )
 
