@@ -46,6 +46,7 @@ def test_a_count_of_days_decides_and_is_plotted_beside_today():
     assert "met at both stations is 40%" in text
     assert "The limit that decides is that on the days above 50 µg/m³." in text
     assert "put at 1 (90% interval 0 to 1). The chance is lowest at Road with 40%." in text
+    assert "7 years ahead from only 2 years of data" in text
     assert "must be 20% lower" in text  # 63 must fall below 50.5
     today, roadmap = answer.today([found.measured], [found])
     assert "Road, was above a limit of eu-2030, which applies from 2030" in today.text

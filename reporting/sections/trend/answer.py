@@ -10,7 +10,7 @@ from exceedance.reporting.plots.prospects import plot_standing
 from exceedance.reporting.sections.compliance.answer import verdict
 from exceedance.reporting.sections.compliance.judged import Judged, against, figure
 from exceedance.reporting.sections.compliance.roadmap import counting_years, roadmap
-from exceedance.reporting.sections.trend.prospect import SURE, Prospect
+from exceedance.reporting.sections.trend.prospect import PROBABLE, SURE, Prospect
 from exceedance.reporting.wording import chance, counted, joined, limit_figure, percent
 
 _SPREAD = ["median", "lower", "upper"]
@@ -40,6 +40,12 @@ def on_time(prospect: Prospect, scenario: float) -> Text:
         lines.append(f"Without that change it is {chance(plain)}.")
     if probability < SURE:
         lines += _what_is_lacking(prospect)
+    record = prospect.measured.table["year"].nunique()
+    if record < (ahead := year - prospect.measured.last.year):
+        lines.append(
+            f"This looks {ahead} years ahead from only {counted(record, 'year')} of data, so much "
+            "of it is uncertain."
+        )
     return Text(f"{question} {word}.\n{' '.join([*lines, *_left_out(prospect)])}", tone)
 
 
@@ -71,7 +77,7 @@ def _what_is_lacking(prospect: Prospect) -> list[str]:
         )
     if len(prospect.limits) > 1:
         lines.append(f"The limit that decides is that on the {limit_figure(limit)}.")
-    if (first := prospect.probable_from(prospect.together)) and first > year:
+    if first := prospect.probable_later(prospect.together):
         lines.append(f"It is more likely than not to be met everywhere from {first}.")
     if (cut := prospect.projected.judged_in(year).cuts(year, SURE, "city").iloc[0]) > 0:
         lines.append(
@@ -182,9 +188,9 @@ def _chance_cell(prospect: Prospect, station: str, cuts: pd.Series) -> str:
         return "–\nnot projected"
     chances = prospect.chances[station]
     details = [f"needs a cut of {_cut(cuts[station])}"] if cuts[station] > 0 else []
-    if (first := prospect.probable_from(chances)) is None:
+    if not (chances >= PROBABLE).any():
         details.append(f"not probable by {chances.index[-1]}")
-    elif first > prospect.year:
+    elif first := prospect.probable_later(chances):
         details.append(f"probable from {first}")
     return f"{chance(chances[prospect.year])}\n{'; '.join(details)}".strip()
 

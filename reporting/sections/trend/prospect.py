@@ -93,10 +93,9 @@ class Prospect:
         covered = rows["limit"].isin([limit.description for limit in self.limits])
         return rows[rows["above"] & ~(covered & rows["station"].isin(self.chances.columns))]
 
-    def probable_from(self, chances: pd.Series) -> int | None:
-        """The start of the run of probable years that holds `year`, or else the next such year."""
-        probable = chances >= PROBABLE
-        if not probable[self.year]:
-            return min(chances.index[probable & (chances.index > self.year)], default=None)
-        against = chances.index[(chances < PROBABLE) & (chances.index < self.year)]
-        return min(chances.index[probable & (chances.index > max(against, default=0))])
+    def probable_later(self, chances: pd.Series) -> int | None:
+        """The next year in which it is probable, if it is not so in `year`."""
+        first = min(
+            chances.index[(chances >= PROBABLE) & (chances.index >= self.year)], default=None
+        )
+        return None if first == self.year else first
