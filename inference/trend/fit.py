@@ -411,7 +411,7 @@ class TrendFit(Fit):
             n: np.broadcast_to(v, (count, *np.shape(v))) for n, v in self._changes.fixed.items()
         }
         usable = {name: v for name, v in flat.items() if name not in self._changes.reshaped}
-        return TrendDraws(self.model, design, usable, count)
+        return TrendDraws(self.model, design, usable, count, bool(self._changes.further))
 
     @staticmethod
     def _at(level: str, logs: xr.DataArray) -> xr.DataArray:

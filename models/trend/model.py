@@ -26,8 +26,8 @@ from exceedance.monitoring.timeaxis import Period, times_of, within
 KNOTS_PER_YEAR = {"level": 4, "own_level": 1}
 # The log-normal priors of Equation 2's scales: each one's median, and the sd of its log.
 SCALES = {
-    "drift": (0.07, 0.75),
-    "slope_sd": (0.03, 0.25),
+    "drift": (0.085, 0.6),
+    "slope_sd": (0.035, 0.2),
     "passing_sd": (0.04, 0.5),
     "own_drift": (0.02, 1.0),
     "own_slope_sd": (0.01, 0.5),

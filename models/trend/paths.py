@@ -8,7 +8,6 @@ model's equations on the fit's own innovations, in runs from the same season (a 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -44,6 +43,7 @@ class TrendDraws:
     design: TrendDesign
     parameters: Parameters
     count: int
+    further_terms: bool = False  # of a subclass, whose effect is then left in the innovations
 
     def __len__(self) -> int:
         return self.count
@@ -124,15 +124,18 @@ class TrendDraws:
         times, now = learnt.with_lead(design.times), slice(learnt.window + 1, None)
         x, logs = self.model._regressors(design, times), design.logs(times) - learnt.centre
         seen, found = ~np.isnan(logs), []
-        average = sum(x[name] @ each.mean(axis=0) for name, each in self.coefficients.items())
-        draws = np.linspace(0, len(self) - 1, _POOLED_DRAWS // 2).astype(int)
-        for draw, sign in product(draws, (1, -1)):  # mirrored, so that so few shift no mean
+        for draw in np.linspace(0, len(self) - 1, _POOLED_DRAWS).astype(int):
             mean = sum(x[name] @ each[draw] for name, each in self.coefficients.items())
-            errors = np.nan_to_num(logs - average - sign * (mean - average))
+            errors = np.nan_to_num(logs - mean)
             past = [lags(part, learnt.window) for part in split(errors, seen, learnt.loading)]
             left = errors[now] - expected_errors(learnt, self._one(draw), *past)
             found.append(_without_gaps(left * seen[now], design, rng))
-        return np.array(found, np.float32)
+        if self.further_terms:
+            return np.array(found, np.float32)
+        # The last years lend their shape. Their mean is chance, and must not be carried forward.
+        weights = seen[now].any(axis=1) * 0.5 ** (-learnt.years(design.times) / _NOISE_HALF_LIFE)
+        weights /= np.bincount(design.times.month, weights)[design.times.month] + 1e-300
+        return (found - np.average(found, 1, weights, keepdims=True)).astype(np.float32)
 
     def _resampled_noise(self, times: pd.DatetimeIndex, rng: np.random.Generator) -> np.ndarray:
         read = ~np.isnan(self.design.measured).all(axis=1)
