@@ -100,4 +100,4 @@ def kept(values: xr.DataArray, keep: TimeFilter | None) -> xr.DataArray:
 
 
 def is_hourly(values: xr.DataArray) -> bool:
-    return not values.attrs["statistic"].startswith("daily")
+    return not values.attrs["statistic"].startswith(("daily", "monthly"))

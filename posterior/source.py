@@ -9,6 +9,7 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, warn
 from exceedance.monitoring import averaging
+from exceedance.monitoring.daily.months import spread_over_days
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.limit_rules import Measure
 from exceedance.monitoring.network import (
@@ -62,6 +63,9 @@ class Source:
         else:
             self.data, self._kind = as_network(data), "observed"
         self.observed = None if observed is None else self._at_stations(as_network(observed))
+        # A month's mean stands for each of its days, so that annual means and capture are right.
+        self.data = spread_over_days(self.data)
+        self.observed = self.observed and spread_over_days(self.observed)
 
     def _at_stations(self, network: xr.Dataset) -> xr.Dataset:
         stations = self.data["station"].values

@@ -13,6 +13,8 @@ from exceedance.inference.fitting import fit
 from exceedance.inference.trend.fit import EXTRAPOLATED, LONGEST_YEARS, TrendFit
 from exceedance.models.trend.interventions import Intervention
 from exceedance.models.trend.model import WeatherAdjustedTrend
+from exceedance.models.trend.training import BRIEF
+from exceedance.monitoring.daily.months import spread_over_days
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.standards import Standard
 from exceedance.monitoring.timeaxis import DAY, times_of
@@ -66,7 +68,10 @@ class TrendStudy(Study):
         # Whatever can be mistyped is checked before the slow work starts.
         with held_warnings():  # the fit gives them
             design = model.prepare(data, self.fit.period)
-        days, last = design.days[[name]], design.times[-1]
+        if design.training.brief:
+            return self._effects_alone(self._fitted(data), design.doubts)
+        days = spread_over_days(design.days[[name]])
+        last = times_of(days)[-1]
         standards = [self._standard(each, days) for each in analysis.standards]
         if analysis.year < (last + DAY).year:
             raise ExceedanceError(
@@ -78,8 +83,7 @@ class TrendStudy(Study):
                 f"[analysis] year is {analysis.year}, and a projection from {last:%Y-%m-%d} can "
                 f"judge no year after {furthest}. Look for a mistyped year."
             )
-        fitted = fit(model, data, period=self.fit.period, seed=self.seed, **self.fit.options)
-        assert isinstance(fitted, TrendFit)
+        fitted = self._fitted(data)
         names = station_names(days)
 
         first = design.times[0].year
@@ -91,12 +95,16 @@ class TrendStudy(Study):
         shown = trends | {"station": trends["station"].rename(names, level="station")}
         details = [past.past_section(shown, slopes, tables["changes"], bool(model.covariates))]
         slope = slopes.xs("{} to {}".format(*recent), level="period").iloc[0]
-        answers = [past.improving(slope, label(name), recent, bool(model.covariates))]
+        without = None
         if model.interventions:
-            tables["effects"] = fitted.effects()
-            tables["effects_by_station"] = fitted.effects(level="station")
-            details.append(past.interventions_section(tables["effects"], _described(fitted)))
-            answers.append(past.effects_answer(tables["effects"], _described(fitted), label(name)))
+            plain = _slopes(fitted, [recent, (first, last.year)], interventions=False)
+            tables["slopes_without_interventions"] = plain.rename(names, level="station")
+            without = plain.iloc[0]
+        answers = [past.improving(slope, label(name), recent, bool(model.covariates), without)]
+        if model.interventions:
+            effects, section = _effects(fitted, tables)
+            answers.append(effects)
+            details.append(section)
         if model.covariates:
             details.append(self._weather(fitted, standards, tables))
 
@@ -115,15 +123,30 @@ class TrendStudy(Study):
             *answer.today(measured, prospects),
             *answers,
         ]
-        tables["parameters"] = fitted.summary().rename_axis("parameter")
-        about: list[Block] = [Text(text) for text in fitted.notes]
-        about.append(Table(tables["parameters"], "The parameters", folded=True))
         return Results(
-            [answer.answer_section(answers, prospects), *details, Section("The model", about)],
+            [answer.answer_section(answers, prospects), *details, _about(fitted, tables)],
             tables,
             {"fit": fitted},
             alerts=design.doubts,
             inputs=own_files(analysis.standards),
+            verdict="\n".join(each.text for each in answers),
+        )
+
+    def _fitted(self, data: xr.Dataset) -> TrendFit:
+        fitted = fit(self.model, data, period=self.fit.period, seed=self.seed, **self.fit.options)
+        assert isinstance(fitted, TrendFit)
+        return fitted
+
+    def _effects_alone(self, fitted: TrendFit, doubts: list[str]) -> Results:
+        """For a series of some months, which tells nothing of the trend or the years to come."""
+        tables = {"trend_by_station": fitted.trend(level="station")}
+        effects, section = _effects(fitted, tables)
+        answers = [effects, Text(BRIEF, "note")]
+        return Results(
+            [answer.answer_section(answers, []), section, _about(fitted, tables)],
+            tables,
+            {"fit": fitted},
+            alerts=doubts,
             verdict="\n".join(each.text for each in answers),
         )
 
@@ -144,7 +167,7 @@ class TrendStudy(Study):
         daily = _levels(standards, fitted.training.statistic, units)
         threshold = threshold or next(iter(daily.values()), None)
         tables["weather_effects"], days = fitted.weather_effects(), None
-        if threshold:
+        if threshold and not fitted.training.monthly:
             days = tables["exceedance_days"] = fitted.exceedance_days(threshold, seed=self.seed)
         return past.weather_section(
             tables["weather_effects"], days, f"{threshold or 0:.4g} {units}"
@@ -183,6 +206,24 @@ class TrendStudy(Study):
         ]
 
 
+def _effects(fitted: TrendFit, tables: dict[str, pd.DataFrame]) -> tuple[Text, Section]:
+    tables["effects"] = fitted.effects()
+    tables["effects_by_station"] = fitted.effects(level="station")
+    described, name = _described(fitted), label(fitted.model.pollutant)
+    return (
+        past.effects_answer(tables["effects"], described, name),
+        past.interventions_section(tables["effects"], described),
+    )
+
+
+def _about(fitted: TrendFit, tables: dict[str, pd.DataFrame]) -> Section:
+    tables["parameters"] = fitted.summary().rename_axis("parameter")
+    blocks: list[Block] = [Text(text) for text in fitted.notes]
+    return Section(
+        "The model", [*blocks, Table(tables["parameters"], "The parameters", folded=True)]
+    )
+
+
 def _precedence(judged: Judged, year: int) -> tuple[bool, int]:
     return not judged.binds(year), -(judged.result.standard.applies_from or 0)
 
@@ -207,11 +248,16 @@ def _levels(standards: list[Standard], statistic: str, units: str) -> dict[str, 
     }
 
 
-def _slopes(fitted: TrendFit, periods: list[tuple[int, int]]) -> pd.DataFrame:
+def _slopes(
+    fitted: TrendFit, periods: list[tuple[int, int]], interventions: bool = True
+) -> pd.DataFrame:
     levels = ("city", "station") if len(fitted.stations) > 1 else ("station",)
     parts = {
         f"{first} to {last}": pd.concat(
-            [fitted.slope((str(first), str(last)), level=level) for level in levels]
+            [
+                fitted.slope((str(first), str(last)), level=level, interventions=interventions)
+                for level in levels
+            ]
         )
         for first, last in periods
     }

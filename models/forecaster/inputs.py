@@ -13,6 +13,7 @@ from exceedance.models import new_data
 from exceedance.models.guidance import GUIDANCE
 from exceedance.models.guidance_limits import Limits
 from exceedance.models.transforms import POWERS, root
+from exceedance.monitoring.daily.months import refuse_monthly
 from exceedance.monitoring.daily.statistic import network_of_days
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import (
@@ -126,6 +127,7 @@ class ForecasterTraining(Spec):
 def network_for(model: SignalSettings, data: NetworkLike) -> xr.Dataset:
     """The measured values, by the day if the pollutants are."""
     network = measured_only(as_network(data))
+    refuse_monthly(network, model.pollutants)
     require_variables(network, model.pollutants, "pollutant")
     daily = [name for name in model.pollutants if _is_daily(network[name])]
     if not daily:

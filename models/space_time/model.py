@@ -43,6 +43,7 @@ from exceedance.models.space_time.design import (
 )
 from exceedance.models.space_time.errors import correlated_variable
 from exceedance.models.transforms import Transform
+from exceedance.monitoring.daily.months import refuse_monthly
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.geography import distances_km
 from exceedance.monitoring.network import NetworkLike, as_network, station_values
@@ -407,6 +408,7 @@ class SpaceTimeAR(Model):
         self, data: NetworkLike, period: Period = None, training: SpaceTimeTraining | None = None
     ) -> "SpaceTimeProblem":
         network = as_network(data)
+        refuse_monthly(network, self.pollutants)
         if training is None:
             training = self.learn(training_window(self, network, period))
         else:

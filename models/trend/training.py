@@ -203,7 +203,8 @@ def _off_season(values: xr.DataArray) -> dict[str, list[int]]:
     worked = counts > _STRAY_SHARE * counts.max()
     never = ~worked.groupby(counts.index.month).any().reindex(range(1, 13), fill_value=False)
     off = never & (chances >= 2)
-    off[never.all(axis=1)] = True
+    if (unseen := never.all(axis=1)).sum() > 1:
+        off[unseen] = True
     return {str(name): off.index[off[name]].tolist() for name in off if off[name].any()}
 
 

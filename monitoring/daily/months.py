@@ -1,5 +1,7 @@
 """Monthly means, which a network holds on the first day of each month."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -8,6 +10,7 @@ from exceedance.core.errors import ExceedanceError
 from exceedance.monitoring.daily.statistic import DAILY_MEAN, daily_values
 from exceedance.monitoring.quantities import MONTHLY_MEAN
 from exceedance.monitoring.rounding import DEFAULT_CAPTURE
+from exceedance.monitoring.timeaxis import times_of
 
 
 def monthly_means(values: xr.DataArray) -> xr.DataArray:
@@ -30,8 +33,31 @@ def monthly_means(values: xr.DataArray) -> xr.DataArray:
     )
 
 
+def refuse_monthly(network: xr.Dataset, names: Iterable[str]) -> None:
+    """For a model that would take each month's mean for its first day's value."""
+    for name in names:
+        if name in network and network[name].attrs["statistic"] == MONTHLY_MEAN:
+            raise ExceedanceError(
+                f"{name} holds monthly means, and this model needs hours or days. "
+                "WeatherAdjustedTrend takes months."
+            )
+
+
 def days_of(months: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Every day of the months that begin at these times."""
     lengths = np.asarray(months.days_in_month)
     within = np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths, lengths)
     return (months.repeat(lengths) + pd.to_timedelta(within, "D")).rename("time")
+
+
+def spread_over_days(data: xr.Dataset) -> xr.Dataset:
+    """With each monthly mean on every day of its month. Other data are returned as they are."""
+    monthly = [name for name, v in data.items() if v.attrs.get("statistic") == MONTHLY_MEAN]
+    if not monthly:
+        return data
+    days = days_of(times_of(data).to_period("M").unique().to_timestamp().as_unit("ns"))
+    means = data[monthly].resample(time="MS").first(keep_attrs=True)
+    spread = means.reindex(time=days, method="ffill")
+    return (
+        data.drop_vars(monthly).reindex(time=days).assign(spread.transpose(..., "time", "station"))
+    )

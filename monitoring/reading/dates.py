@@ -43,6 +43,7 @@ _REWRITES = (
     (r"^(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?),? (.*\d{4}.*)$", r"\2 \1"),
     (r"\s+$", ""),
 )
+FOR_TRENDS = 'For a trend of monthly means, give statistic="monthly mean".'
 _MONTH_OR_BLANK = r"^((19|20)\d\d(0[1-9]|1[0-2]))?$"
 _DAYS_FROM_1900 = 25569  # of 1970-01-01, as spreadsheets count
 
@@ -83,7 +84,8 @@ def parse_moments(
     if order is None and len(cells) > 2 and column.matching(_MONTH_OR_BLANK).all():
         raise ExceedanceError(
             f"{table.name}: dates such as {column.text(0)!r} seem to be months, but a network is "
-            'hourly or daily. If they are days with a year of two digits, give date_order="ymd".'
+            'hourly or daily. If they are days with a year of two digits, give date_order="ymd". '
+            + FOR_TRENDS
         )
     parts = pc.extract_regex(cells, _STAMP)
     if parts.null_count:

@@ -103,7 +103,8 @@ def no_table(name: str, of_stations: bool = False) -> NoTableError:
     return NoTableError(
         f"{name} holds no table of measurements: no header with rows of dates below it was found "
         f"in the first {SEARCHED_ROWS} rows. If there is one, give header_line=, separator= or "
-        "encoding=. If the file has no header, add one. Means of months or years are not read."
+        "encoding=. If the file has no header, add one. Means of years are not read, and "
+        'those of months only with statistic="monthly mean".'
     )
 
 

@@ -1,6 +1,6 @@
 """The one general reader: any table to series."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from exceedance.core.errors import ExceedanceError
 from exceedance.monitoring import units
-from exceedance.monitoring.quantities import POLLUTANTS
+from exceedance.monitoring.quantities import MONTHLY_MEAN, POLLUTANTS
 from exceedance.monitoring.reading.accounting import (
     account_for_columns,
     account_for_rows_around_header,
@@ -29,6 +29,7 @@ from exceedance.monitoring.reading.long_periods import (
     refuse_long_periods,
 )
 from exceedance.monitoring.reading.merged_header import with_merged_names
+from exceedance.monitoring.reading.monthly import on_first_days, with_months_as_dates
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.numbers import (
     DOUBTFUL,
@@ -60,6 +61,8 @@ def extract(table: RawTable, settings: Settings, notes: Notes) -> Extract:
         table = with_one_row_a_day(table, settings, notes)
     table = with_merged_names(with_names_as_header(table))
     table = with_times_in_rows(table, settings, notes)
+    if settings.options.monthly:
+        table = with_months_as_dates(table)
     titles = Titles(table)
     structure = find_structure(table, settings, notes)
     stamps = read_stamps(table, titles, structure, settings, notes)
@@ -120,7 +123,7 @@ class _Extraction(StationMetadata):
         for group, step, row in zip(groups, intervals.steps, labels, strict=True):
             group = replace(group, rows=group.rows[~np.isnan(intervals.start[group.rows])])
             if len(group.rows):
-                columns = zip(values, row, numbers, marks, strict=True)
+                columns = list(zip(values, row, numbers, marks, strict=True))
                 self._add_group(result, group, intervals, step, columns)
         if (issued := self.structure.first("issued")) is not None:
             if self.settings.guidance:
@@ -135,11 +138,12 @@ class _Extraction(StationMetadata):
         group: Group,
         intervals: Intervals,
         step: int,
-        columns: Iterable[tuple[ValueColumn, Label, Numbers, RowFlags]],
+        columns: list[tuple[ValueColumn, Label, Numbers, RowFlags]],
     ) -> None:
         table, settings, notes, rows = self.table, self.settings, self.notes, group.rows
         times, lines = intervals.start[rows].astype(np.int64), table.lines[rows]
-        usable = self._has_usable_period(group, step)
+        usable = any(self._is_monthly(label) for _, label, _, _ in columns)
+        usable = usable or self._has_usable_period(group, step)
         differs_by, caveats = self._column_that_tells_apart(rows, times), self._caveats(rows)
         for value, label, numbers, marks in columns:
             if (name := label.quantity or label.name) == "ignore":
@@ -183,6 +187,9 @@ class _Extraction(StationMetadata):
                 caveats=tuple(t for t, where in caveats if np.isfinite(values[where]).any()),
                 differs_by=differs_by,
             )
+            if self._is_monthly(label):
+                lengths = None if self.stamps.length is None else self.stamps.length[rows]
+                series = on_first_days(series, lengths)
             written = None if marks.units is None else marks.units[rows]
             result.series += _by_unit(series, written, settings, notes)
 
@@ -308,7 +315,11 @@ class _Extraction(StationMetadata):
     def _is_called_daily(self, label: Label) -> bool:
         stated = self.settings.stated_statistic(label, daily=True) or ""
         labelled_daily = "daily" in label.qualifiers or label.window == 24
-        return stated.startswith("daily") or (labelled_daily and "running" not in label.qualifiers)
+        by_date = stated.startswith("daily") or self._is_monthly(label)
+        return by_date or (labelled_daily and "running" not in label.qualifiers)
+
+    def _is_monthly(self, label: Label) -> bool:
+        return self.settings.stated_statistic(label, daily=True) == MONTHLY_MEAN
 
     def _has_usable_period(self, group: Group, step: int) -> bool:
         """Whether the values cover an hour or less, or a day. Reports intervals of odd length."""

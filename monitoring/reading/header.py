@@ -20,6 +20,10 @@ _DATE = re.compile(
 FULL_DATE = re.compile(r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\w{1,3}\3\d{2,4})([T ]\d.*)?")
 DAY_OF_MONTH = re.compile(r"(?i)(?:d|day|d[ií]a|tag|jour|giorno|value)?[ _]?(\d\d?)\.?\s?[日일]?")
 MONTH = re.compile(r"(\d{4})[-/. 年]*(\d\d?)月?|(\w+)\.?[-/. ]+(\d{4})")
+MONTH_ALONE = re.compile(
+    r"((?:19|20)\d\d)(?:[-/.M]|年 ?)?(0?[1-9]|1[0-2])月?"
+    r"|([^\W\d]{3,10}|0?[1-9]|1[0-2])\.?[-/. ]((?:19|20)\d\d)"
+)
 _HIGHEST = {"month": 12, "day": 366, "hour": 25, "minute": 60, "time": 31, "start": 25, "end": 25}
 _LEGEND = re.compile(r"(?i)[#\s]*(?:col\w*\.?\s*)?(\d{1,3})\s*[.:)=]?\s+(\D.*?)[\s-]*")
 NUMBER = re.compile(r"[-+]?\d[\d.,]*")
@@ -41,7 +45,7 @@ def find_heading(rows: list[list[str]], options: FileOptions, of_stations: bool)
         return _listing_heading(rows, options)
     named = {key(name) for pair in options.columns.items() for name in pair}
     filled = [index for index, row in enumerate(rows) if any(row)]
-    is_data = {index: holds_data(rows[index]) for index in filled}
+    is_data = {index: holds_data(rows[index], options.monthly) for index in filled}
     across = _heading_across(rows, filled, is_data)
     if across and options.header_line == across.row + 1:
         return across
@@ -153,9 +157,9 @@ def _listing_heading(rows: list[list[str]], options: FileOptions) -> Heading | N
     return max(found, key=lambda heading: heading.score[1], default=None)
 
 
-def holds_data(row: list[str]) -> bool:
+def holds_data(row: list[str], monthly: bool = False) -> bool:
     """Whether a row has a date, and so is no title or header."""
-    if not any(_DATE.match(cell) for cell in row):
+    if not any(_DATE.match(cell) or (monthly and MONTH_ALONE.fullmatch(cell)) for cell in row):
         return False
     # A header can name its stations by numbers, but it also names its time.
     return len(row) > 1 and not any(_names_time(cell, not i) for i, cell in enumerate(row[:3]))
@@ -191,6 +195,9 @@ def _score(header: list[str], data: list[str], named: set[str]) -> tuple[int, ..
     given = any(key(cell) in named for cell in header)
     timed = given or any(role in TIME_ROLES for role in roles)
     measured = given or "value" in roles or any(describe(cell).quantity for cell in header)
-    dated = any(_DATE.match(cell) and title for cell, title in zip(data, header, strict=False))
+    dated = any(
+        (_DATE.match(cell) or MONTH_ALONE.fullmatch(cell)) and title
+        for cell, title in zip(data, header, strict=False)
+    )
     wide = _width(header) > 1 and len(header) >= _width(data) / 2
     return wide and timed and (dated or len(header) > 2), wide and measured, _width(header)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from exceedance.core.errors import ExceedanceError
-from exceedance.monitoring.reading.dates import DAY, show
+from exceedance.monitoring.reading.dates import DAY, FOR_TRENDS, show
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.table import RawTable
 from exceedance.monitoring.reading.vocabulary import names_long_period
@@ -46,7 +46,7 @@ def refuse_long_periods(
         first = "every date is the first of a month, so " if _day_of_month(days).max() == 1 else ""
         raise ExceedanceError(
             f"{table.name}: {first}the values seem to be means of months or years, but a network "
-            f"is hourly or daily. {remedy}"
+            f"is hourly or daily. {remedy} {FOR_TRENDS}"
         )
     if (apart and pair and _in_step(days)) or (len(days) > 3 and not (gaps % 7).any()):
         doubt = "the dates are whole weeks or months apart, and means of those cannot be used."

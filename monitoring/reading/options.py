@@ -10,6 +10,7 @@ from pydantic import Field, PositiveInt, field_validator
 
 from exceedance.core.errors import ExceedanceError, suggest
 from exceedance.core.spec import Spec, read_toml
+from exceedance.monitoring.quantities import MONTHLY_MEAN
 from exceedance.monitoring.reading.vocabulary import describe, key
 from exceedance.monitoring.rounding import DEFAULT_CAPTURE
 from exceedance.monitoring.timeaxis import zone
@@ -17,7 +18,7 @@ from exceedance.monitoring.year_capture import Share
 
 Code = str | int | float
 _STATISTIC = (
-    r"instantaneous|(hourly|daily) (mean|sum|maximum|minimum)"
+    r"instantaneous|(hourly|daily) (mean|sum|maximum|minimum)|monthly mean"
     r"|(running|daily maximum) [1-9]\d{0,2}-hour mean"
 )
 # The reader looks for these among a file's options alone. `Settings` finds a layout's others.
@@ -51,6 +52,11 @@ class FileOptions(Spec):
     valid_flags: list[Code] | None = None
     provisional: bool | None = None
 
+    @property
+    def monthly(self) -> bool:
+        """Whether monthly means are asked for. Only then may a month stand for a date."""
+        return MONTHLY_MEAN in self.statistic.values()
+
     @field_validator("statistic", mode="before")
     @classmethod
     def _one_for_all(cls, given: Any) -> Any:
@@ -63,7 +69,7 @@ class FileOptions(Spec):
             if not re.fullmatch(_STATISTIC, text):
                 raise ValueError(
                     f"unknown statistic {text!r}. Write 'instantaneous', 'hourly' or 'daily' with "
-                    "mean, sum, maximum or minimum, 'running N-hour mean' or "
+                    "mean, sum, maximum or minimum, 'monthly mean', 'running N-hour mean' or "
                     "'daily maximum N-hour mean'."
                 )
         return given

@@ -71,7 +71,8 @@ def read(
     units : dict of str to str, optional
         For columns that state none, as `{"o3": "ppb"}`.
     statistic : str or dict of str to str, optional
-        What the values are, as "daily mean" or `{"pm10": "running 24-hour mean"}`.
+        What the values are, as "daily mean" or `{"pm10": "running 24-hour mean"}`. With "monthly
+        mean", each value is put on the first day of its month, for a trend.
     decimal : {".", ","}, optional
         The decimal mark.
     missing : list, optional

@@ -223,7 +223,7 @@ def _from_calendar_parts(
         raise NoTableError(
             f"{table.name} has no column of dates, and none of days beside its years. Means of "
             'months or years are not read. If there are days, name them: columns={"its header": '
-            '"day"}.'
+            '"day"}. ' + dates.FOR_TRENDS
         )
     if len(used) < 3:
         raise NoTableError(

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from exceedance.monitoring.network import step_of_network
-from exceedance.monitoring.quantities import CUT, POLLUTANTS
+from exceedance.monitoring.quantities import CUT, MONTHLY_MEAN, POLLUTANTS
 from exceedance.monitoring.screening.bounds import POSSIBLE, impossible_faults, to_common_units
 from exceedance.monitoring.screening.collapse import collapses
 from exceedance.monitoring.screening.leaps import drops, weather_leaps
@@ -58,6 +58,8 @@ def _faults_of(measured: xr.Dataset, name: str) -> list[Fault]:
     faults = impossible_faults(array)
     readings.remove(faults)
     faults += _apply(readings, lambda _: _cut_short(array))
+    if array.attrs["statistic"] == MONTHLY_MEAN:  # the other rules know only hours and days
+        return faults
     if readings.per_day == 1 or not array.attrs["statistic"].startswith("daily"):
         return faults + _apply_rules(readings)
     # Daily values in an hourly network are judged by the day.

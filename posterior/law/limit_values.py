@@ -11,6 +11,7 @@ from exceedance.monitoring.gaps import has_filled
 from exceedance.monitoring.limit_rules import ANNUAL_MEAN, Limit
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.quantities import (
+    MONTHLY_MEAN,
     POLLUTANTS,
     SINGLE_HOURS,
     UNKNOWN_UNITS,
@@ -117,7 +118,7 @@ def mismatch(source: Source, limit: Limit, by_day: bool) -> str | None:
     held, wanted = source.data[limit.pollutant].attrs["statistic"], limit.averaging
     usable = [*SINGLE_HOURS, str(wanted)]
     if limit.statistic == ANNUAL_MEAN:
-        usable.append("daily mean")
+        usable += ["daily mean", MONTHLY_MEAN]
     elif wanted.daily == "maximum" or (by_day and not wanted.daily):
         # Picking a day's highest value averages nothing.
         usable += [str(Statistic(wanted.window)), str(Statistic(wanted.window, "maximum"))]

@@ -36,8 +36,14 @@ def _in_words(row: pd.Series, per: str = "") -> str:
     )
 
 
-def improving(slope: pd.Series, pollutant: str, years: tuple[int, int], adjusted: bool) -> Text:
-    """From a row of `fit.slope`."""
+def improving(
+    slope: pd.Series,
+    pollutant: str,
+    years: tuple[int, int],
+    adjusted: bool,
+    without: pd.Series | None = None,
+) -> Text:
+    """From a row of `fit.slope`, and if there are interventions one `without` them."""
     answers: dict[int, tuple[str, Tone]] = {
         -1: ("Yes", "clear"),
         0: ("It is not clear", "open"),
@@ -45,6 +51,10 @@ def improving(slope: pd.Series, pollutant: str, years: tuple[int, int], adjusted
     }
     word, tone = answers[_direction(slope)]
     lines = [f"From {years[0]} to {years[1]}, {pollutant} {_in_words(slope, ' a year')}."]
+    if without is not None:
+        lines.append(
+            f"That includes the interventions. Apart from them, it {_in_words(without, ' a year')}."
+        )
     lines.append("The weather is taken out." if adjusted else "No weather data were used.")
     return Text(f"Is the air getting better? {word}.\n{' '.join(lines)}", tone)
 

@@ -54,6 +54,7 @@ def test_the_report_opens_with_the_two_answers(folder, capsys):
     assert "Will eu-2030 be met in 2021? Very unlikely." in answer
     assert "extrapolated" in answer
     assert "With &lt;b&gt;ban from 2016-05-01 to 2016-06-30" in answer
+    assert "That includes the interventions. Apart from them, it fell by" in answer
     assert "roadmap? Not yet." in answer
     assert "Is the air getting better? Yes." in outcome.out
     assert "Not projected, with no reading in the last twelve months: Closed" in page
@@ -77,6 +78,44 @@ def test_faults_are_found_before_the_fit(folder, capsys, old, new, words):
     outcome = run(folder, capsys, STUDY.replace(old, new))
     assert outcome.status == 2
     assert words in outcome.err
+
+
+def test_monthly_means_are_judged_by_their_annual_mean(tmp_path, capsys):
+    town = years_of_days(slope=-0.1)[["no2", "wind_speed"]].resample(time="MS").mean()
+    rows = town.to_dataframe().round(1).reset_index()
+    rows.assign(time=rows["time"].dt.strftime("%Y-%m")).to_csv(tmp_path / "town.csv", index=False)
+    options = 'statistic = "monthly mean"\nunits = { no2 = "ug/m3", wind_speed = "m/s" }\n[model]'
+    outcome = run(tmp_path, capsys, STUDY.replace("[model]", options))
+    assert outcome.status == 0, outcome.err
+    assert "Is the air getting better? Yes." in outcome.out
+    assert "Will eu-2030 be met in 2021? Very unlikely." in outcome.out
+    assert "Suspect" not in outcome.out
+    table = pd.read_csv(tmp_path / "out" / "tables" / "projection_2.csv")
+    assert table["limit"].str.contains("annual mean").all()
+
+
+def test_summers_give_a_trend_and_no_verdict_on_an_annual_mean(tmp_path, capsys):
+    town = years_of_days(slope=-0.1)
+    write_tidy_csv(town.where(town["time"].dt.month.isin(range(4, 11))), tmp_path / "town.csv")
+    outcome = run(
+        tmp_path, capsys, STUDY.replace("year = 2021", 'year = 2021\nstandards = "eu-2008"')
+    )
+    assert outcome.status == 0, outcome.err
+    assert "Is the air getting better? Yes." in outcome.out
+    assert "Will eu-2008 be met in 2021? It is not known." in outcome.out
+
+
+def test_a_few_months_with_controls_give_the_effect(tmp_path, capsys):
+    town = years_of_days().sel(time=slice("2016-02", "2016-08")).copy(deep=True)
+    town["no2"].loc["2016-05":, "S0"] *= 0.7
+    write_tidy_csv(town, tmp_path / "town.csv")
+    zone = '{ start = 2016-05-01, stations = ["S0"] }'
+    outcome = run(tmp_path, capsys, STUDY.replace("[2016-05-01, 2016-06-30]", zone))
+    assert outcome.status == 0, outcome.err
+    assert "against 2 control stations" in outcome.out
+    assert "no slope and no projection" in outcome.out
+    (row,) = pd.read_csv(tmp_path / "out" / "tables" / "effects.csv").itertuples()
+    assert row.lower < -0.3 < row.upper < 0
 
 
 @pytest.mark.parametrize("city", ["london", "madrid"])
