@@ -27,7 +27,7 @@ from exceedance.reporting.sections.compliance.judged import Judged
 from exceedance.reporting.sections.trend import answer, past
 from exceedance.reporting.sections.trend.coming import coming_section
 from exceedance.reporting.sections.trend.prospect import Prospect
-from exceedance.reporting.wording import station_names
+from exceedance.reporting.wording import joined, station_names
 from exceedance.studies.inputs import own_files
 from exceedance.studies.study import FitSettings, Results, Study
 
@@ -69,7 +69,7 @@ class TrendStudy(Study):
         with held_warnings():  # the fit gives them
             design = model.prepare(data, self.fit.period)
         if design.training.brief:
-            return self._effects_alone(self._fitted(data), design.doubts)
+            return self._effects_alone(data, design.doubts)
         days = spread_over_days(design.days[[name]])
         last = times_of(days)[-1]
         standards = [self._standard(each, days) for each in analysis.standards]
@@ -102,7 +102,7 @@ class TrendStudy(Study):
             without = plain.iloc[0]
         answers = [past.improving(slope, label(name), recent, bool(model.covariates), without)]
         if model.interventions:
-            effects, section = _effects(fitted, tables)
+            effects, section = _effects(fitted, names, tables)
             answers.append(effects)
             details.append(section)
         if model.covariates:
@@ -137,10 +137,11 @@ class TrendStudy(Study):
         assert isinstance(fitted, TrendFit)
         return fitted
 
-    def _effects_alone(self, fitted: TrendFit, doubts: list[str]) -> Results:
+    def _effects_alone(self, data: xr.Dataset, doubts: list[str]) -> Results:
         """For a series of some months, which tells nothing of the trend or the years to come."""
+        fitted = self._fitted(data)
         tables = {"trend_by_station": fitted.trend(level="station")}
-        effects, section = _effects(fitted, tables)
+        effects, section = _effects(fitted, station_names(data), tables)
         answers = [effects, Text(BRIEF, "note")]
         return Results(
             [answer.answer_section(answers, []), section, _about(fitted, tables)],
@@ -206,12 +207,14 @@ class TrendStudy(Study):
         ]
 
 
-def _effects(fitted: TrendFit, tables: dict[str, pd.DataFrame]) -> tuple[Text, Section]:
+def _effects(
+    fitted: TrendFit, names: dict[str, str], tables: dict[str, pd.DataFrame]
+) -> tuple[Text, Section]:
     tables["effects"] = fitted.effects()
     tables["effects_by_station"] = fitted.effects(level="station")
-    described, name = _described(fitted), label(fitted.model.pollutant)
+    described = _described(fitted, names)
     return (
-        past.effects_answer(tables["effects"], described, name),
+        past.effects_answer(tables["effects"], described, label(fitted.model.pollutant)),
         past.interventions_section(tables["effects"], described),
     )
 
@@ -271,11 +274,14 @@ def _open_stations(values: xr.DataArray) -> np.ndarray:
     return values["station"].values[recent.values]
 
 
-def _described(fitted: TrendFit) -> pd.DataFrame:
+def _described(fitted: TrendFit, names: dict[str, str]) -> pd.DataFrame:
     rows = {
         name: {
             "from": each.start,
             "to": each.end,
+            "at": joined([names.get(code, code) for code in fitted.training.treated[name]], 3)
+            if _control_count(each, fitted.stations)
+            else "every station",
             "control stations": _control_count(each, fitted.stations),
         }
         for name, each in fitted.model.interventions.items()

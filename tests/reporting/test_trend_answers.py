@@ -109,9 +109,12 @@ def test_a_change_that_could_go_either_way_is_called_no_fall():
     unclear = past.improving(rows.loc["zone"], "NO₂", (2014, 2023), adjusted=False).text
     assert "not clear" in unclear
     assert "fell" not in unclear
-    about = pd.DataFrame({"from": "2020", "to": None, "control stations": [0, 3]}, rows.index)
+    about = pd.DataFrame(
+        {"from": "2020", "to": None, "at": "Road", "control stations": [0, 3]}, rows.index
+    )
     text = past.effects_answer(rows, about, "NO₂").text
     assert "A fall of 20% with ban and no clear change with zone." in text
+    assert "at Road, against 3 control stations" in text
     assert "fell by 20% (90% interval 15% to 25%)" in text
 
 

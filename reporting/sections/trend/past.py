@@ -65,7 +65,9 @@ def effects_answer(effects: pd.DataFrame, about: pd.DataFrame, pollutant: str) -
     for name, row in effects.iterrows():
         own = about.loc[name]
         controls = own["control stations"]
-        against = f", against {counted(controls, 'control station')}" if controls else ""
+        against = (
+            f" at {own['at']}, against {counted(controls, 'control station')}" if controls else ""
+        )
         span = f"from {own['from']}" + (f" to {own['to']}" if pd.notna(own["to"]) else "")
         lines.append(f"With {name} {span}, {pollutant} {_in_words(row)}{against}.")
         size = f"{'a rise' if row['mean'] > 0 else 'a fall'} of {percent(row['mean'])}"

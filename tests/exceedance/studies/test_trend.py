@@ -112,7 +112,7 @@ def test_a_few_months_with_controls_give_the_effect(tmp_path, capsys):
     zone = '{ start = 2016-05-01, stations = ["S0"] }'
     outcome = run(tmp_path, capsys, STUDY.replace("[2016-05-01, 2016-06-30]", zone))
     assert outcome.status == 0, outcome.err
-    assert "against 2 control stations" in outcome.out
+    assert "at S0, against 2 control stations" in outcome.out
     assert "no slope and no projection" in outcome.out
     (row,) = pd.read_csv(tmp_path / "out" / "tables" / "effects.csv").itertuples()
     assert row.lower < -0.3 < row.upper < 0
