@@ -1,11 +1,13 @@
 """What every registered model promises, on simulated data with zeros and gaps."""
 
+import inspect
 import warnings
 from dataclasses import replace
 from functools import cache
 
 import arviz as az
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
@@ -288,3 +290,56 @@ def test_the_log_prior_is_pymcs(name):
     assert set(theirs) == set(idata["log_prior"])
     for key, values in theirs.items():
         np.testing.assert_allclose(idata["log_prior"][key], values.sum(values.dims[2:]))
+
+
+def abilities(fit, data, folder):
+    """What each public name of a fit gives with the least arguments, or else its error."""
+    places = pd.DataFrame({"latitude": [50.1], "longitude": [8.1], "altitude": [200.0]})
+    needed = {"data": data, "at": places, "threshold": 40, "terms": ["wind"], "remedy": ""}
+    needed["path"] = folder / "fit.nc"
+    found = {}
+    for name in (name for name in dir(fit) if not name.startswith("_")):
+        try:
+            found[name] = getattr(fit, name)
+            if inspect.ismethod(found[name]):
+                taken = inspect.signature(found[name]).parameters
+                given = {
+                    k: needed[k] for k, p in taken.items() if k in needed and p.default is p.empty
+                }
+                given |= {k: v for k, v in {"draws": 8, "seed": 1}.items() if k in taken}
+                given |= {"threshold": 40} if name == "probability" else {}
+                found[name] = found[name](**given)
+        except ex.ExceedanceError as error:
+            found[name] = error
+    if hasattr(fit, "stations") and not isinstance(fit.model, ex.WeatherAdjustedTrend):
+        last = f"{data.indexes['time'][-1]:%Y-%m-%d}"
+        found["backtest"] = ex.backtest(fit, data, last, draws=8, seed=1, progress=False)
+    return found
+
+
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.usefixtures("interpreted")
+def test_a_trivial_subclass_has_every_ability(name, tmp_path):
+    parent, data = fitted(name)
+
+    class Trivial(type(parent.model)):
+        def graph(self, data, learnt):
+            return super().graph(data, learnt)
+
+    few = xr.DataTree.from_dict({"posterior": parent.posterior.isel(draw=slice(4))})
+    parent, child = (
+        ex.from_pymc(model, data, few, seed=1)
+        for model in (parent.model, Trivial(**dict(parent.model)))
+    )
+    assert not child.model._accelerated
+    theirs, ours = (abilities(fit, data, tmp_path) for fit in (parent, child))
+    assert sum(not isinstance(each, Exception) for each in theirs.values()) > 15
+    lost = {
+        key: ours.get(key)
+        for key, value in theirs.items()
+        if not isinstance(value, Exception) and isinstance(ours.get(key, KeyError()), Exception)
+    }
+    assert not lost
+    for key, value in theirs.items():
+        if isinstance(value, xr.Dataset | xr.DataArray):
+            assert ours[key].sizes == value.sizes, key
