@@ -1,6 +1,6 @@
 """What a graph of anyone's making reads, found before sampling by building it on changed data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import gcd
 from typing import Any, Self
 
@@ -51,6 +51,9 @@ class Probe:
         """Of the values that the graph observes, or else of those that the graph `of` does."""
         (graph, _), (source, labels) = built, of or built
         values = {v.name: source.rvs_to_values[v] for v in source.observed_RVs}
+        # The change of scale is no part of the graph.
+        outcomes = {name: replace(o, log_jacobian=0.0) for name, o in labels.outcomes.items()}
+        labels = replace(labels, outcomes=outcomes)
         terms = graphs.LikelihoodTerms(graph, labels, graphs.INTERPRETED, values)
         point = graphs.on_graph_labels(graph, self.point)
         with np.errstate(all="ignore"):
@@ -109,11 +112,15 @@ def differing(whole: Densities, part: Densities) -> np.ndarray:
     return ~same.all(axis=1)
 
 
+def added_potentials(graph: Any) -> list[Any]:
+    """Without those of a shipped model, which only weigh its cases."""
+    return [each for each in graph.potentials if not hasattr(each.tag, "case_weights")]
+
+
 def require_priors_only(probe: Probe, built: Built, data: Any, period: Period) -> None:
     """Refuse a Potential on the observed values, which neither draws nor densities would know."""
     graph, labels = built
-    # Those that a shipped model has only weigh its cases.
-    if not (potentials := [p for p in graph.potentials if not hasattr(p.tag, "case_weights")]):
+    if not (potentials := added_potentials(graph)):
         return
     found = [p.name for p in potentials if p not in graphs.prior_potentials(graph)]
     if not found and probe.serves(built):

@@ -59,12 +59,14 @@ def load_study(path: Path, model: type[Model] | None = None) -> Study:
 def _require_suited(study: type[Study], kind: str, model: type[Model]) -> None:
     """A forecast study takes any model of a network, and the others a subclass of their own."""
     field = study.model_fields.get("model")
-    base = field and next(iter(get_args(field.annotation)), field.annotation)
-    if not (isinstance(base, type) and issubclass(base, Model)):
+    kinds = (get_args(field.annotation) or (field.annotation,)) if field else ()
+    if not (
+        bases := [each for each in kinds if isinstance(each, type) and issubclass(each, Model)]
+    ):
         raise ExceedanceError(f'A study of kind = "{kind}" takes no --model.')
-    if not issubclass(model, base):
+    if not issubclass(model, tuple(bases)):
         raise ExceedanceError(
-            f'For a study of kind = "{kind}", --model must name a subclass of {base.__name__}.'
+            f'For a study of kind = "{kind}", --model must name a subclass of {bases[0].__name__}.'
         )
 
 

@@ -13,6 +13,7 @@ from exceedance.inference.forecaster import fast_fit
 from exceedance.inference.forecaster.fit import ForecasterFit, GraphFit
 from exceedance.inference.graph import quiet_pymc
 from exceedance.inference.options import Options, method_options
+from exceedance.inference.probes import added_potentials
 from exceedance.inference.progress import progress_bar
 from exceedance.models.forecaster.design import ForecasterDesign, horizons_of
 from exceedance.models.forecaster.hours.learning import PASSES
@@ -47,6 +48,8 @@ def _by_nuts(request: Request) -> Fit:
     hours = fast_fit.fitted_hours(design, (options["chains"], options["draws"]), request.seed)
     with quiet_pymc():
         graph = model._require_graph(model.graph(design.table, design.training))
+    if added_potentials(graph):  # the checks take both stages' graphs, which is slow
+        generic.training_graph(request, design)
     days = generic.sample_graph(request, graph, options)
     return _sampled(request, design, fast_fit.both(hours, days), options)
 

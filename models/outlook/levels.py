@@ -60,7 +60,7 @@ class _Prior:
 # A few years say little of the slope and the drift. The priors were chosen on the development
 # years of benchmarks/outlook.py, in which all but ozone fell by some percent a year.
 _NETWORK = _Prior(
-    0.04, 0.12, memories=(0.25, 0.5), seasons=(0.08, 0.25, 0.7), season_change=1.5, slope_sd=0.01
+    0.02, 0.12, memories=(0.25, 0.5), seasons=(0.08, 0.25, 0.7), season_change=1.5, slope_sd=0.01
 )
 _STATION = _Prior(
     0.04, 0.07, memories=(0.3, 0.7), seasons=(0.025, 0.08), season_change=0, slope_sd=0.01

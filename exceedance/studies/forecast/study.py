@@ -27,6 +27,7 @@ from exceedance.inference.forecasting.operation.issued import ForecastSettings
 from exceedance.inference.outlook import year_outlook
 from exceedance.inference.record import StudySettings
 from exceedance.models.base import Model
+from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.forecaster.model import NetworkForecaster
 from exceedance.models.guidance import measured_weather
 from exceedance.monitoring.network import last_measured, step_of_network
@@ -90,7 +91,7 @@ class BacktestSettings(Spec):
 class ForecastStudy(GuidedStudy):
     """A study of `kind = "forecast"`."""
 
-    model: Model
+    model: SpaceTimeGP | NetworkForecaster | Model
     fit: FitSettings = FitSettings()
     analysis: ForecastAnalysis
     backtest: BacktestSettings = BacktestSettings()

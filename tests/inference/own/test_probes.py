@@ -155,6 +155,12 @@ def in_a_network(self, mean, sd, values):
     pm.Potential("tails", heavy(mean, np.nan_to_num(values, nan=30)))
 
 
+def in_the_days(self, data, learnt):
+    with ex.NetworkForecaster.graph(self, data, learnt) as graph:
+        pm.Potential("tails", -(graph.observed_RVs[0] ** 4).sum())
+    return graph
+
+
 def in_the_papers_network(self, data, period=None):
     with ex.SpaceTimeAR.build(self, data, period) as graph:
         pm.Potential("tails", -((graph["sigma2_o3"] - float(data["o3"].mean())) ** 2))
@@ -168,6 +174,7 @@ def in_the_papers_network(self, data, period=None):
         (changed(Days, observe=on_the_variable)(), DAYS),
         (changed(ex.GammaGLM, observe=in_a_regression)(target="pm10", covariates=INPUTS), DAYS),
         (changed(Autoregression, observe=in_a_network)(), NETWORK),
+        (changed(ex.NetworkForecaster, graph=in_the_days)(["o3"]), NETWORK),
         (
             changed(ex.SpaceTimeAR, build=in_the_papers_network)(**dict(model_of("o3"))),
             simulate(stations=3, hours=120).network,
