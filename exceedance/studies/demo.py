@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 import xarray as xr
 
+from exceedance.core.errors import held_warnings
 from exceedance.monitoring.simulated_city import simulate_city
 from exceedance.studies.forecast.study import ForecastStudy
 from exceedance.studies.maps.study import MapStudy
@@ -69,9 +70,9 @@ def run_demo(out: Path, seed: int) -> Results:
 
 
 def _mapped(city: xr.Dataset, shared: dict[str, Any]) -> Results:
-    """Within an outline around the stations."""
+    """Within an outline around the stations. The map itself marks the places far from them."""
     stations = shapely.multipoints(shapely.points(city["longitude"], city["latitude"]))
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, held_warnings():
         outline = Path(folder, "outline.geojson")
         outline.write_text(shapely.to_geojson(stations.convex_hull.buffer(_OUTSKIRTS)))
         places = {"boundaries": str(outline), "spacing_km": 2, "sites": "simulated"}

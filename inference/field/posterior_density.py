@@ -1,7 +1,7 @@
 """`SpaceTimeGP`'s posterior with β and the field integrated out, and exact draws of β and the gaps.
 
 Complete days have a density that is quick to compute, so the gaps take turns with the covariance
-parameters. The sampler sees those as standard normal scores of their priors.
+parameters.
 """
 
 from dataclasses import dataclass, field
@@ -52,15 +52,29 @@ class Problem:
             slice(end - np.size(prior.mu), end) if prior.dims else end - 1
             for end, prior in zip(ends, self.priors.values(), strict=True)
         ]
+        starts = dict(zip(self.priors, [0, *ends[:-1]], strict=True))
+        self._pair = starts["noise_sd"], starts["local_sd"]
         self._km, self._season = design.training.km(), design.season
         self._day = np.ascontiguousarray(self.terms.day)
         self._identity = np.eye(len(self.centres))
         self._scales = np.outer(*[np.r_[self.prior.sigma, 1]] * 2)
 
-    def values(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        """The covariance parameters, from scores along the last axis."""
+    def scores(self, points: np.ndarray) -> np.ndarray:
+        """The priors' standard normal scores, from the sampler's points along the last axis.
+
+        The data tell the sum of the noise's and the local field's variances much better than their
+        ratio, so a point has the logs of those two. That change keeps volumes.
+        """
+        noise, local, rate = *self._pair, 2 * self.priors["noise_sd"].sigma
+        scores = points.copy()
+        scores[..., noise] -= np.logaddexp(0, rate * points[..., local]) / rate
+        scores[..., local] += scores[..., noise]
+        return scores
+
+    def values(self, scores: np.ndarray) -> dict[str, np.ndarray]:
+        """The covariance parameters."""
         pairs = zip(self.priors.items(), self._positions, strict=True)
-        return {name: prior.at(points[..., position]) for (name, prior), position in pairs}
+        return {name: prior.at(scores[..., position]) for (name, prior), position in pairs}
 
     def columns(self, roots: np.ndarray) -> np.ndarray:
         """The terms that differ between stations, and last the roots less their prior mean."""
@@ -71,19 +85,20 @@ class Problem:
         return np.ascontiguousarray(columns)
 
     def evaluate(self, point: np.ndarray, columns: np.ndarray) -> Evaluation:
-        parameters = FieldParameters(self.model, self.training, self.values(point[None]), 1)
+        scores = self.scores(point)
+        parameters = FieldParameters(self.model, self.training, self.values(scores[None]), 1)
         whitening = Whitening.of(parameters.process(self._season, self._km))
         products = whitening.products(self._day, columns) * self._scales
         root = np.linalg.cholesky(products[:-1, :-1] + self._identity)
         white, _ = lapack.dtrtrs(root, products[-1, :-1], lower=True)
-        squares = products[-1, -1] - white @ white + point @ point
+        squares = products[-1, -1] - white @ white + scores @ scores
         height = whitening.log_determinant() - np.log(root.diagonal()).sum() - squares / 2
         return Evaluation(height, whitening, root, white)
 
 
 @dataclass(frozen=True, eq=False)
 class Completed:
-    """The log density of the scores, up to a constant, given `roots` whose gaps are filled."""
+    """The log density of the sampler's points, up to a constant, given `roots` without gaps."""
 
     problem: Problem
     roots: np.ndarray
@@ -150,12 +165,12 @@ def sample_collapsed(
         seed=seed,
         steps=_STEPS,
         redraw=Completed.redrawn,
-        reported=lambda points: np.dstack(list(problem.values(points).values())),
+        reported=lambda points: np.dstack(list(problem.values(problem.scores(points)).values())),
         progress=progress,
         **options,
     )
     stats, sample = chains.sample_stats(), ("chain", "draw")
-    values = {"beta": chains.latent[..., :-1]} | problem.values(chains.points)
+    values = {"beta": chains.latent[..., :-1]} | problem.values(problem.scores(chains.points))
     priors = {"beta": problem.prior} | problem.priors
     variables = {name: ((*sample, *prior.dims), values[name]) for name, prior in priors.items()}
     variables["intercept"] = sample, chains.latent[..., -1]

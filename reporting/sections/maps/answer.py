@@ -32,9 +32,13 @@ def answer_section(mapped: Mapped) -> Section:
         sentences, headlines = _each_day(mapped) if mapped.by_day else _period(mapped)
     for year in summary.law.years:
         assert summary.law.annual is not None
-        rows, name = summary.exposure.loc[failing_in(year)], summary.law.annual.name
+        rows, standard = summary.exposure.loc[failing_in(year)], summary.law.annual
         failed = "is estimated not to have complied"
-        sentences.append(f"In {year} the air {failed} with {name} {_extent(mapped, rows)}.")
+        judged = f"{failed} with {standard.name}"
+        if mapped.is_early(year):
+            failed = f"is estimated to have been above the limits of {standard.applies_from}"
+            judged = f"{failed} ({standard.name}), which did not apply yet,"
+        sentences.append(f"In {year} the air {judged} {_extent(mapped, rows)}.")
         # An expected area can be a sum of small chances, with no place likely to fail.
         if top := _highest(mapped, mapped.places[f"noncompliance_{year}"]):
             sentences.append(f"The highest chance of that is {chance(top[0])}{top[1]}.")

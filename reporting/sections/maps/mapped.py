@@ -7,7 +7,7 @@ import xarray as xr
 
 from exceedance.monitoring.places.layout import Layout
 from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
-from exceedance.posterior.law.map_summary import WHOLE, MapSummary
+from exceedance.posterior.law.map_summary import WHOLE, MapSummary, failing_in
 
 NOUNS = {"population": "people", "area_km2": "km²", "places": "places"}
 _FEW_DAYS = 3
@@ -71,6 +71,14 @@ class Mapped:
             for key in keys
         }
         return pd.DataFrame(sums).sort_values(keys).index[-1]
+
+    def is_early(self, year: int) -> bool:
+        """Whether the standard's limits were still to come, so that nothing was broken."""
+        annual = self.summary.law.annual
+        return bool(annual and annual.applies_from and year < annual.applies_from)
+
+    def failing(self, year: int) -> str:
+        return f"being above future limits in {year}" if self.is_early(year) else failing_in(year)
 
     def with_units(self, level: float) -> str:
         units = self.stations[self.pollutant].attrs["units"]

@@ -46,7 +46,7 @@ def maps_section(mapped: Mapped) -> Section:
     if law.annual:
         years = [
             sheet.plot(
-                places[f"noncompliance_{year}"], f"Chance of not complying in {year}", "%", CHANCE
+                places[f"noncompliance_{year}"], f"Chance of {mapped.failing(year)}", "%", CHANCE
             )
             for year in law.years
         ]

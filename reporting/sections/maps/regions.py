@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from exceedance.posterior.law.map_summary import WHOLE
+from exceedance.posterior.law.map_summary import WHOLE, failing_in
 from exceedance.reporting.document import Block, Section, Table, Text
 from exceedance.reporting.sections.maps.mapped import Mapped, amount, between, date, is_certain
 
@@ -23,7 +23,8 @@ def regions_section(mapped: Mapped) -> Section:
             columns |= {f"above on {date(day)}": _cells(days.loc[day]) for day in mapped.times}
         else:
             cases = summary.exposure.xs(measure, level="measure")
-            columns |= {case: _cells(cases.loc[case]) for case in cases.index.unique("case")}
+            names = {failing_in(year): mapped.failing(year) for year in summary.law.years}
+            columns |= {names.get(c, c): _cells(cases.loc[c]) for c in cases.index.unique("case")}
         columns["too far from a monitor"] = _untrusted(mapped, measure).map(amount)
         table = pd.DataFrame(columns).reindex(summary.maxima.index)[shown]
         limit = f" with air {mapped.above}" if summary.law.daily else ""

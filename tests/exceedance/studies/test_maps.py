@@ -234,6 +234,13 @@ def test_a_sure_figure_gets_no_card(tmp_path, threshold):
     assert "100,000 to 100,000" not in results.sections[2].blocks[0].frame.to_string()
 
 
+def test_limits_that_are_still_to_come_are_not_said_to_be_broken(tmp_path):
+    places, law = GRID.replace("15", "50"), LAW.replace("2008", "2030")
+    results = analysed(study(tmp_path, places, law, NETWORK))
+    assert "above the limits of 2030 (eu-2030), which did not apply yet" in opening(results)
+    assert "complied" not in opening(results) + "".join(results.headlines)
+
+
 def test_the_geojson_is_cut_at_the_antimeridian(tmp_path):
     east = (SHORT["longitude"] + 164.5 + 180) % 360 - 180
     path = study(tmp_path, network=SHORT.assign_coords(longitude=east))

@@ -30,7 +30,8 @@ def seasonal(network):
 def dense(problem, point):
     """The mean and covariance of all roots, with β integrated out, and their terms."""
     x = np.concatenate([problem.terms.rows(day) for day in range(25)])
-    covariance = dense_covariance(km_between(NETWORK), 25, problem.values(point), seasonal=True)
+    values = problem.values(problem.scores(point))
+    covariance = dense_covariance(km_between(NETWORK), 25, values, seasonal=True)
     return x @ problem.prior.mu, covariance + x * problem.prior.sigma**2 @ x.T, x
 
 
@@ -40,10 +41,13 @@ def test_the_density_is_that_of_one_normal_of_all_days():
     differences = [
         ours(point)
         - stats.multivariate_normal(*dense(problem, point)[:2]).logpdf(problem.roots.ravel())
-        - stats.norm.logpdf(point).sum()
+        - stats.norm.logpdf(problem.scores(point)).sum()
         for point in np.random.default_rng(1).normal(size=(4, problem.size))
     ]
     assert np.ptp(differences) < 0.01  # the correlation has a jitter
+    point = np.linspace(-1, 1, problem.size)
+    moved = problem.scores(point + 1e-6 * np.eye(problem.size)) - problem.scores(point)
+    assert np.linalg.det(moved / 1e-6) == pytest.approx(1, abs=1e-4)
 
 
 def test_the_coefficients_and_gaps_are_drawn_from_their_conditional_normal():
