@@ -69,8 +69,8 @@ def learn_scaling(
         shared, shared_kept = _innovations(parts[0], read[:, None], window)
         own, own_kept = _innovations(parts[1], seen, window)
         scaling = ErrorScaling(
-            loading=loading,
-            own=np.ones(len(loading)),
+            loading=loading.tolist(),
+            own=[1] * len(loading),
             season=(_season(shared, read[:, None], times), _season(own, seen, times)),
             after_gap=((1 - shared_kept**2) ** -0.5, (1 - own_kept**2) ** -0.5),
         )

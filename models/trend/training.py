@@ -196,7 +196,7 @@ def _off_season(values: xr.DataArray) -> dict[str, list[int]]:
 
     A month that one station has missed only once is an outage, which the others make up for.
     """
-    counts = values.to_pandas().resample("MS").count()
+    counts = pd.DataFrame(values.to_pandas()).resample("MS").count()
     running = (counts.cumsum() > 0) & (counts[::-1].cumsum() > 0)
     chances = running.groupby(counts.index.month).sum().reindex(range(1, 13), fill_value=0)
     # A monitor is often started a few days before its season.

@@ -17,7 +17,7 @@ def monthly_means(values: xr.DataArray) -> xr.DataArray:
     """On the months' first days. Days are averaged if the month has 75% of them."""
     stated = values.attrs["statistic"] == MONTHLY_MEAN
     days = values if stated else daily_values(values, DAILY_MEAN)
-    by_month = days.transpose("time", "station").to_pandas().resample("MS")
+    by_month = pd.DataFrame(days.transpose("time", "station").to_pandas()).resample("MS")
     means, counts = by_month.mean(), by_month.count()
     if (most := counts.max(axis=None)) > 1:
         if stated:
