@@ -89,7 +89,8 @@ def attainment(
         raise ExceedanceError(
             f"{year} cannot be judged from paths of {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}. "
             "They must reach its end, and `observed` must hold any part of it, or of the years "
-            "that a limit averages, before their start."
+            "that a limit averages, before their start. Paths of a monitor that runs in some "
+            "months only may also have too few days for the standard."
         )
     return judged.table(year, prob, level)
 

@@ -10,6 +10,7 @@ import exceedance as ex
 pytestmark = pytest.mark.filterwarnings("ignore::exceedance.ExceedanceWarning")
 QUICK = {"seed": 1, "chains": 2, "draws": 100, "tune": 60}
 DATA = years_of_days(days=2192)
+EIGHT_HOURS = "daily maximum 8-hour mean"
 ZONE = {"zone": {"start": "2018-03-16", "stations": ["S0"]}}
 
 
@@ -74,6 +75,13 @@ def test_a_summer_monitor_is_fitted_with_weather_and_projected_in_summer():
     true, paths = summers["no2"].sel(time="2020"), paths.sel(time="2020")
     assert (paths.notnull() == paths["time"].dt.month.isin(range(4, 11))).all()
     np.testing.assert_allclose(paths.mean(["chain", "draw", "time"]), true.mean("time"), rtol=0.1)
+
+    # The ozone target needs only the summer.
+    ozone = (2.6 * paths).rename("o3").assign_attrs(paths.attrs, statistic=EIGHT_HOURS)
+    met = ((ozone.round() > 120).sum("time") <= 25).mean(["chain", "draw"])
+    chances = ex.posterior.attainment(ozone.to_dataset(), standard="eu-2008")["probability"]
+    np.testing.assert_allclose(chances, met)
+    assert 0 < chances.mean() < 1
 
 
 def test_a_season_is_told_from_an_outage_and_from_a_new_station():
