@@ -12,6 +12,7 @@ import xarray as xr
 from exceedance.core.errors import held_warnings
 from exceedance.monitoring.simulated_city import simulate_city
 from exceedance.studies.forecast.study import ForecastStudy
+from exceedance.studies.maps.places import PlaceSettings
 from exceedance.studies.maps.study import MapStudy
 from exceedance.studies.running import publish
 from exceedance.studies.space_time.study import SpaceTimeStudy
@@ -53,7 +54,7 @@ def run_demo(out: Path, seed: int) -> Results:
         mapped = _mapped(city, shared)
         answer, *details = past.sections
         where, maps, *_ = mapped.sections
-        between = replace(where, title="Between the monitors", blocks=where.blocks + maps.blocks)
+        between = replace(where, title="Between the monitors", blocks=[*where.blocks, *maps.blocks])
         results = Results(
             [*ahead.sections, between, replace(answer, title="The months so far"), *details],
             ahead.tables
@@ -75,7 +76,7 @@ def _mapped(city: xr.Dataset, shared: dict[str, Any]) -> Results:
     with tempfile.TemporaryDirectory() as folder, held_warnings():
         outline = Path(folder, "outline.geojson")
         outline.write_text(shapely.to_geojson(stations.convex_hull.buffer(_OUTSKIRTS)))
-        places = {"boundaries": str(outline), "spacing_km": 2, "sites": "simulated"}
+        places = PlaceSettings(boundaries=str(outline), spacing_km=2, sites="simulated")
         return MapStudy(**_MAP, places=places, **shared).analyse(city)
 
 

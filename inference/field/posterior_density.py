@@ -129,10 +129,11 @@ class Completed:
     def _at(self, point: np.ndarray) -> Evaluation:
         """A chain comes back to its present point after each draw's steps."""
         key, recent = point.tobytes(), self._recent
-        recent[key] = recent.pop(key, None) or self.problem.evaluate(point, self.columns)
+        found = recent.pop(key) if key in recent else self.problem.evaluate(point, self.columns)
+        recent[key] = found
         if len(recent) > _STEPS + 1:
             del recent[next(iter(recent))]
-        return recent[key]
+        return found
 
 
 def gap_changes(

@@ -5,14 +5,14 @@ states. The kernels run through the days, and treat all series of a day at once.
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from exceedance.models.compiling import kernel
 from exceedance.models.field.kalman import Process
 
-_FAST = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+_FAST: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 
 
 @dataclass(frozen=True)
