@@ -69,7 +69,8 @@ def _by_nuts(design: FieldDesign, seed: int) -> xr.Dataset:
 
 
 def _collapsed(design: FieldDesign, seed: int) -> xr.Dataset:
-    return sample_collapsed(_MODEL, design, seed, False, draws=300, tune=200, chains=1)["posterior"]
+    """One chain must warm up as long as four do together, or its proposal is poor and it sticks."""
+    return sample_collapsed(_MODEL, design, seed, False, draws=600, tune=600, chains=1)["posterior"]
 
 
 def _trial(sample: Callable[[FieldDesign, int], xr.Dataset], seed: int) -> Trial:
