@@ -74,8 +74,10 @@ def _trial(sample: Callable[..., Groups], options: Options, seed: int) -> Trial:
     }
 
 
+# One chain must fit its proposal to as many draws as the four of a default fit do together.
+_COLLAPSED = {"draws": 200, "tune": 600, "chains": 1}
 _NUTS = {"draws": 300, "tune": 300, "chains": 1, "target_accept": 0.85}
 CASES: dict[str, Case] = {
-    "trend-collapsed": partial(_trial, sample_collapsed, {"draws": 200, "tune": 150, "chains": 1}),
+    "trend-collapsed": partial(_trial, sample_collapsed, _COLLAPSED),
     "trend-nuts": partial(_trial, sample_nuts, _NUTS),
 }
