@@ -192,7 +192,5 @@ def test_a_potential_on_parameters_and_inputs_is_a_prior():
         pm.Potential("small", -((slope * days["wind"].to_numpy()) ** 2).mean())
         return slope * days["wind"].to_numpy()
 
-    fit = fit_at(changed(Days, term=term)(), DAYS, slope=0.1)
-    assert fit.idata["log_prior"]["small"][0, 0] == pytest.approx(
-        -((DAYS["wind"] / 10) ** 2).mean()
-    )
+    with pytest.raises(pytest.fail.Exception, match="It was sampled"):
+        ex.fit(changed(Days, term=term)(), DAYS)
