@@ -51,7 +51,7 @@ def _require_one_rule_for_all_data(request: Request, prepared: Any, graph: Any) 
     if probe.targets:
         days = as_frame(as_days(data).during(period).in_order())
         probes.days_stand_alone(probe, whole, days)
-    else:
+    elif whole[1].outcomes:  # a daily forecaster's graph observes no reading itself
         probes.require_no_foresight(probe, whole, data, period)
         probes.require_same_if_cut_short(probe, whole, data)
 

@@ -170,7 +170,7 @@ def _scaled(probe: Probe, data: Any, labels: Labels, since: Any, factor: float) 
         data = as_counts(data)
     data = data.copy() if isinstance(data, xr.Dataset) else as_network(data)
     later = since is None or data["time"] >= since
-    for name in (name for name in labels.outcomes if name in data):
+    for name in (name for name in labels.outcomes or probe.model.pollutants if name in data):
         values = data[name]
         changed = values * factor if "station" in values.dims else np.floor(values * min(factor, 1))
         data[name] = changed.where(later, values).transpose(*values.dims).assign_attrs(values.attrs)

@@ -161,6 +161,13 @@ def in_the_days(self, data, learnt):
     return graph
 
 
+def on_the_days_values(self, data, learnt):
+    with ex.NetworkForecaster.graph(self, data, learnt) as graph:
+        seen = graph.rvs_to_values[graph.observed_RVs[0]]
+        pm.Potential("tails", -(seen**4).sum() * graph.free_RVs[0].sum())
+    return graph
+
+
 def in_the_papers_network(self, data, period=None):
     with ex.SpaceTimeAR.build(self, data, period) as graph:
         pm.Potential("tails", -((graph["sigma2_o3"] - float(data["o3"].mean())) ** 2))
@@ -175,6 +182,7 @@ def in_the_papers_network(self, data, period=None):
         (changed(ex.GammaGLM, observe=in_a_regression)(target="pm10", covariates=INPUTS), DAYS),
         (changed(Autoregression, observe=in_a_network)(), NETWORK),
         (changed(ex.NetworkForecaster, graph=in_the_days)(["o3"]), NETWORK),
+        (changed(ex.NetworkForecaster, graph=on_the_days_values)(["o3"]), NETWORK),
         (
             changed(ex.SpaceTimeAR, build=in_the_papers_network)(**dict(model_of("o3"))),
             simulate(stations=3, hours=120).network,
