@@ -43,7 +43,7 @@ class _Prior:
         # The last season has any shape, as where one month is the time of fires or fireworks.
         seasons = [*((size, 4) for size in self.seasons), (1, 0)]
         points = product(
-            self.drift * 2.0 ** np.arange(-3, 4),
+            np.geomspace(0.005, 0.32, 7),  # the largest can follow a step in the level
             self.noise * 1.5 ** np.r_[-7, -3:4],
             self.memories,
             seasons,
