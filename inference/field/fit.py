@@ -49,7 +49,7 @@ class FieldFit(GuidedFit, NetworkFit):
     model: SpaceTimeGP
     training: FieldTraining
 
-    _learns_on = True
+    _takes_guidance = True
 
     @property
     def covariates(self) -> list[str]:

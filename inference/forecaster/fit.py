@@ -57,7 +57,7 @@ class ForecasterFit(GraphFit, NetworkFit):
     model: NetworkForecaster
     training: ForecasterTraining
 
-    _learns_on = True
+    _takes_guidance = True
 
     @property
     def covariates(self) -> list[str]:

@@ -20,7 +20,7 @@ class NetworkFit(Fit):
     forecast: Any  # takes the data, `start`, `steps`, `until`, `draws` and `seed`
 
     # Whether it takes `guidance`. Its training then has `guidance` and `perfect`.
-    _learns_on: ClassVar[bool] = False
+    _takes_guidance: ClassVar[bool] = False
 
     @property
     def stations(self) -> list[str]:
@@ -69,7 +69,7 @@ class NetworkFit(Fit):
 
     def _forecast_at(self, moment: pd.Timestamp, data: xr.Dataset, **settings: Any) -> xr.Dataset:
         """`forecast` as it is issued at a moment, which for hourly paths is their start."""
-        issued = {"issued_by": moment} if self._learns_on else {}
+        issued = {"issued_by": moment} if self._takes_guidance else {}
         return self.forecast(data, **issued, **settings)
 
     def _measured(

@@ -204,7 +204,7 @@ def _require_forecasts(fit: Any, update: bool, guidance: NetworkLike | None) -> 
         )
     if update and not hasattr(fit, "update"):
         raise ExceedanceError(f"A {type(model).__name__} cannot be updated. Leave update out.")
-    if guidance is not None and not fit._learns_on:
+    if guidance is not None and not fit._takes_guidance:
         raise ExceedanceError(
             f"{type(model).__name__} takes no guidance. Leave it out, or use a NetworkForecaster "
             "or a SpaceTimeGP."

@@ -120,7 +120,7 @@ def _guidance(
 ) -> Any:
     if settings.guidance is None:
         return None
-    if not fit._learns_on:
+    if not fit._takes_guidance:
         warn(f"{type(fit.model).__name__} takes no guidance, so it is not used.")
         return None
     if not isinstance(settings.guidance, str):

@@ -54,9 +54,9 @@ def updated(fit: Any, data: NetworkLike, screening: ScreeningSettings, guidance:
         network = fresh.with_history(fit, network)
     if not screening.keep_suspect:
         fresh.require_fitted_scale(fit, network)
-    if not fit._learns_on and guidance is not None:
+    if not fit._takes_guidance and guidance is not None:
         raise ExceedanceError(f"{type(fit.model).__name__} takes no guidance. Leave it out.")
-    if guidance is None and fit._learns_on and fit.training.perfect:
+    if guidance is None and fit._takes_guidance and fit.training.perfect:
         guidance = MEASURED  # as it has learnt so far
     if isinstance(guidance, str) and step == DAY and (weather := measured_weather(given)):
         # The days hold only what the fit reads as measured.
