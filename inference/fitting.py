@@ -29,7 +29,7 @@ def family_of(model: Any) -> Family:
     if (name := registry.family_name(type(model))) is None:
         return import_module("exceedance.inference.own.fitting").FAMILY
     family = import_module(f"exceedance.inference.{name}.fitting").FAMILY
-    return family if model._accelerated else family.changed or generic.FAMILY
+    return family if model._accelerated else family.changed or family
 
 
 def fit(

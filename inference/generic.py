@@ -10,10 +10,10 @@ from exceedance.core.errors import ExceedanceError, held_warnings, listing
 from exceedance.inference import graph as graphs
 from exceedance.inference import probes
 from exceedance.inference.diagnostics import check_convergence
-from exceedance.inference.family import Family, Request
+from exceedance.inference.family import Request
 from exceedance.inference.fit import Fit, Groups
 from exceedance.inference.nuts import sample_nuts
-from exceedance.inference.options import Options, for_nuts, method_options
+from exceedance.inference.options import Options, for_nuts
 from exceedance.models.labels import labels_of
 from exceedance.models.prepared import PreparedData, as_frame
 from exceedance.monitoring.daily.days import as_days
@@ -61,17 +61,6 @@ def sample_graph(request: Request, graph: Any, options: Options, **settings: Any
         require_fit_for_nuts(graph)
     settings |= for_nuts(options)
     return sample_nuts(graph, seed=request.seed, progress=request.progress, **settings)
-
-
-def fit_by_graph(request: Request) -> Fit:
-    options = method_options("nuts", METHODS, request.options)
-    prepared = request.model.prepare(request.data, request.period)
-    groups = sample_graph(request, training_graph(request, prepared), options)
-    return finished(request, prepared, groups, "nuts", options)
-
-
-def from_draws(request: Request, prepared: Any, groups: Groups) -> Fit:
-    return finished(request, prepared, groups, request.method, request.options)
 
 
 def finished(
@@ -134,6 +123,3 @@ def require_fit_for_nuts(graph: Any) -> None:
             "gaps (a table's days are left out if the setting `covariates` names it), or the data "
             "hold a value that the distribution cannot have, such as a zero."
         )
-
-
-FAMILY = Family(Fit, METHODS, fit_by_graph, from_draws)
