@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 from exceedance.core.errors import ExceedanceError
 from exceedance.core.spec import Spec
 from exceedance.inference.diagnostics import Convergence
+from exceedance.monitoring.indices import Index
 from exceedance.monitoring.screening import Exclusion
 from exceedance.monitoring.standards import AlertRules, Standard
 
@@ -45,6 +46,7 @@ class StudySettings(Spec):
     screening: ScreeningSettings = ScreeningSettings()
     rules: AlertRules | None = None
     standard: Standard | None = None
+    index: Index | None = None
     threshold: float | None = None  # of a next-day study
     alerts: list[str] = Field(default_factory=list)
     tested: list[str] = Field(default_factory=list)  # how its forecasts fared on held-out days

@@ -4,6 +4,7 @@ Every function takes draws on (chain, draw, time, station), or a network of obse
 Results that keep both draws and times are lazy if the draws are; summaries are computed.
 """
 
+from exceedance.posterior.index import air_quality_index
 from exceedance.posterior.law.alerts import phase_counts, phase_probabilities, phases
 from exceedance.posterior.law.allowance import allowance_risk, days_above
 from exceedance.posterior.law.attainment import attainment
@@ -42,6 +43,7 @@ from exceedance.posterior.verification.scores import (
 )
 
 __all__ = [
+    "air_quality_index",
     "allowance_risk",
     "attainment",
     "brier_score",

@@ -32,6 +32,7 @@ def forecast(
     archive: Annotated[Path | None, option("DIR", "Also keep the forecast, for verify.")] = None,
     rules: Annotated[str | None, option("NAME", "Alert rules: a preset or TOML file.")] = None,
     standard: Annotated[str | None, option("NAME", "A standard: a preset or TOML file.")] = None,
+    index: Annotated[str | None, option("NAME", "eu, us, china, india or a TOML file.")] = None,
     threshold: Annotated[float | None, option("LEVEL", "For a next-day regression.")] = None,
     alert: Annotated[
         list[str] | None, option("RULE", "As phase1=0.3 or today:o3@SW=80%. Repeatable.")
@@ -69,6 +70,7 @@ def forecast(
     from exceedance.inference.fitting import load
     from exceedance.inference.forecasting.operation.fresh import zone_of
     from exceedance.inference.forecasting.operation.issued import ForecastSettings
+    from exceedance.monitoring.indices import Index
     from exceedance.monitoring.timeaxis import instant
     from exceedance.studies.forecast.tomorrow import risk_results, tested_lines
     from exceedance.studies.inputs import checksums, own_files
@@ -91,6 +93,7 @@ def forecast(
             **laws, alerts=alert or (), standing_alerts=() if alert else study.alerts,
             start=moment, hours=hours, max_age=max_age, days=days or study.days, live=True,
             draws=draws, seed=seed, weather=exact, guidance=others,
+            index=Index.load(index) if index else study.index,
             screening=daily.screening_settings(fitted, study, network, exclude, keep_suspect),
         )  # fmt: skip
         issued = _issue(fitted, network, settings, level, of_network)
@@ -98,7 +101,7 @@ def forecast(
     for data in (network, others, exact):
         if not isinstance(data, str | None):
             inputs.update(checksums(data))
-    inputs.update(own_files([rules, standard]))
+    inputs.update(own_files([rules, standard, index]))
 
     # The answer, the record and the report each go on if another cannot be written.
     fared, faults = tested_lines(issued, tested, study.tested_delay), []

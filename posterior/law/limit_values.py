@@ -24,7 +24,7 @@ from exceedance.monitoring.rounding import (
     reaches,
     required_count,
 )
-from exceedance.monitoring.standards import Standard, StandardLike
+from exceedance.monitoring.standards import Regulation, Standard, StandardLike
 from exceedance.monitoring.timeaxis import HOUR, times_of
 from exceedance.monitoring.units import conversion
 from exceedance.posterior.draw_arrays import is_hourly, kept
@@ -152,7 +152,7 @@ def exceeds(source: Source, limit: Limit) -> averaging.ValueTest:
 def limit_values(
     source: Source,
     limit: Limit,
-    standard: Standard,
+    standard: Regulation,
     *,
     by_day: bool = False,
     since: pd.Timestamp | None = None,

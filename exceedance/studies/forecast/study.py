@@ -30,6 +30,7 @@ from exceedance.models.base import Model
 from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.forecaster.model import NetworkForecaster
 from exceedance.models.guidance import measured_weather
+from exceedance.monitoring.indices import Index
 from exceedance.monitoring.network import last_measured, step_of_network
 from exceedance.monitoring.standards import AlertRules, Standard
 from exceedance.monitoring.timeaxis import (
@@ -42,6 +43,7 @@ from exceedance.monitoring.timeaxis import (
     within,
 )
 from exceedance.posterior.draw_arrays import is_hourly
+from exceedance.posterior.index import usable_scales
 from exceedance.posterior.law.alerts import usable_rules
 from exceedance.posterior.law.limits import applicable_limits
 from exceedance.posterior.law.probability_alerts import ProbabilityAlert
@@ -73,6 +75,10 @@ class ForecastAnalysis(LawAnalysis):
     days: PositiveInt = 1
     draws: Annotated[int, Field(ge=2)] = 1000
     outlook: str | None = None  # a standard with annual limits
+    index: str | None = None
+
+    def loaded_index(self) -> Index | None:
+        return Index.load(self.index) if self.index else None
 
 
 class BacktestSettings(Spec):
@@ -120,13 +126,20 @@ class ForecastStudy(GuidedStudy):
         return self.data.read()
 
     def remembered(self, data: Any) -> StudySettings:
-        return super().remembered(data).replace(days=self.analysis.days)
+        return (
+            super()
+            .remembered(data)
+            .replace(days=self.analysis.days, index=self.analysis.loaded_index())
+        )
 
     def analyse(self, data: xr.Dataset) -> Results:
         model = model_for(self.model, data, self.backtest.issue_hour)
         with held_warnings():  # the fit gives them
             own = pollutants_on_own_step(model, data)
         names, step = list(map(str, own)), step_of_network(own)
+        if index := self.analysis.loaded_index():
+            with held_warnings():  # the forecast gives them
+                usable_scales(Source(own), index)
         if step == DAY:
             _require_judged(own, *self.analysis.laws())
         elif self.backtest.delay:
@@ -160,7 +173,7 @@ class ForecastStudy(GuidedStudy):
         settings = ForecastSettings(
             rules=rules, standard=standard, alerts=analysis.alerts, start=start, max_age=MAX_AGE,
             live=False, draws=analysis.draws, seed=self.seed, screening=self.screening,
-            guidance=guidance, days=analysis.days,
+            guidance=guidance, days=analysis.days, index=analysis.loaded_index(),
         )  # fmt: skip
         issued = issue_forecast(fitted, data, settings)
         issued.doubts[:] = dict.fromkeys([*doubts, *issued.doubts])
@@ -172,12 +185,14 @@ class ForecastStudy(GuidedStudy):
             delay = int(fitted._step == DAY and issued.risk.start < issued.risk.tomorrow)
         if period := self._tested_period(usable):
             past = self._backtested(
-                in_one_unit(fitted, usable, [rules, standard]), period, settings, delay
+                in_one_unit(fitted, usable, settings.laws), period, settings, delay
             )
         results = risk_results(issued, tested_lines(issued, past.tested, delay))
         results.tested_delay = delay
         results.fits["fit"], results.tested = fitted, past.tested
-        results.inputs = inputs | own_files([analysis.rules, analysis.standard, analysis.outlook])
+        results.inputs = inputs | own_files(
+            [analysis.rules, analysis.standard, analysis.outlook, analysis.index]
+        )
         results.alerts += past.alerts
         results.verdict = "\n".join(filter(None, [results.verdict, *past.alerts]))
         results.sections += past.sections

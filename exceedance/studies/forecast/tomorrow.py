@@ -45,7 +45,7 @@ def risk_results(issued: Issued, fared: Sequence[str]) -> Results:
     tables = {
         "forecast_days": risk.table[by_day].drop(columns="per"),
         "forecast_stations": risk.stations,
-    }
+    } | {f"forecast_{name}": table for name, table in risk._by_place().items() if len(table)}
     if risk.step == "hour":
         tables["forecast_hours"] = risk.table[~by_day].drop(columns=["per", "hours_ahead"])
     if risk.fans:

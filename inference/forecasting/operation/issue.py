@@ -42,7 +42,7 @@ def issue_forecast(fit: NetworkFit, data: NetworkLike, settings: ForecastSetting
             warn(fit._caveat)
         fit.warn_unless_converged("Do not rely on this forecast.")
         files = measured_only(as_network(data))
-        files = fresh.in_one_unit(fit, files, [settings.rules, settings.standard])
+        files = fresh.in_one_unit(fit, files, settings.laws)
         given = fresh.at_fit_stations(fit, files, dated=start is None)
         require_within_reach(start, given)
         in_hours = fresh.by_the_hour(fit, given)
@@ -83,6 +83,7 @@ def issue_forecast(fit: NetworkFit, data: NetworkLike, settings: ForecastSetting
             )
         risk, paths = _risk(fit, known, later, settings, timing, calls)
         silent = _silent_monitors(known, paths, timing)
+        _warn_of_unforecast(files, pollutants, settings)
     findings = screening.findings[screening.findings["last"] >= end - _RECENT]
 
     def again(values: xr.Dataset) -> ForecastRisk:
@@ -113,6 +114,14 @@ def _last_time(
         before = "" if start is None else f" before {start}"
         raise ExceedanceError(f"The data have no {listing(pollutants)}{before} to start from.")
     return last
+
+
+def _warn_of_unforecast(
+    files: xr.Dataset, pollutants: list[str], settings: ForecastSettings
+) -> None:
+    named = settings.index.pollutants if settings.index else []
+    if others := [label(name) for name in named if name in files and name not in pollutants]:
+        warn(f"The bands leave out {listing(others)}, which the files hold but the fit does not.")
 
 
 def _guidance(
@@ -179,8 +188,8 @@ def _risk(
         observed = xr.concat([observed, later[list(observed.data_vars)]], "time")
     risk = forecast_risk(
         paths, observed=observed, rules=settings.rules, standard=settings.standard,
-        tomorrow=timing.tomorrow, gaps="drawn", seed=settings.seed,
-        fans=fans, hours=timing.steps if timing.step == HOUR else None,
+        tomorrow=timing.tomorrow, gaps="drawn", seed=settings.seed, fans=fans,
+        index=settings.index if fans else None, hours=timing.steps if timing.step == HOUR else None,
     )  # fmt: skip
     risk = risk._with_calls(calls).with_alerts(settings.alerts)
     return with_standing_alerts(risk, settings), paths.isel(time=slice(timing.steps))

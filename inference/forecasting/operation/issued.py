@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.inference.record import ScreeningSettings
+from exceedance.monitoring.indices import Index
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.standards import AlertRules, Standard
 from exceedance.posterior.law.risk.forecast import ForecastRisk
@@ -24,6 +25,7 @@ class ForecastSettings:
 
     rules: AlertRules | None
     standard: Standard | None
+    index: Index | None = None
     alerts: Sequence[str] = ()
     standing_alerts: Sequence[str] = ()  # a study's, which this forecast may not be able to judge
     start: pd.Timestamp | None = None
@@ -36,6 +38,11 @@ class ForecastSettings:
     weather: NetworkLike | None = None  # for a next-day regression
     guidance: Any = None  # an archive, or "measured"
     screening: ScreeningSettings = field(default_factory=ScreeningSettings)
+
+    @property
+    def laws(self) -> list[AlertRules | Standard | None]:
+        """With the index as a standard, which has its units and its windows."""
+        return [self.rules, self.standard, self.index and self.index.as_standard()]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -69,11 +69,8 @@ def _steps(
 ) -> int:
     if settings.hours is None:
         require_count("days", settings.days)
-        return (
-            (tomorrow - first) // step
-            + settings.days * (DAY // step)
-            + overhang(settings.standard, step)
-        )
+        beyond = overhang(settings.standard, step, settings.index)
+        return (tomorrow - first) // step + settings.days * (DAY // step) + beyond
     if step == DAY:
         raise ExceedanceError("This fit forecasts whole days. Give --days, not --hours.")
     require_count("hours", settings.hours)

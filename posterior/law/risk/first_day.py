@@ -11,9 +11,10 @@ from exceedance.posterior.missing_hours import with_missing_hours
 from exceedance.posterior.source import Source
 
 
-def window_reach(rules: AlertRules | None, standard: Standard | None) -> int:
+def window_reach(rules: AlertRules | None, *standards: Standard | None) -> int:
     """How many hours before its own a running mean or a run of days takes in."""
-    measures = [*(rules.triggers if rules else ()), *(standard.limits if standard else ())]
+    limits = [limit for standard in standards if standard for limit in standard.limits]
+    measures = [*(rules.triggers if rules else ()), *limits]
     return max(measure.reach for measure in measures)
 
 

@@ -13,16 +13,20 @@ from exceedance.core.arguments import either
 from exceedance.core.errors import ExceedanceError, require_choice, require_count
 from exceedance.monitoring.daily.statistic import daily_values
 from exceedance.monitoring.gaps import measured_only
+from exceedance.monitoring.indices import Index, IndexLike
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.standards import AlertRules, RulesLike, Standard, StandardLike
 from exceedance.monitoring.timeaxis import DAY, HOUR, instant, times_of
 from exceedance.monitoring.triggers import Trigger
 from exceedance.posterior.draw_arrays import is_hourly, sample_dims
 from exceedance.posterior.fans import Fan, fans_of
+from exceedance.posterior.index import usable_scales, warn_of_lacking
 from exceedance.posterior.law.alerts import usable_rules
 from exceedance.posterior.law.events import exceedance_event, judge
 from exceedance.posterior.law.limits import applicable_limits
 from exceedance.posterior.law.probability_alerts import ProbabilityAlert
+from exceedance.posterior.law.risk import concentrations
+from exceedance.posterior.law.risk.bands import IndexForecast
 from exceedance.posterior.law.risk.first_day import from_midnight, window_reach, with_drawn_past
 from exceedance.posterior.law.risk.meanings import meanings
 from exceedance.posterior.law.risk.measured import HISTORY, Call, measured_calls, with_calls
@@ -85,6 +89,14 @@ class ForecastRisk:
         The triggers that the paths cannot judge. No alert on their phases is "clear".
     unjudged : list of str
         A study's alerts for which this forecast has no probability.
+    concentrations : pandas.DataFrame
+        The `median`, and the `lower` and `upper` ends of the 90% interval, for each whole day
+        (`time`), `station`, `pollutant` and `statistic`, in the data's `units`. The statistics are
+        those that the laws and the index use. A row without a station is for the highest station
+        of its `region`, or without that too, of the network.
+    index : IndexForecast or None
+        Its `table` has the `probability` of each `band`, for the same days and places, and the
+        `pollutant` that is likeliest to set it. Its `likeliest()` has one band for each.
     """
 
     start: pd.Timestamp
@@ -102,6 +114,10 @@ class ForecastRisk:
     called: list[Call] = field(default_factory=list)
     not_assessed: list[Trigger] = field(default_factory=list)
     unjudged: list[str] = field(default_factory=list)
+    concentrations: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=concentrations.COLUMNS)
+    )
+    index: IndexForecast | None = None
 
     def _with_calls(self, calls: list[Call]) -> Self:
         """With these calls in place of its own. Its alerts are still to be judged."""
@@ -163,7 +179,8 @@ class ForecastRisk:
         dict
             `start`, `last`, `tomorrow`, `step` and `draws`; the names of the `rules` and the
             `standard`; the events' `meanings`; and the lists of records `alerts`, `called`,
-            `days`, `hours` and `stations`; and what is `not_assessed`, in words.
+            `days`, `hours`, `stations`, `concentrations` and `regional_concentrations`; and what
+            is `not_assessed`, in words. With an `index`, also `bands` and `regional_bands`.
         """
 
         def records(frame: pd.DataFrame) -> Any:
@@ -185,6 +202,16 @@ class ForecastRisk:
             "days": records(self.table[by_day].drop(columns="per")),
             "hours": records(self.table[~by_day].drop(columns=["per", "hours_ahead"])),
             "stations": records(self.stations),
+            "index": self.index and self.index.described(),
+        } | {name: records(table) for name, table in self._by_place().items()}
+
+    def _by_place(self) -> dict[str, pd.DataFrame]:
+        """The concentrations and the bands, each as a table of stations and one of regions."""
+        tables = {"concentrations": self.concentrations}
+        tables |= {"bands": self.index.table} if self.index else {}
+        return {name: rows[rows["station"].notna()] for name, rows in tables.items()} | {
+            f"regional_{name}": rows[rows["station"].isna()].drop(columns="station")
+            for name, rows in tables.items()
         }
 
     def __repr__(self) -> str:
@@ -204,6 +231,7 @@ def forecast_risk(
     seed: int | None = None,
     hours: int | None = None,
     fans: bool = True,
+    index: IndexLike | None = None,
     paths: xr.Dataset | None = None,
 ) -> ForecastRisk:
     """The probability of each phase and exceedance by region, in each hour and whole day.
@@ -237,6 +265,9 @@ def forecast_risk(
         Judge only so many hours of hourly paths.
     fans : bool, default True
         Whether to work out the quantiles for `plot_fan`.
+    index : str, Path or dict, optional
+        An index, as in `air_quality_index`, whose bands are forecast too. If the paths begin with
+        tomorrow, the day before has its measured band.
     paths : optional
         Another name for `data`.
 
@@ -260,6 +291,7 @@ def forecast_risk(
         raise ExceedanceError("Name alert rules, a standard, or both.")
     rules = None if rules is None else AlertRules.load(rules)
     standard = None if standard is None else Standard.load(standard)
+    index = None if index is None else Index.load(index)
     _parsed(alerts)
     require_choice("treatment of gaps", gaps, ("open", "drawn"))
     for name, count, least in (("seed", seed, 0), ("hours", hours, 1)):
@@ -284,11 +316,13 @@ def forecast_risk(
         ]
     if standard is not None:
         standard = standard.replace(limits=applicable_limits(source, standard))
+    scales = index and index.as_standard(usable_scales(source, index))
     if step == DAY:
         # A phase that no trigger can judge must be absent, and not be given a probability of zero.
         rules, last = rules and usable_rules(source, rules), last + 23 * HOUR
     elif gaps == "drawn":
-        source = with_drawn_past(source, window_reach(rules, standard), np.random.default_rng(seed))
+        reach = window_reach(rules, standard, scales)
+        source = with_drawn_past(source, reach, np.random.default_rng(seed))
     else:
         source = from_midnight(source)
     source = Source(source.data.sel(time=slice(None, last)), source.observed)
@@ -304,6 +338,10 @@ def forecast_risk(
     laws: list[AlertRules | Standard] = [each for each in (rules, standard) if each]
     stations = station_table(source, rules, judged)
     units = {str(name): values.attrs["units"] for name, values in source.data.items()}
+    days = pd.date_range(
+        whole_days[0], min(whole_days[1], last - (23 + overhang(scales, step)) * HOUR)
+    )
+    measures = concentrations.daily_measures(source, rules, standard, index)
     risk = ForecastRisk(
         start=start,
         last=last,
@@ -318,8 +356,22 @@ def forecast_risk(
         meanings=meanings(rules, standard, units),
         step="day" if step == DAY else "hour",
         not_assessed=not_assessed,
+        concentrations=concentrations.concentration_table(source, measures, days),
+        index=index and _index_forecast(source, past, index, days, tomorrow),
     )
     return risk._with_calls(calls).with_alerts(alerts)
+
+
+def _index_forecast(
+    source: Source, past: xr.Dataset, index: Index, days: pd.DatetimeIndex, tomorrow: pd.Timestamp
+) -> IndexForecast:
+    warn_of_lacking(source, index)
+    forecast = IndexForecast.of(source, index, days)
+    if tomorrow - DAY in days or not all(name in past for name in source.data):
+        return forecast
+    today = pd.DatetimeIndex([tomorrow - DAY])
+    measured = IndexForecast.of(Source(past[list(source.data)]), index, today)
+    return replace(forecast, table=pd.concat([measured.table, forecast.table], ignore_index=True))
 
 
 def _step_of(given: Source, hours: int | None) -> pd.Timedelta:
@@ -377,7 +429,10 @@ def _parsed(alerts: Sequence[str]) -> list[ProbabilityAlert]:
     return [ProbabilityAlert.parse(a) for a in ([alerts] if isinstance(alerts, str) else alerts)]
 
 
-def overhang(standard: Standard | None, step: pd.Timedelta = HOUR) -> int:
+def overhang(
+    standard: Standard | None, step: pd.Timedelta = HOUR, index: Index | None = None
+) -> int:
     """How many hours into the next day a day's last running mean reaches. Daily values have it."""
-    limits = standard.short_term if standard and step == HOUR else []
-    return max((each.averaging.window - 1 for each in limits if each.day_of == "start"), default=0)
+    measures = [*(standard.short_term if standard else ()), *(index.scales if index else ())]
+    reaches = [each.reach for each in measures if each.day_of == "start" and step == HOUR]
+    return max(reaches, default=0)
