@@ -6,16 +6,23 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
 
 from exceedance.core.spec import Spec
 from exceedance.monitoring.limit_rules import Limit, Measure
-from exceedance.monitoring.quantities import label
+from exceedance.monitoring.quantities import label, network_name
 from exceedance.monitoring.rounding import DEFAULT_CAPTURE, EXACT, Rounding, reaches
 from exceedance.monitoring.standards import Regulation, Standard
 from exceedance.monitoring.year_capture import Share
 
-_JUST_INSIDE = 1e-6  # the position within a band of its lowest value
+_JUST_INSIDE = 1e-6  # the share of a band's width at which its lowest values stand
 
 
 class Band(Spec):
@@ -31,12 +38,16 @@ class Scale(Measure):
 
     `upper` has the upper ends of the bands from `first_band` on, and each belongs to its band.
     Higher values are in the band after the last of these. Values up to `above` do not count.
-    The keys for days and rounding are those of a `Limit`.
+    `top` is where the index's table ends that band, which only decides between pollutants in it.
+    A day's highest value can only be too low for want of hours, so from the band `stands_from` on
+    it counts however few they are. The keys for days and rounding are those of a `Limit`.
     """
 
-    upper: Annotated[list[PositiveFloat], Field(min_length=1)]
+    upper: list[PositiveFloat] = Field(default_factory=list)
     first_band: PositiveInt = 1
     above: NonNegativeFloat = 0
+    top: PositiveFloat | None = None
+    stands_from: Annotated[int, Field(ge=2)] = 3
 
     day_capture: Share = DEFAULT_CAPTURE
     day_of: Literal["end", "start"] = "end"
@@ -46,25 +57,45 @@ class Scale(Measure):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if any(low >= high for low, high in pairwise([self.above, *self.upper])):
-            raise ValueError("upper must rise from band to band, and lie over above.")
+        if not self.upper and not self.above:
+            raise ValueError("upper is required: the upper ends of all bands but the last.")
+        if any(low >= high for low, high in pairwise(self.edges)):
+            raise ValueError("upper must rise from band to band, over above and under top.")
+        if (self.first_band > 1) != (self.above > 0):
+            raise ValueError("above and a first_band after 1 go together: it begins above that.")
         self.as_limit()
         return self
 
+    @property
+    def edges(self) -> list[float]:
+        """Where each of its bands begins, and then the top: by default twice the last of these."""
+        starts = [self.above, *self.upper]
+        return [*starts, self.top or 2 * starts[-1]]
+
     def as_limit(self) -> Limit:
-        """The limit that is averaged alike, and exceeded in this scale's worst band."""
-        shared = {key: value for key, value in self if key in Limit.model_fields}
-        return Limit(**shared, level=self.upper[-1])
+        """The limit that is averaged alike, and exceeded from the band `stands_from` on."""
+        shared = Limit.model_fields.keys() - {"stands_from"}
+        level = self.edges[min(max(self.stands_from - self.first_band, 0), len(self.upper))]
+        return Limit(
+            **{key: value for key, value in self if key in shared},
+            level=level,
+            exceeds_anyway="day" if self.averaging.daily == "maximum" else False,
+        )
 
     def position(self, values: np.ndarray, error: float = EXACT) -> np.ndarray:
-        """Where rounded values lie in the index: band n reaches from just over n − 1 to n."""
-        # The worst band has no end. Twice its start stands for one, which only breaks ties.
-        edges = [self.above, *self.upper, 2 * self.upper[-1]]
-        position = np.full_like(values, np.nan, dtype=float)
-        for band, (low, high) in enumerate(pairwise(edges), self.first_band):
-            inside = reaches(values, low, True, error) if low else ~np.isnan(values)
-            share = np.clip((values.astype(float) - low) / (high - low), _JUST_INSIDE, 1)
-            position = np.where(inside, band - 1 + share, position)
+        """Where rounded values lie in the index: those of band n are over n − 1, and up to n.
+
+        Within a band, the positions of all scales are in the order of their index points.
+        """
+        edges = np.array(self.edges)
+        passed = np.zeros(values.shape, np.intp)
+        for edge in self.upper:
+            passed += reaches(values, edge, True, error)
+        share = np.maximum((values - edges[passed]) / np.diff(edges)[passed], _JUST_INSIDE)
+        # Values beyond the top keep their order, and yet stay in their band.
+        position = self.first_band + passed - 1 / (1 + share)
+        if self.above:
+            return np.where(reaches(values, self.above, True, error), position, np.nan)
         return position
 
 
@@ -82,6 +113,11 @@ class Index(Regulation):
 
     _marker = "scales"
 
+    @field_validator("needs")
+    @classmethod
+    def _network_names(cls, groups: list[list[str]]) -> list[list[str]]:
+        return [list(map(network_name, group)) for group in groups]
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         for scale in self.scales:
@@ -93,6 +129,10 @@ class Index(Regulation):
         for name in (name for group in self.needs for name in group):
             if name not in self.pollutants:
                 raise ValueError(f"needs names {name}, which has no scale.")
+        if partial := set(self.pollutants) - {s.pollutant for s in self.scales if not s.above}:
+            raise ValueError(f"{label(min(partial))} needs a scale that begins with band 1.")
+        if len({band.name for band in self.bands}) < len(self.bands):
+            raise ValueError("two bands have the same name.")
         if self.least_pollutants > len(self.pollutants):
             raise ValueError("least_pollutants is more than have a scale.")
         measures = [(scale.pollutant, scale.statistic) for scale in self.scales]

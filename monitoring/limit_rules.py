@@ -13,7 +13,7 @@ from pydantic import (
 
 from exceedance.core.spec import Spec
 from exceedance.monitoring import units as unit_table
-from exceedance.monitoring.quantities import POLLUTANTS, Statistic, label
+from exceedance.monitoring.quantities import Statistic, label, network_name
 from exceedance.monitoring.rounding import DEFAULT_CAPTURE, Rounding
 from exceedance.monitoring.year_capture import Share, YearCapture
 
@@ -34,8 +34,7 @@ class Measure(Spec):
     @classmethod
     def _network_name(cls, text: str) -> str:
         # Otherwise "PM2.5" would be reported as not measured in a network that has pm25.
-        plain = "".join(filter(str.isalnum, text.lower()))
-        return next((name for name in POLLUTANTS if plain == name or text == label(name)), text)
+        return network_name(text)
 
     @field_validator("statistic")
     @classmethod

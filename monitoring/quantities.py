@@ -42,6 +42,12 @@ def label(name: str) -> str:
     return _LABELS.get(name, name.replace("_", " ") if name in WEATHER_UNITS else name)
 
 
+def network_name(text: str) -> str:
+    """The variable of a pollutant as people write it: pm25 for "PM2.5". Other names stay."""
+    plain = "".join(filter(str.isalnum, text.lower()))
+    return next((name for name in POLLUTANTS if plain == name or text == label(name)), text)
+
+
 def assumed_units(name: object) -> str:
     """The units of a variable that states none. Only those of particles are beyond doubt."""
     return "µg/m³" if name in PARTICLES else UNKNOWN_UNITS

@@ -86,13 +86,27 @@ class Positions:
     @classmethod
     def of(cls, source: Source, index: Index, by_day: bool = True) -> "Positions":
         parts: dict[str, list[xr.DataArray]] = {}
-        for scale in _given_scales(source, index):
+        scales = _given_scales(source, index)
+        for scale in scales:
             limit = scale.as_limit()
             values = rounded(limit_values(source, limit, index, by_day=by_day), limit.round_values)
-            position = values.copy(data=scale.position(values.data, source.error_in(scale)))
-            parts.setdefault(scale.pollutant, []).append(position.drop_attrs(deep=False))
+            position = xr.apply_ufunc(
+                scale.position,
+                values,
+                kwargs={"error": source.error_in(scale)},
+                dask="parallelized",
+                output_dtypes=[float],
+                keep_attrs=False,
+            )
+            parts.setdefault(scale.pollutant, []).append(position)
         worst = [_highest(xr.concat(each, "scale", join="outer")) for each in parts.values()]
-        return cls(xr.concat(worst, "pollutant", join="outer").assign_coords(pollutant=list(parts)))
+        each = xr.concat(worst, "pollutant", join="outer").assign_coords(pollutant=list(parts))
+        hourly = [scale for scale in scales if is_hourly(source.data[scale.pollutant])]
+        if by_day and hourly:
+            # While paths leave one pollutant's day open, the others do not give its band.
+            overhang = max(scale.reach if scale.day_of == "start" else 0 for scale in hourly)
+            each = source.without_open_days(each, overhang=overhang)
+        return cls(each)
 
     @property
     def pollutants(self) -> list[str]:
