@@ -1,6 +1,5 @@
 """`exceedance forecast`: the evening's work with a saved fit."""
 
-import json
 import math
 import sys
 from dataclasses import replace
@@ -50,6 +49,9 @@ def forecast(
     model: ModelFlag = None,
     draws: Annotated[int, option("N", "How many paths.", min=1)] = 1000,
     seed: Annotated[int, option("N", "Seeds the paths.", min=0)] = 1,
+    full: Annotated[
+        bool, typer.Option("--full", help="Print every station, day and hour.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
 ) -> None:
     """Tomorrow's probabilities, and the coming hours' or days', from a saved fit and fresh files.
@@ -72,15 +74,18 @@ def forecast(
     from exceedance.inference.forecasting.operation.issued import ForecastSettings
     from exceedance.monitoring.indices import Index
     from exceedance.monitoring.timeaxis import instant
-    from exceedance.studies.forecast.tomorrow import risk_results, tested_lines
+    from exceedance.studies.forecast.delivery import Delivery
     from exceedance.studies.inputs import checksums, own_files
 
     fitted = load(fit, model=model_class(model))
     inputs: dict[str, str] = {fit.name: checksum(fit)} | model_file(model)
     study = daily.remembered(fitted, afresh)
     of_network = _is_of_network(fitted, threshold, archive, weather)
-    # The study's backtest says nothing of other limits.
-    tested = [] if rules or standard or threshold is not None else study.tested
+    study = study.replace(
+        title=title or study.title, index=Index.load(index) if index else study.index
+    )
+    if rules or standard or threshold is not None:
+        study = study.replace(tested=[])  # its backtest says nothing of other limits
     moment = None if start is None else instant(start)
     doubts: list[str] = []
     with collecting_doubts(doubts):
@@ -93,7 +98,7 @@ def forecast(
             **laws, alerts=alert or (), standing_alerts=() if alert else study.alerts,
             start=moment, hours=hours, max_age=max_age, days=days or study.days, live=True,
             draws=draws, seed=seed, weather=exact, guidance=others,
-            index=Index.load(index) if index else study.index,
+            index=study.index,
             screening=daily.screening_settings(fitted, study, network, exclude, keep_suspect),
         )  # fmt: skip
         issued = _issue(fitted, network, settings, level, of_network)
@@ -103,28 +108,9 @@ def forecast(
             inputs.update(checksums(data))
     inputs.update(own_files([rules, standard, index]))
 
-    # The answer, the record and the report each go on if another cannot be written.
-    fared, faults = tested_lines(issued, tested, study.tested_delay), []
-    try:
-        fared = _kept(archive, issued, inputs, options) + fared
-    except ExceedanceError as error:
-        faults.append(f"The forecast is not in the record. {error}")
-    _show(issued, fared, as_json)
-    if out is not None:
-        from exceedance.studies.running import publish
-
-        heading = title or study.title or "Air-quality forecast"
-        try:
-            publish(
-                lambda: (risk_results(issued, fared), network, inputs), out, "evening",
-                title=heading, credit=study.credit, seed=seed, doubts=doubts,
-            )  # fmt: skip
-            if not as_json:
-                print(f"\nReport: {out / 'report.html'}")
-        except ExceedanceError as error:
-            faults.append(str(error))
-    if faults:
-        raise ExceedanceError(" ".join(faults))
+    Delivery(
+        issued=issued, study=study, network=network, inputs=inputs, reading=options, seed=seed
+    ).send(archive=archive, out=out, as_json=as_json, full=full or hours is not None)
     if stale := issued.stale:
         print(f"{stale} Give newer files, or --start to replay a past hour.", file=sys.stderr)
         raise typer.Exit(STALE_STATUS)
@@ -167,33 +153,6 @@ def _issue(
     from exceedance.inference.forecasting.operation.next_day import issue_next_day
 
     return issue_next_day(fit, network, settings, level)
-
-
-def _kept(
-    archive: Path | None, issued: "Issued", inputs: dict[str, str], reading: dict[str, Any]
-) -> list[str]:
-    """Add the forecast to the record, and say how the record's forecasts have fared."""
-    if archive is None:
-        return []
-    from exceedance.inference.forecasting.archive import keep, track_record
-
-    keep(
-        archive, issued.risk, issued.paths, issued.observed, facts=issued.facts, inputs=inputs,
-        reading=reading,
-    )  # fmt: skip
-    so_far = track_record(archive, issued.risk)
-    return so_far.lines if so_far else []
-
-
-def _show(issued: "Issued", fared: list[str], as_json: bool) -> None:
-    from exceedance.reporting.sections.forecast import as_text
-    from exceedance.studies.forecast.tomorrow import bulletin_of, document_of
-
-    if as_json:
-        print(json.dumps(document_of(issued, fared), indent=2))
-    else:
-        parts = as_text(issued.risk), bulletin_of(issued, fared).as_text()
-        print("\n\n".join(filter(None, parts)))
 
 
 def _require_own_folder(out: Path) -> None:

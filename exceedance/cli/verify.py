@@ -16,8 +16,10 @@ if TYPE_CHECKING:
 
 _FORMATS = {
     "expected": ".1f",
-    **dict.fromkeys(["brier", "persistence_brier"], ".3f"),
-    **dict.fromkeys(["crps", "persistence_crps", "bias", "rmse"], ".3g"),  # in any units
+    **dict.fromkeys(["brier", "persistence_brier", "rps", "persistence_rps"], ".3f"),
+    **dict.fromkeys(
+        ["crps", "persistence_crps", "bias", "rmse", "mae", "persistence_mae"], ".3g"
+    ),  # in any units
 }
 
 
@@ -58,6 +60,7 @@ def verify(
 
 def _as_text(found: "Verification") -> str:
     from exceedance.posterior.places import ANYWHERE
+    from exceedance.posterior.verification.bands import band_reliability
     from exceedance.posterior.verification.warning_scores import LIKELY
 
     events, stations = found.scores("event"), found.fairmode()
@@ -69,6 +72,15 @@ def _as_text(found: "Verification") -> str:
         ].droplevel("region"),
         "Reliability: how often events occurred, by their probability": _in_all(
             found.reliability()
+        ),
+        "The medians' mean absolute error, and the coverage of their 90% intervals": _in_all(
+            found.median_scores()
+        ),
+        "The bands' ranked probability score, and how often the likeliest occurred": _in_all(
+            found.band_scores()
+        ),
+        "Reliability: how often bands occurred, by their probability": band_reliability(
+            found.bands
         ),
         "Each station beside persistence. Skill is the share of persistence's score saved": (
             _in_all(found.stations())

@@ -4,7 +4,7 @@ Both give tables with a row for each day and station. Scores of a concentration 
 `CRPS_COLUMNS`, and forecasts of an event have `BRIER_COLUMNS`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -57,18 +57,29 @@ class StationPersistence:
         cls, values: xr.DataArray, limits: Sequence[Limit], standard: Standard, notice: pd.Timedelta
     ) -> Self:
         """For a day's highest ratio to any of a pollutant's limits, which exceeds above 1."""
-        days, _, repeated = _by_day(values, notice)
-        # Running means reach into the days on either side, so each guess is a path of three.
-        paths = np.tile(repeated, (1, 3, 1))
-        times = pd.date_range(days[0] - DAY, periods=paths.shape[1], freq=_step(values))
-        coords = {"time": times, "station": values["station"].values}
-        drawn = xr.DataArray(paths, coords, ("draw", "time", "station"), attrs=values.attrs)
-        guesses = Source(xr.Dataset({values.name: drawn}, attrs={"kind": "paths"}))
-        guessed = _ratio(guesses, limits, standard).sel(time=days[0])
-        observed = _ratio(Source(values), limits, standard).reindex(time=days)
-        carried = _carried(guessed.values.reshape(len(days), -1))
         further = overhang(standard.replace(limits=list(limits)), _step(values))
-        return cls(days, observed.values, carried, notice, further)
+        return cls.of(values.to_dataset(), lambda s: _ratio(s, limits, standard), notice, further)
+
+    @classmethod
+    def of(
+        cls,
+        network: xr.Dataset,
+        daily: Callable[[Source], xr.DataArray],
+        notice: pd.Timedelta,
+        overhang: int = 0,
+    ) -> Self:
+        """For any `daily` value at each station, of measurements and of paths alike."""
+        guesses = xr.Dataset(attrs={"kind": "paths"})
+        for name, values in network.items():
+            days, _, repeated = _by_day(values, notice)
+            # Running means reach into the days on either side, so each guess is a path of three.
+            paths = np.tile(repeated, (1, 3, 1))
+            times = pd.date_range(days[0] - DAY, periods=paths.shape[1], freq=_step(values))
+            coords = {"time": times, "station": values["station"].values}
+            guesses[name] = xr.DataArray(paths, coords, ("draw", *coords), attrs=values.attrs)
+        guessed = daily(Source(guesses)).sel(time=days[0]).transpose("draw", "station")
+        observed = daily(Source(network)).reindex(time=days).transpose("time", "station")
+        return cls(days, observed.values, _carried(guessed.values), notice, overhang)
 
     def on(self, day: pd.Timestamp) -> np.ndarray:
         """What was measured at each station."""

@@ -83,6 +83,24 @@ def backtest_section(
     return Section("How past forecasts fared", blocks)
 
 
+def band_blocks(scores: pd.DataFrame, reliable: pd.DataFrame) -> list[Block]:
+    """From a backtest's `band_scores` and `band_reliability`."""
+    headings = {
+        "rps": "ranked probability score",
+        "persistence_rps": "persistence's",
+        "rps_skill": "skill",
+        "hit_rate": "likeliest band occurred",
+    }
+    formats = dict(zip(headings.values(), (".3f", ".3f", ".0%", ".0%"), strict=True))
+    return [
+        Table(scores.rename(columns=headings), "The index's bands, beside persistence", formats),
+        Pictures(
+            [plot_reliability({"All bands": reliable}, "The index's bands")],
+            "Reliability. Stations share their days, so the 90% intervals are too narrow.",
+        ),
+    ]
+
+
 def _headline(name: str, scores: pd.DataFrame) -> tuple[str, str, str]:
     model, persistence = scores.iloc[0], scores.loc["persistence"]
     details = [

@@ -14,6 +14,7 @@ from exceedance.posterior.places import ANYWHERE
 from exceedance.posterior.verification.backtest import known_data
 from exceedance.posterior.verification.warning_scores import LIKELY
 from exceedance.reporting.document import Block, Bullets, Headlines, Section, Table, Text, Tone
+from exceedance.reporting.sections.concentrations import overview
 from exceedance.reporting.sections.forecast import (
     alert_lines,
     day_title,
@@ -119,6 +120,7 @@ class Bulletin:
             blocks.append(Text(text, "warning"))
         if (both := self.both_answers()) is not None:
             blocks.append(Table(both, "Both answers: check the suspect readings before you decide"))
+        blocks += overview(risk)
         nothing = "The data are stale." if self.stale else "Nothing was found."
         blocks += [
             Bullets(self.all_doubts or [nothing], "What is doubtful"),
@@ -126,20 +128,18 @@ class Bulletin:
         ]
         return Section(f"Tomorrow's risk: {day_title(risk, risk.tomorrow)}", blocks)
 
-    def as_text(self) -> str:
-        """For a terminal. The warnings among the doubts have gone to standard error already."""
+    def answer(self) -> str:
+        """The verdict and tomorrow's main probabilities, for a terminal."""
         risk = self.risk
-        parts = ["\n".join([self.verdict, *alert_lines(risk)])]
-        if risk.tomorrow in risk.days:
-            headlines = (_headline(risk, event) for event in main_events(risk))
-            parts += [
-                f"{p} {what}\n{detail}".replace("\n", "\n  ") for p, what, detail in headlines
-            ]
+        lines = [self.verdict, *alert_lines(risk)]
+        for event in main_events(risk) if risk.tomorrow in risk.days else ():
+            probability, what, details = _headline(risk, event)
+            meaning, *others = details.split("\n")
+            lines.append(f"{probability} {what}{f': {meaning}' if meaning else ''}")
+            lines += [f"  {'. '.join(others)}"] if others else []
         if (both := self.both_answers()) is not None:
-            parts.append(f"With the suspect readings\n{both.rename_axis(None).to_string()}")
-        for title, lines in (("Doubtful", self.all_doubts), ("So far", self.fared)):
-            parts += ["\n  ".join([title, *lines])] if lines else []
-        return "\n\n".join(parts)
+            lines.append(f"\nWith the suspect readings\n{both.rename_axis(None).to_string()}")
+        return "\n".join(lines)
 
 
 def backtest_lines(scores: pd.DataFrame, daily: xr.Dataset) -> list[str]:

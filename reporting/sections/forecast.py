@@ -1,4 +1,4 @@
-"""Tomorrow's risk, as a report's sections and as text for a terminal."""
+"""Tomorrow's risk, as a report's sections."""
 
 import re
 from typing import Any
@@ -13,7 +13,7 @@ from exceedance.posterior.law.risk.measured import Call
 from exceedance.posterior.places import ANYWHERE
 from exceedance.reporting.document import Block, Bullets, Pictures, Section, Table, Text
 from exceedance.reporting.plots.forecast import plot_fan
-from exceedance.reporting.wording import anywhere, chance, joined, phase_name
+from exceedance.reporting.wording import chance, joined, phase_name
 
 _MOST_REGIONS_DRAWN = 10
 _MOST_STATIONS_SHOWN = 30
@@ -62,12 +62,16 @@ def main_events(risk: ForecastRisk) -> list[str]:
     return first_phase + events
 
 
+def hour_name(time: pd.Timestamp) -> str:
+    return f"{time:%d %b %H:%M}"
+
+
 def hour_table(risk: ForecastRisk) -> pd.DataFrame:
     """The main events anywhere in the city. Phases are blank between their decision hours."""
     rows = _texts(risk, "hour")
     rows = rows[(rows["region"] == ANYWHERE) & rows["event"].isin(main_events(risk))]
     grid = rows.pivot(index="time", columns="name", values="text").fillna("")
-    hours = pd.Index([f"{time:%d %b %H:%M}" for time in grid.index], name="Hour beginning")
+    hours = pd.Index(map(hour_name, grid.index), name="Hour beginning")
     return grid.set_axis(hours).rename_axis(columns=None)
 
 
@@ -128,25 +132,20 @@ def station_table(risk: ForecastRisk, day: pd.Timestamp) -> pd.DataFrame:
     return grid if rows["region"].any() else grid.droplevel("Region")
 
 
-def _basis(risk: ForecastRisk) -> str:
-    if risk.step == "day":
-        return (
-            f"From {risk.draws:,} joint paths of daily values, which begin on "
-            f"{risk.start:%Y-%m-%d} and use no measurement from that day on."
-        )
-    return (
-        f"From {risk.draws:,} joint paths that begin at {risk.start:%Y-%m-%d %H:%M} and use no "
-        "later measurement. Times are local standard time."
-    )
-
-
-def _left_out(risk: ForecastRisk) -> str:
-    last = risk.last.normalize()
-    return (
-        ""
-        if last in risk.days
-        else f" {last:%Y-%m-%d} is covered only in part, so only its hours are given."
-    )
+def basis(risk: ForecastRisk) -> list[str]:
+    """What the probabilities rest on, and what they leave open."""
+    if not risk.draws:
+        return []
+    lines = [
+        f"From {risk.draws:,} joint paths of daily values, which begin on {risk.start:%Y-%m-%d} "
+        "and use no measurement from that day on."
+        if risk.step == "day"
+        else f"From {risk.draws:,} joint paths that begin at {risk.start:%Y-%m-%d %H:%M} local "
+        "standard time, and use no later measurement."
+    ]
+    if (last := risk.last.normalize()) not in risk.days:
+        lines.append(f"{last:%Y-%m-%d} is covered only in part, so only its hours are given.")
+    return [*lines, _OPEN] if risk.table["undecided"].any() else lines
 
 
 def detail_sections(risk: ForecastRisk) -> list[Section]:
@@ -163,13 +162,9 @@ def detail_sections(risk: ForecastRisk) -> list[Section]:
             Table(day_table(risk, risk.tomorrow), title),
             Table(stations, f"By station{own_value}", folded=len(stations) > _MOST_STATIONS_SHOWN),
         ]
-    day.append(Text(f"{_basis(risk)}{_left_out(risk)} {_open_paths(risk)}".strip(), "note"))
+    day.append(Text(" ".join(basis(risk)), "note"))
     coming = Section(f"The coming {risk.step}s", _details(risk))
     return [Section("Regions and stations", day), coming]
-
-
-def _open_paths(risk: ForecastRisk) -> str:
-    return _OPEN if risk.table["undecided"].any() else ""
 
 
 def _day_by_day(risk: ForecastRisk, event: str) -> pd.DataFrame:
@@ -201,22 +196,3 @@ def _details(risk: ForecastRisk) -> list[Block]:
         judged += [f"Limit, {risk.standard.name}: {limit}" for limit in risk.standard.limits]
     judged += [law.caveat for law in (risk.rules, risk.standard) if law and law.caveat]
     return [*blocks, Bullets(judged)]
-
-
-def as_text(risk: ForecastRisk) -> str:
-    """The coming hours anywhere in the city, then each whole day by region, then the stations."""
-    if not risk.draws:
-        return ""
-    parts = [_basis(risk) + _left_out(risk)]
-    if risk.step == "hour" and len(hours := hour_table(risk)):
-        place = anywhere(list(risk.stations["station"].unique()), "any")
-        parts.append(f"The coming hours {place}\n{hours.reset_index().to_string(index=False)}")
-    for day in risk.days:
-        grid = day_table(risk, day).rename_axis(None).to_string()
-        prefix = "Tomorrow, " if day == risk.tomorrow else ""
-        parts.append(f"{prefix}{day_title(risk, day)}\n{grid}")
-    if risk.tomorrow in risk.days:
-        stations = station_table(risk, risk.tomorrow).reset_index().to_string(index=False)
-        parts.append(f"Tomorrow by station\n{stations}")
-    parts.append(_open_paths(risk))
-    return "\n\n".join(filter(None, parts))

@@ -1,6 +1,7 @@
 """Tomorrow's risk of an hourly or daily network, with a backtest and the year's outlook."""
 
 import math
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
@@ -50,7 +51,7 @@ from exceedance.posterior.law.probability_alerts import ProbabilityAlert
 from exceedance.posterior.law.risk.forecast import ForecastRisk
 from exceedance.posterior.source import Source
 from exceedance.reporting.document import Bullets, Section
-from exceedance.reporting.sections.backtest import backtest_section
+from exceedance.reporting.sections.backtest import backtest_section, band_blocks
 from exceedance.reporting.sections.backtest_stations import losses, skill_lines
 from exceedance.reporting.sections.bulletin import backtest_lines
 from exceedance.reporting.sections.left_out import left_out_section, left_out_tables
@@ -278,6 +279,7 @@ class ForecastStudy(GuidedStudy):
         tested = backtest(
             earlier, data, (str(first), last), standard=settings.standard, rules=settings.rules,
             alerts=settings.alerts, draws=settings.draws, seed=self.seed, delay=delay,
+            index=settings.index,
             guidance=measured_weather(data) if isinstance(guidance, str) else guidance,
             **wanted.model_dump(exclude={"skip", "period", "delay"}),
         )  # fmt: skip
@@ -292,6 +294,10 @@ class ForecastStudy(GuidedStudy):
             "backtest_fairmode": tested.fairmode(),
             "backtest_warnings": tested.warnings(),
         } | ({"backtest_by_limit": tested.by_limit()} if settings.standard else {})
+        if len(tested.bands):
+            tables["backtest_bands"] = tested.band_scores()
+            more = band_blocks(tables["backtest_bands"], tested.band_reliability())
+            section = replace(section, blocks=[*section.blocks, *more])
         lost = losses(tested.daily, tested.stations)
         warned = backtest_lines(tables["backtest_warnings"], tested.daily)
         return Results(

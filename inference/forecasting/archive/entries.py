@@ -25,7 +25,7 @@ from exceedance.posterior.verification.baselines import quantiles
 from exceedance.posterior.verification.fairmode import DaySeries
 from exceedance.posterior.verification.stations import MEMBERS, day_statistic
 
-# Daily forecasts came with the second format, and the quantiles and the seal with the third.
+# Format 2 added daily forecasts; format 3 the quantiles, concentrations, bands and the seal.
 FORMAT = 3
 _NAME = re.compile(r"(\d{4}-\d\d-\d\d)_([0-9a-f]{16})\.json")
 # What differs when a command is merely repeated, and so is no part of a file's name.
@@ -95,6 +95,7 @@ def keep(
             "statistics": {name: paths[name].attrs["statistic"] for name in names},
             "rules": risk.rules and risk.rules.model_dump(mode="json"),
             "standard": risk.standard and risk.standard.model_dump(mode="json"),
+            "index": risk.index and risk.index.index.model_dump(mode="json"),
         },
         "forecast": risk.to_dict(),
         "fairmode": _station_means(risk, paths, past),

@@ -10,10 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, warn
+from exceedance.inference.forecasting.archive import published
 from exceedance.inference.forecasting.archive.entries import Entry, step_of
 from exceedance.inference.forecasting.archive.stations import StationScorer, timing
 from exceedance.monitoring.daily.statistic import daily_values
 from exceedance.monitoring.gaps import measured_only
+from exceedance.monitoring.indices import Index
 from exceedance.monitoring.network import (
     NetworkLike,
     as_network,
@@ -25,9 +27,10 @@ from exceedance.monitoring.standards import AlertRules, Standard
 from exceedance.monitoring.timeaxis import DAY, HOUR, standard_offset, times_of
 from exceedance.posterior.draw_arrays import is_hourly
 from exceedance.posterior.law.events import judge
+from exceedance.posterior.law.risk.concentrations import daily_measures
 from exceedance.posterior.law.risk.forecast import overhang
 from exceedance.posterior.source import Source
-from exceedance.posterior.verification import fairmode
+from exceedance.posterior.verification import bands, fairmode
 from exceedance.posterior.verification.backtest import mean_scores
 from exceedance.posterior.verification.stations import (
     BRIER_COLUMNS,
@@ -47,6 +50,7 @@ from exceedance.posterior.verification.warning_scores import (
 WHOLE = "all"
 _TERM_KEYS = ["time", "pollutant", "station"]
 _CONCENTRATION_KEYS = ["time", "pollutant", "statistic", "station"]
+_BAND_GROUPS = ["month", "index", "days_ahead"]
 _EVENT_KEYS = ["time", "event", "under", "station"]
 
 
@@ -59,6 +63,8 @@ class Verification:
     days: pd.DataFrame  # from the record's first to its last: forecast, scored, stale, replayed
     concentrations: pd.DataFrame  # their scores, by day, pollutant, statistic and station
     exceedances: pd.DataFrame  # their probabilities, by day, event and station
+    medians: pd.DataFrame  # with their intervals, by day, days ahead, place and statistic
+    bands: pd.DataFrame  # their probabilities, by day, days ahead and station
 
     def evenings(self) -> pd.DataFrame:
         """By month, the days with and without a forecast, and those that were scored."""
@@ -105,6 +111,19 @@ class Verification:
         days = cases.groupby(by, sort=False).size().to_frame("days")
         return days.join(brier_beside_persistence(cases, by))
 
+    def median_scores(self) -> pd.DataFrame:
+        """By month and days ahead, the stated concentrations' errors beside persistence's."""
+        cases = _by_month(self.medians).sort_values("days_ahead", kind="stable")
+        places = [cases["station"].notna(), cases["region"].notna()]
+        cases["at"] = np.select(places, ["stations", "regions"], "the network")
+        by = ["month", "days_ahead", "pollutant", "statistic", "at"]
+        return published.concentration_scores(cases, by)
+
+    def band_scores(self) -> pd.DataFrame:
+        """By month and days ahead, the bands' ranked probability score beside persistence's."""
+        cases = _by_month(self.bands).sort_values("days_ahead", kind="stable")
+        return bands.band_scores(cases.rename(columns={"under": "index"}), _BAND_GROUPS)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON."""
         tables = {
@@ -116,6 +135,9 @@ class Verification:
             "fairmode_objective": self.fairmode_objective(),
             "stations": self.stations(),
             "station_events": self.station_events(),
+            "concentrations": self.median_scores(),
+            "bands": self.band_scores(),
+            "band_reliability": bands.band_reliability(self.bands),
         }
         first, last = (f"{day:%Y-%m-%d}" for day in self.days.index[[0, -1]])
         return {"first": first, "last": last, "missed_evenings": self.missed_evenings} | {
@@ -161,12 +183,18 @@ def verify(record: list[Entry], data: NetworkLike, *, by_station: bool = True) -
     calendar = calendar.reindex(pd.date_range(ends[0], last, name="time"))
     concentrations: list[pd.DataFrame] = []
     exceedances: list[pd.DataFrame] = []
+    medians: list[pd.DataFrame] = []
+    banded: list[pd.DataFrame] = []
     for key, alike in settings.items() if by_station else ():
         own = judges[key]
         scorer = StationScorer(list(alike.values()), own.network, own.standard, own.seen)
         finished = {rank: entry for rank, entry in alike.items() if own.covers(timing(entry)[0])}
         concentrations += scorer.concentrations(finished)
         exceedances += scorer.events(finished)
+        history = scorer.history.assign_coords(region=own.network["region"].variable)
+        measures = daily_measures(Source(history), own.rules, own.standard, own.index)
+        medians += published.concentration_cases(alike, history, measures, own.days)
+        banded += published.band_cases(alike, history, own.index, own.days) if own.index else ()
     leading = pd.DataFrame(cases, columns=[*COLUMNS, "under"])
     return Verification(
         _told_apart(leading.drop_duplicates(["time", "kind", "event", "region", "under"])),
@@ -174,6 +202,8 @@ def verify(record: list[Entry], data: NetworkLike, *, by_station: bool = True) -
         calendar.eq(True),
         _each_once(concentrations, _CONCENTRATION_KEYS, CRPS_COLUMNS),
         _told_apart(_each_once(exceedances, _EVENT_KEYS, BRIER_COLUMNS)),
+        _each_once(medians, published.CONCENTRATION_KEYS, published.CONCENTRATION_VALUES),
+        _each_once(banded, published.BAND_KEYS, bands.VALUES),
     )
 
 
@@ -203,6 +233,7 @@ class _Judge:
     def __init__(self, setting: dict[str, Any], network: xr.Dataset) -> None:
         self.rules = setting["rules"] and AlertRules.load(setting["rules"])
         self.standard = setting["standard"] and Standard.load(setting["standard"])
+        self.index = Index.load(setting["index"]) if setting.get("index") else None
         self.step, network = step_of(setting), _as_forecast(setting, network)
         if self.step == DAY:
             network = _as_days(setting["statistics"], network)
@@ -214,6 +245,8 @@ class _Judge:
         if read.empty:
             raise ExceedanceError(f"The data have no reading of {listing(network.data_vars)}.")
         self.first, self.last = read[0], read[-1] + self.step - HOUR
+        beyond = (23 + overhang(self.standard, self.step, self.index)) * HOUR
+        self.days = self.first, self.last - beyond  # those that can be scored lie between
         pers = ("day",) if self.step == DAY else ("day", "hour")
         self.seen = judge(Source(network), self.rules, self.standard, pers)
         table = self.seen.scored()
@@ -221,8 +254,7 @@ class _Judge:
         self.series = {str(name): fairmode.DaySeries.of(network, str(name)) for name in network}
 
     def covers(self, day: pd.Timestamp) -> bool:
-        end = day + (23 + overhang(self.standard, self.step)) * HOUR
-        return self.first <= day and end <= self.last
+        return self.days[0] <= day <= self.days[1]
 
     def cases(self, forecast: dict[str, Any], day: pd.Timestamp) -> list[Case]:
         rows = [row for row in _rows_for(forecast, day) if row["event"] in self.named]

@@ -12,8 +12,10 @@ from exceedance.inference.forecasting.backtest.law_scorer import Evening, LawSco
 from exceedance.inference.forecasting.backtest.schedule import Schedule
 from exceedance.inference.forecasting.backtest.station_scorer import StationScorer
 from exceedance.monitoring.network import station_values
-from exceedance.monitoring.timeaxis import times_of
-from exceedance.posterior.verification import baselines
+from exceedance.monitoring.timeaxis import DAY, times_of
+from exceedance.posterior.index import Positions
+from exceedance.posterior.source import Source
+from exceedance.posterior.verification import bands, baselines
 from exceedance.posterior.verification.differences import BASELINES
 from exceedance.posterior.verification.scores import score_draws
 from exceedance.posterior.verification.warning_scores import Case
@@ -34,7 +36,14 @@ class Replay:
     seed: int
     law: LawScorer | None
     stations: dict[str, StationScorer]  # by pollutant
+    band_scorer: bands.BandScorer | None
     given: dict[str, xr.Dataset]  # the guidance as a keyword, if there is any
+
+    @property
+    def overhang(self) -> int:
+        """The hours of the next day that the paths must also cover."""
+        scorers = self.law, self.band_scorer and self.band_scorer.persistence
+        return max(each.overhang if each else 0 for each in scorers)
 
     def before(self, day: int) -> xr.Dataset:
         """The data known when a day's forecast is issued. No model is handed any more."""
@@ -47,7 +56,7 @@ class Replay:
             self.schedule.issued(self.days[day]),
             self.before(day),
             start=self.schedule.origins(self.days)[day],
-            steps=self.schedule.steps + (self.law.overhang if self.law else 0),
+            steps=self.schedule.steps + self.overhang,
             draws=self.draws,
             seed=self.seed,
             **self.given,
@@ -65,6 +74,21 @@ class Replay:
         coords = {dim: paths[dim].values for dim in ("time", "station")}
         return xr.Dataset(masked, coords, {"kind": "paths"})
 
+    def band_cases(self, day: pd.Timestamp, paths: xr.Dataset) -> pd.DataFrame:
+        if (scorer := self.band_scorer) is None:
+            return pd.DataFrame(columns=bands.COLUMNS)
+        before = self.measured[self.names].sel(time=slice(times_of(paths)[0] - 3 * DAY, day + DAY))
+        with held_warnings():  # the measurements have given the same
+            positions = Positions(
+                Positions.of(Source(paths, before), scorer.index).each.sel(time=day)
+            )
+        band = positions.band.transpose("draw", "station").values
+        shares = (band[..., None] == np.arange(1, len(scorer.index.bands) + 1)).mean(axis=0)
+        counted = positions.each.notnull().all("draw").transpose("station", "pollutant").values
+        return scorer.cases(
+            day, shares, [np.compress(own, positions.pollutants) for own in counted]
+        )
+
 
 @dataclass(frozen=True)
 class Month:
@@ -75,6 +99,7 @@ class Month:
     stations: xr.Dataset
     limits: xr.Dataset
     cases: list[Case]
+    bands: pd.DataFrame
     warnings: list[tuple[pd.Timestamp, HeldWarning]]
 
 
@@ -86,7 +111,7 @@ def replay_month(
     values = np.empty((3, len(records), count, len(chosen), schedule.steps + 1), np.float32)
     reduced: dict[str, dict[pd.Timestamp, Any]] = {name: {} for name in replay.names}
     law = _Law(replay.law)
-    warnings = []
+    warnings, banded = [], []
     for position, day in enumerate(chosen):
         with held_warnings() as held:
             if replay.update and not position:
@@ -106,6 +131,7 @@ def replay_month(
             )
             reduced[name][days[day]] = replay.stations[name].reduced(days[day], own)
         law.add((days[day], paths))
+        banded.append(replay.band_cases(days[day], paths))
     seen = np.stack([observed[chosen] for observed, _ in records])
     daily, hourly = _city_scores(replay, days[chosen], values, seen)
     legal = law.scores()
@@ -114,7 +140,8 @@ def replay_month(
         for name, scorer in replay.stations.items()
     ]
     limits = _limit_scores(replay.law, legal.statistics, days[chosen])
-    return Month(daily, hourly, xr.concat(stations, "pollutant"), limits, legal.cases, warnings)
+    by_station = xr.concat(stations, "pollutant")
+    return Month(daily, hourly, by_station, limits, legal.cases, pd.concat(banded), warnings)
 
 
 def _persistence(

@@ -6,6 +6,8 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.posterior.verification import backtest as backtest_scores
+from exceedance.posterior.verification.bands import COLUMNS as BAND_COLUMNS
+from exceedance.posterior.verification.bands import band_reliability, band_scores
 from exceedance.posterior.verification.warning_scores import COLUMNS, warning_scores
 
 
@@ -26,6 +28,9 @@ class Backtest:
     cases : pandas.DataFrame
         A row for each day, region, and event or alert: its `probability`, whether it was `warned`
         of, and whether it `occurred`.
+    bands : pandas.DataFrame
+        With an `index`, a row for each day, station and `band`: its `probability`, its
+        `persistence_probability`, and whether it `occurred`.
     """
 
     daily: xr.Dataset
@@ -33,6 +38,7 @@ class Backtest:
     stations: xr.Dataset = field(default_factory=xr.Dataset)
     limits: xr.Dataset = field(default_factory=xr.Dataset)
     cases: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
+    bands: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=BAND_COLUMNS))
 
     def summary(self) -> pd.DataFrame:
         """The scores of the daily forecasts, on the days that all forecasters have.
@@ -123,6 +129,29 @@ class Backtest:
             and `skill`, the share saved of the score of a constant forecast that knew the rate.
         """
         return warning_scores(self.cases, ["kind", "event", "region"])
+
+    def band_scores(self) -> pd.DataFrame:
+        """The scores of the `index`'s bands, beside persistence with its past errors.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For "All stations" and then for each: the `cases`, the ranked probability score `rps`,
+            `persistence_rps`, the share of that which is saved, `rps_skill`, and the `hit_rate` of
+            the likeliest band. Empty without an index.
+        """
+        pooled = self.bands.assign(station="All stations")
+        return pd.concat([band_scores(cases, ["station"]) for cases in (pooled, self.bands)])
+
+    def band_reliability(self) -> pd.DataFrame:
+        """How often the bands occurred, by bin of their probability.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As from `ex.posterior.reliability`, for all bands and stations together.
+        """
+        return band_reliability(self.bands)
 
     def __repr__(self) -> str:
         return f"{backtest_scores.description(self.daily)}\n{self.summary().round(2)}"

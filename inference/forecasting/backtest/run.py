@@ -20,9 +20,13 @@ from exceedance.inference.parallel import map_tasks
 from exceedance.models.draws import resolve_seed
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.guidance.archive import as_archive
+from exceedance.monitoring.indices import Index, IndexLike
 from exceedance.monitoring.network import NetworkLike, as_network, step_of_network
 from exceedance.monitoring.standards import RulesLike, StandardLike
 from exceedance.monitoring.timeaxis import DAY, Period, times_of, within
+from exceedance.posterior.index import usable_scales, warn_of_lacking
+from exceedance.posterior.source import Source
+from exceedance.posterior.verification import bands
 from exceedance.posterior.verification.backtest import threshold_cases
 from exceedance.posterior.verification.warning_scores import COLUMNS
 
@@ -43,6 +47,7 @@ def backtest(
     standard: StandardLike | None = None,
     rules: RulesLike | None = None,
     alerts: Sequence[str] = (),
+    index: IndexLike | None = None,
     guidance: NetworkLike | None = None,
     every: int = 1,
     update: bool = False,
@@ -82,6 +87,8 @@ def backtest(
     alerts : sequence of str, optional
         Rules on probabilities, such as "phase1=0.3", as in `ex.posterior.forecast_risk`, whose
         hits, misses and false alarms are counted. "tomorrow" in them is the day that is forecast.
+    index : str, Path or dict, optional
+        Also score each station's bands of this index, as in `ex.posterior.air_quality_index`.
     guidance : xarray.Dataset, xarray.DataArray or pandas.DataFrame, optional
         An archive of others' forecasts, for a fit that has learnt from such. Where it has issue
         times, no forecast reads what was issued after it.
@@ -135,9 +142,11 @@ def backtest(
     given = {} if guidance is None else {"guidance": as_archive(guidance, zone)}
     levels = pd.Series(events["threshold"][1], events["event_pollutant"][1]).groupby(level=0).min()
     scorers = {n: StationScorer.of(measured, n, schedule, law, levels.get(n)) for n in names}
+    banded = None if index is None else _band_scorer(measured[names], Index.load(index), schedule)
     replay = Replay(
-        fit, network, measured, names, schedule, days, update, draws, seed, law, scorers, given
-    )
+        fit, network, measured, names, schedule, days, update, draws, seed, law, scorers,
+        banded, given,
+    )  # fmt: skip
     parts = map_tasks(replay_month, months, replay, records, label="Backtesting", progress=progress)
     _warn_once([each for part in parts for each in part.warnings], len(chosen))
     daily, hourly, stations, limits = (
@@ -160,7 +169,15 @@ def backtest(
         stations.assign_coords(units | at_stations).assign_attrs(attrs),
         limits.assign_attrs(attrs),
         pd.DataFrame(cases, columns=COLUMNS),
+        pd.concat([part.bands for part in parts], ignore_index=True),
     )
+
+
+def _band_scorer(measured: xr.Dataset, index: Index, schedule: Schedule) -> bands.BandScorer:
+    source = Source(measured)
+    usable_scales(source, index)
+    warn_of_lacking(source, index)
+    return bands.BandScorer.of(measured, index, schedule.notice)
 
 
 def _joined(months: list[xr.Dataset]) -> xr.Dataset:

@@ -100,7 +100,10 @@ def _risk(
     level, standard, meaning = _level(fit, settings.standard, threshold)
     row = _inputs(fit, network, settings, day)
     chance = float(fit.probability(row, level).iloc[0])
-    risk = one_day_risk(day, training.station, target, chance, standard, meaning)
+    drawn = fit.predict(row, draws=settings.draws, seed=settings.seed)
+    risk = one_day_risk(
+        day, training.station, target, chance, standard, meaning, drawn, settings.index
+    )
     return with_standing_alerts(risk.with_alerts(settings.alerts), settings)
 
 

@@ -408,8 +408,15 @@ def one_day_risk(
     probability: float,
     standard: Standard | None,
     meaning: str,
+    drawn: xr.Dataset,
+    index: Index | None,
 ) -> ForecastRisk:
-    """The risk that a model of one station's daily value gives. It rests on no paths."""
+    """The risk that a model of one station's daily value gives. Its probability is exact."""
+    source, days = Source(drawn.compute()), pd.DatetimeIndex([day])
+    measures = concentrations.daily_measures(source, None, None, None)
+    if index is not None:
+        usable_scales(source, index)
+        warn_of_lacking(source, index)
     event = exceedance_event(pollutant)
     row = {
         "time": day,
@@ -422,6 +429,8 @@ def one_day_risk(
     return ForecastRisk(
         day, day + 23 * HOUR, day, 0, None, standard, table, pd.DataFrame(), [], stations,
         {event: meaning}, "day",
+        concentrations=concentrations.concentration_table(source, measures, days),
+        index=index and IndexForecast.of(source, index, days),
     ).with_alerts([])  # fmt: skip
 
 

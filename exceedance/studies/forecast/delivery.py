@@ -1,0 +1,74 @@
+"""Where the evening's forecast goes: the record, the terminal and the report."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from exceedance.core.errors import ExceedanceError
+from exceedance.inference.forecasting.operation.issued import Issued
+from exceedance.inference.record import StudySettings
+from exceedance.reporting.sections.printed import printed
+from exceedance.studies.forecast.tomorrow import (
+    bulletin_of,
+    document_of,
+    risk_results,
+    tested_lines,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Delivery:
+    """A forecast with what it was made from. `study` is the fit's, under the command's flags."""
+
+    issued: Issued
+    study: StudySettings
+    network: xr.Dataset
+    inputs: dict[str, str]  # the files' checksums
+    reading: dict[str, Any]
+    seed: int
+
+    def send(self, *, archive: Path | None, out: Path | None, as_json: bool, full: bool) -> None:
+        """The record, the answer and the report each go on if another cannot be written."""
+        issued, faults = self.issued, []
+        fared = tested_lines(issued, self.study.tested, self.study.tested_delay)
+        try:
+            fared = (self._keep(archive) if archive else []) + fared
+        except ExceedanceError as error:
+            faults.append(f"The forecast is not in the record. {error}")
+        if as_json:
+            print(json.dumps(document_of(issued, fared), indent=2))
+        else:
+            print(printed(bulletin_of(issued, fared), full))
+        if out is not None:
+            try:
+                self._publish(out, fared)
+                if not as_json:
+                    print(f"\nReport: {out / 'report.html'}")
+            except ExceedanceError as error:
+                faults.append(str(error))
+        if faults:
+            raise ExceedanceError(" ".join(faults))
+
+    def _keep(self, archive: Path) -> list[str]:
+        """Add the forecast to the record, and say how the record's forecasts have fared."""
+        from exceedance.inference.forecasting.archive import keep, track_record
+
+        issued = self.issued
+        keep(
+            archive, issued.risk, issued.paths, issued.observed, facts=issued.facts,
+            inputs=self.inputs, reading=self.reading,
+        )  # fmt: skip
+        so_far = track_record(archive, issued.risk)
+        return so_far.lines if so_far else []
+
+    def _publish(self, out: Path, fared: list[str]) -> None:
+        from exceedance.studies.running import publish
+
+        publish(
+            lambda: (risk_results(self.issued, fared), self.network, self.inputs), out, "evening",
+            title=self.study.title or "Air-quality forecast", credit=self.study.credit,
+            seed=self.seed, doubts=self.issued.doubts,
+        )  # fmt: skip
