@@ -47,7 +47,7 @@ def air_quality_index(
         On the dimensions of `data`: `band`, from 1 for the cleanest and NaN without any value; the
         `pollutant` that sets it, which within one band is the one nearest to the next; and whether
         the index is `complete`, with all the pollutants that it needs. The attribute `bands` has
-        the bands' names.
+        the bands' names, and `caveat` any doubt about the index's rules or the draws.
 
     Examples
     --------
@@ -74,7 +74,10 @@ def air_quality_index(
         {"band": found.band, "pollutant": pollutant, "complete": found.complete(index)}, attrs=attrs
     )
     from_hours = any(is_hourly(source.data[name]) for name in found.pollutants)
-    return over_time(result) if by_day and from_hours else result
+    if by_day and from_hours:
+        result = over_time(result)
+    caveats = " ".join(filter(None, [result.attrs.get("caveat"), index.caveat]))
+    return result.assign_attrs(caveat=caveats) if caveats else result
 
 
 @dataclass(frozen=True)
@@ -149,9 +152,10 @@ def usable_scales(source: Source, index: Index) -> list[Scale]:
     """The scales whose statistic the data give. A warning names each pollutant that has none."""
     usable = _given_scales(source, index)
     counted = {scale.pollutant for scale in usable if not scale.above}
+    peaks = {s.pollutant: f" Only values above {s.above:g} {s.units} count." for s in usable}
     refused = [
         f"The index {index.name} cannot use {label(scale.pollutant)}: "
-        f"{mismatch(source, scale.as_limit(), by_day=True)}."
+        f"{mismatch(source, scale.as_limit(), by_day=True)}.{peaks.get(scale.pollutant, '')}"
         for scale in index.scales
         if source.has(scale.pollutant) and scale.pollutant not in counted and not scale.above
     ]

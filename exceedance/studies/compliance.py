@@ -8,6 +8,7 @@ from pydantic import Field, PositiveInt, field_validator
 
 from exceedance.core.errors import held_warnings, warn
 from exceedance.core.spec import Spec
+from exceedance.monitoring.indices import Index
 from exceedance.monitoring.network import last_measured
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.screening import screen
@@ -19,9 +20,11 @@ from exceedance.posterior.source import Source
 from exceedance.reporting.document import Section
 from exceedance.reporting.sections.compliance import answer, details
 from exceedance.reporting.sections.compliance.deductions import deductions_section
+from exceedance.reporting.sections.compliance.index_days import index_section
 from exceedance.reporting.sections.compliance.judged import Judged
 from exceedance.reporting.wording import station_names
 from exceedance.studies.deductions import Deductions
+from exceedance.studies.index_days import days_by_band
 from exceedance.studies.inputs import own_files
 from exceedance.studies.study import Results, Study
 
@@ -31,6 +34,7 @@ class ComplianceAnalysis(Spec):
 
     # Presets, or TOML files beside the study file. Several stand side by side.
     standard: str | Annotated[list[str], Field(min_length=1)]
+    index: str | None = None  # a preset or a TOML file, by whose bands the days are counted
     years: list[int] | None = None
     pollutants: list[str] | None = None
     rounding: bool = True
@@ -68,8 +72,10 @@ class ComplianceStudy(Study):
     def read(self) -> tuple[xr.Dataset, dict[str, str]]:
         # The standards first, so that a fault in one is known before the files are read.
         self.analysis.standards()
+        if self.analysis.index is not None:
+            Index.load(self.analysis.index)
         network, inputs = super().read()
-        return network, inputs | own_files(self.analysis.sources)
+        return network, inputs | own_files([*self.analysis.sources, self.analysis.index])
 
     def screened(self, network: xr.Dataset) -> xr.Dataset:
         """Legal tables count suspect values, and are made with and without the excluded ones."""
@@ -93,6 +99,10 @@ class ComplianceStudy(Study):
             prefix = f"{standard.name}: " if len(standards) > 1 else ""
             sections += [Section(prefix + section.title, section.blocks) for section in found]
             tables |= {f"{name}_{number}" if number > 1 else name: own[name] for name in own}
+        if self.analysis.index is not None:
+            index, years = Index.load(self.analysis.index), judged[0].result.by_year.index.tolist()
+            tables["index_days"] = days_by_band(kept.believed, index, years)
+            sections.append(index_section(tables["index_days"], index, judged[0]))
         caveats = list(dict.fromkeys(text for each in judged for text in each.result.caveats))
         if deducted:
             units = {str(name): values.attrs.get("units", "") for name, values in data.items()}
