@@ -1,5 +1,7 @@
 """Days by the band of an index, as stacked bars."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -30,16 +32,17 @@ def plot_days_by_band(
             rows, incomplete[band], 0.8, left, fill=False, hatch=_HATCH, edgecolor=ink,
             linewidth=0, hatch_linewidth=0.35,
         )  # fmt: skip
+        mark = str(band or "–")
         box = {"facecolor": colour, "linewidth": 0, "pad": 0.6}
         for row in rows[width >= _NUMBERED_FROM]:
             middle = left[row] + width[row] / 2
-            ax.text(middle, row, band or "–", color=ink, size=7, ha="center", va="center", bbox=box)
+            ax.text(middle, row, mark, color=ink, size=7, ha="center", va="center", bbox=box)
         left = left + width
     ax.set_yticks(rows, [style.shortened(str(name), 22) for name in days.index], size=8)
     ax.set(xlim=(0, 368), ylim=(len(days) - 0.4, -0.6), xlabel="days")
     ax.grid(False)
     figure.suptitle(style.plain(title), fontsize=9.5)
-    outline = {"edgecolor": style.INK, "linewidth": 0.4}
+    outline: dict[str, Any] = {"edgecolor": style.INK, "linewidth": 0.4}
     entries = [(Patch(facecolor=colours[n], **outline), name) for n, name in names.items()]
     if incomplete.to_numpy().any():
         hatched = Patch(facecolor="white", hatch=_HATCH, **outline)
