@@ -126,7 +126,7 @@ class Positions:
     @property
     def setter(self) -> xr.DataArray:
         """The worst pollutant's place in `pollutants`, or −1 without any value."""
-        return self.each.fillna(0).argmax("pollutant").where(self.worst.notnull(), -1)  # type: ignore[union-attr]
+        return self.each.fillna(0).argmax("pollutant").where(self.worst.notnull(), -1)
 
     def complete(self, index: Index) -> xr.DataArray:
         """Whether the pollutants that the index needs all have a value."""
@@ -139,7 +139,7 @@ class Positions:
 
 def _highest(positions: xr.DataArray) -> xr.DataArray:
     """Over the first dimension, without NumPy's warning where all are missing."""
-    highest = positions.fillna(0).max(positions.dims[0])
+    highest = positions.fillna(0).max(positions.dims[:1])
     return highest.where(highest > 0)
 
 
