@@ -48,18 +48,24 @@ def _probabilities(risk: ForecastRisk) -> pd.DataFrame:
 
 
 def _places(risk: ForecastRisk, rows: pd.DataFrame, day: pd.Timestamp, full: bool) -> list[str]:
-    """A day's regions and stations, those likeliest to have an event first."""
+    """A day's regions and stations, by their probabilities and then their concentrations."""
     events = forecast.main_events(risk)
     regions = concentrations.by_region(rows, day).drop([ANYWHERE, WHOLE_NETWORK], errors="ignore")
     stations = concentrations.by_station(rows, day)
+    relative = risk.concentrations[risk.concentrations["time"] == day].copy()
+    relative["median"] /= relative.groupby(["pollutant", "statistic"])["median"].transform("max")
     tables, more = [], []
     for table, name, chances, most in (
         (regions, "region", risk.table[risk.table["per"] == "day"], _MOST_REGIONS),
         (stations, "station", risk.stations, _MOST_STATIONS),
     ):
         chances = chances[(chances["time"] == day) & chances["event"].isin(events)]
-        highest = chances.groupby(name)["probability"].max().reindex(table.index)
-        table = table.loc[highest.sort_values(ascending=False, kind="stable").index]
+        highest = [
+            chances.groupby(name)["probability"].max(),
+            relative.groupby(name)["median"].max(),
+        ]
+        keys = pd.concat(highest, axis=1).reindex(table.index)
+        table = table.loc[keys.sort_values(list(keys), ascending=False, kind="stable").index]
         if len(table) > most and not full:
             more.append(f"{len(table) - most} more {name}(s)")
             table = table.head(most)

@@ -6,7 +6,8 @@ import pytest
 import xarray as xr
 
 import exceedance as ex
-from exceedance.reporting.sections.forecast import as_text
+from exceedance.reporting.sections.bulletin import Bulletin
+from exceedance.reporting.sections.printed import printed
 
 DAYS = pd.date_range("2023-01-01", periods=23, unit="ns")
 STATIONS = {"station": ["a", "b", "c"], "region": ("station", ["N", "N", "S"])}
@@ -92,7 +93,7 @@ def test_the_fan_is_of_each_days_highest_station():
     boxes = ex.reporting.plot_fan(risk, "pm10").axes[0].containers[-1]
     tops = [box.get_y() + box.get_height() for box in boxes]
     np.testing.assert_allclose(tops, np.quantile(highest, 0.95, axis=0))
-    assert "hour" not in as_text(risk).lower()
+    assert "hour" not in printed(Bulletin(risk), full=True).lower()
 
 
 @pytest.mark.parametrize(

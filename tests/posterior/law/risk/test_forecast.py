@@ -10,7 +10,8 @@ from exceedance.posterior.law.risk.forecast import forecast_risk
 from exceedance.reporting.document import render
 from exceedance.reporting.plots.forecast import plot_fan
 from exceedance.reporting.sections.bulletin import Bulletin
-from exceedance.reporting.sections.forecast import as_text, day_table, detail_sections
+from exceedance.reporting.sections.forecast import day_table, detail_sections
+from exceedance.reporting.sections.printed import printed
 
 TIMES = pd.date_range("2021-05-01", periods=24 * 5, freq="h")
 START = 24 * 2 + 12  # noon on 3 May
@@ -88,7 +89,7 @@ def test_no_partial_day_is_reported_as_a_whole_one(paths, observed):
     risk = forecast_risk(paths, observed=observed, **MEXICO)
     assert list(risk.days.day) == [3, 4]
     assert chance(risk, "day", "2021-05-03", "phase 0")["hours_ahead"] == 12
-    assert "2021-05-05 is covered only in part" in as_text(risk)
+    assert "2021-05-05 is covered only in part" in printed(Bulletin(risk))
     with pytest.raises(ex.ExceedanceError, match="does not cover the whole of 2021-05-05"):
         risk.on_day("2021-05-05")
     # A US day ends with the 8-hour mean that begins at 23:00.
@@ -116,7 +117,7 @@ def test_gaps_leave_paths_undecided_and_never_clear(paths, observed):
     assert 0 < today["probability"] == pytest.approx(1 - today["undecided"])
     assert risk.alerts["state"].tolist() == ["undecided"]
     assert chance(risk, "day", "2021-05-04", "phase 0")["undecided"] == 0
-    assert f"≥{int(100 * today['probability'])}%" in as_text(risk)
+    assert f"≥{int(100 * today['probability'])}%" in printed(Bulletin(risk))
 
 
 def test_alerts_are_raised_from_their_threshold_on(paths, observed):
@@ -192,7 +193,7 @@ def test_a_stations_probabilities_are_counted_from_its_own_paths(paths, observed
     for event, happens in expected.items():
         assert found.xs(event, level="event").tolist() == pytest.approx(happens.mean("draw").values)
     likeliest = expected["phase 1 or above"].mean("draw").idxmax().item()
-    assert f"Likeliest at {likeliest} (" in Bulletin(risk).as_text()
+    assert f"Likeliest at {likeliest} (" in printed(Bulletin(risk))
 
 
 def test_an_alert_within_simulation_error_of_its_threshold_says_so(paths, observed):
@@ -201,7 +202,7 @@ def test_an_alert_within_simulation_error_of_its_threshold_says_so(paths, observ
     error = np.sqrt(p * (1 - p) / 200)
     judged = risk.with_alerts([f"phase1={p + k * error:.4f}" for k in (-1, 1, 4)])
     assert judged.alerts["borderline"].tolist() == [True, True, False]
-    assert Bulletin(judged).as_text().count("lies within simulation error") == 2
+    assert printed(Bulletin(judged)).count("lies within simulation error") == 2
 
 
 def test_a_monitor_that_is_not_forecast_counts_today_and_holds_up_no_verdict(paths, observed):
