@@ -20,6 +20,8 @@ from exceedance.posterior.law.limits import (
 )
 from exceedance.posterior.law.risk.forecast import forecast_risk
 from exceedance.posterior.maxima import regional_maxima
+from exceedance.posterior.patterns.cycles import cycles
+from exceedance.posterior.patterns.wind import exceedance_by_wind
 from exceedance.posterior.summaries import summarise
 from exceedance.posterior.verification.calibration import pit
 from exceedance.posterior.verification.decisions import (
@@ -50,11 +52,13 @@ __all__ = [
     "compliance",
     "cost_threshold",
     "crps",
+    "cycles",
     "daily_statistic",
     "days_above",
     "decide",
     "energy_score",
     "episodes",
+    "exceedance_by_wind",
     "exceedance_counts",
     "exceedance_probabilities",
     "exceedance_proportions",

@@ -25,6 +25,7 @@ from exceedance.reporting.plots.next_day import (
     plot_roc,
     plot_season_counts,
 )
+from exceedance.reporting.plots.patterns import plot_cycles, plot_exceedance_by_wind
 from exceedance.reporting.plots.residuals import (
     plot_residual_seasonality,
     plot_variance_against_mean,
@@ -39,7 +40,9 @@ from exceedance.reporting.plots.trend import plot_projection, plot_trend, plot_w
 __all__ = [
     "plot_backtest",
     "plot_counts",
+    "plot_cycles",
     "plot_differences",
+    "plot_exceedance_by_wind",
     "plot_exceedance_shares",
     "plot_fan",
     "plot_fitted_shares",

@@ -22,6 +22,7 @@ from exceedance.reporting.sections.compliance import answer, details
 from exceedance.reporting.sections.compliance.deductions import deductions_section
 from exceedance.reporting.sections.compliance.index_days import index_section
 from exceedance.reporting.sections.compliance.judged import Judged
+from exceedance.reporting.sections.compliance.patterns import patterns_section
 from exceedance.reporting.wording import station_names
 from exceedance.studies.deductions import Deductions
 from exceedance.studies.index_days import days_by_band
@@ -99,6 +100,9 @@ class ComplianceStudy(Study):
             prefix = f"{standard.name}: " if len(standards) > 1 else ""
             sections += [Section(prefix + section.title, section.blocks) for section in found]
             tables |= {f"{name}_{number}" if number > 1 else name: own[name] for name in own}
+        patterns, pattern_tables = patterns_section(kept.believed, judged[0])
+        sections += patterns
+        tables |= pattern_tables
         if self.analysis.index is not None:
             index, years = Index.load(self.analysis.index), judged[0].result.by_year.index.tolist()
             tables["index_days"] = days_by_band(kept.believed, index, years)

@@ -80,6 +80,16 @@ def daily_statistic(
     ('daily maximum 8-hour mean', 'µg/m³', 120.0)
     """
     source, standard = legal_source(data, observed, use_filled), load_standard(standard, rounding)
+    limit = chosen_limit(standard, pollutant, statistic)
+    values = rounded(limit_values(source, limit, standard, by_day=True), limit.round_values)
+    if limit.form != "count":
+        values = rounded(values, limit.round_result)
+    values = values.assign_attrs(kind=source.kind, level=limit.level, strict=int(limit.strict))
+    return over_time(values) if is_hourly(source.values(pollutant)) else values
+
+
+def chosen_limit(standard: Standard, pollutant: str, statistic: str | None) -> Limit:
+    """A pollutant's one hourly or daily limit, or the one on `statistic`."""
     limits = standard.only(pollutant).short_term
     statistics = [limit.statistic for limit in limits]
     if statistic is not None:
@@ -92,12 +102,7 @@ def daily_statistic(
             f"{standard.name} has several limits on {label(pollutant)}. Choose one with "
             f"statistic=: {listing(statistics)}."
         )
-    limit = limits[0]
-    values = rounded(limit_values(source, limit, standard, by_day=True), limit.round_values)
-    if limit.form != "count":
-        values = rounded(values, limit.round_result)
-    values = values.assign_attrs(kind=source.kind, level=limit.level, strict=int(limit.strict))
-    return over_time(values) if is_hourly(source.values(pollutant)) else values
+    return limits[0]
 
 
 def load_standard(standard: StandardLike, rounding: bool) -> Standard:

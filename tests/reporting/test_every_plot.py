@@ -21,7 +21,10 @@ def of_a_network():
     shares = ex.posterior.exceedance_proportions(
         draws, observed=city, standard=LAW["standard"], by="hour"
     )
+    windy = city.isel(station=[0]).assign(wind_direction=city["time"].dt.hour * 15)
     return {
+        "plot_cycles": (ex.posterior.cycles(windy, "o3"),),
+        "plot_exceedance_by_wind": (ex.posterior.exceedance_by_wind(windy, "o3"),),
         "plot_stations": (city,),
         "plot_regional_levels": (city, "o3"),
         "plot_rank_correlations": (city, ["o3", "humidity"]),

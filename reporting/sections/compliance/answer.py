@@ -9,7 +9,12 @@ from exceedance.posterior.law.doubts import changed, outcome
 from exceedance.posterior.law.limit_check import EXCEEDED, MET, NOT_ASSESSED, UNDECIDED
 from exceedance.reporting.document import Block, Bullets, Section, Text, Tone
 from exceedance.reporting.sections.compliance.grids import latest_grid
-from exceedance.reporting.sections.compliance.judged import Judged, against, with_caveats
+from exceedance.reporting.sections.compliance.judged import (
+    Judged,
+    against,
+    furthest_first,
+    with_caveats,
+)
 from exceedance.reporting.sections.compliance.roadmap import counting_years, roadmap
 from exceedance.reporting.wording import counted, joined
 
@@ -140,10 +145,7 @@ def _who(stations: pd.Index, total: int) -> str:
 
 
 def _worst_first(rows: pd.DataFrame) -> pd.DataFrame:
-    broken = rows[rows["verdict"] == EXCEEDED]
-    # Where no exceedance is allowed, each counts as one allowance.
-    multiple = broken["value"] / broken["allowed"].where(broken["allowed"] > 0, 1)
-    return broken.loc[multiple.sort_values(ascending=False, kind="stable").index]
+    return furthest_first(rows[rows["verdict"] == EXCEEDED])
 
 
 def _broken_limits(judged: Judged, year: int) -> list[Block]:

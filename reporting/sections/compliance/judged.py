@@ -119,6 +119,12 @@ def against(row: pd.Series) -> str:
     return f"{figure(row['value'])} {units} against {figure(row['allowed'])} allowed"
 
 
+def furthest_first(rows: pd.DataFrame) -> pd.DataFrame:
+    """By the multiple of what is allowed. Where no exceedance is, each counts as one allowance."""
+    multiple = rows["value"] / rows["allowed"].where(rows["allowed"] > 0, 1)
+    return rows.loc[multiple.sort_values(ascending=False, kind="stable").index]
+
+
 def with_caveats(result: Compliance) -> pd.DataFrame:
     """The rows that have a caveat beside the standard's, with only that in their column."""
     own = row_caveats(result)

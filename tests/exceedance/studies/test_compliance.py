@@ -177,7 +177,7 @@ def test_two_standards_stand_side_by_side(years):
 
 
 def test_the_charts_name_the_stations_and_mark_the_days(years):
-    _, limits, days, _ = report(years, '"eu-2008"').sections
+    _, limits, days, *_ = report(years, '"eu-2008"').sections
     bars = limits.blocks[0].figures[0].axes[0]
     assert [tick.get_text() for tick in bars.get_yticklabels()] == ["North", "South"]
     assert [bar.get_width() for bar in bars.patches] == [20, 0]

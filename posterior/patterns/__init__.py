@@ -1,0 +1,1 @@
+"""When, and in which wind, the measurements are high."""
