@@ -95,14 +95,20 @@ class Spec(BaseModel):
             raise SpecError(source, error.faults) from None
 
 
-def read_toml(path: str | Path) -> dict[str, Any]:
-    """A TOML file's contents, with errors that name the file."""
+def read_utf8(path: str | Path) -> str:
+    """A file's text, with errors that name the file."""
     try:
-        return tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        return Path(path).read_text(encoding="utf-8-sig")
     except OSError as error:
         raise ExceedanceError(f"Cannot read {path}: {error.strerror}.") from None
     except UnicodeDecodeError:
         raise ExceedanceError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+
+
+def read_toml(path: str | Path) -> dict[str, Any]:
+    """A TOML file's contents, with errors that name the file."""
+    try:
+        return tomllib.loads(read_utf8(path))
     except tomllib.TOMLDecodeError as error:
         raise ExceedanceError(f"{path} is not valid TOML: {error}.") from None
 

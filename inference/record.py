@@ -1,9 +1,9 @@
 """How a fit was made."""
 
 from importlib.metadata import version
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, StringConstraints, field_validator
 
 from exceedance.core.errors import ExceedanceError
 from exceedance.core.spec import Spec
@@ -33,6 +33,16 @@ class ScreeningSettings(Spec):
             raise ValueError(str(error)) from None
 
 
+class PublicSettings(Spec):
+    """A forecast study's `[public]` table."""
+
+    language: str | None = None  # a code, or a catalogue's file
+    agency: str = ""
+    advice: dict[str, Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]] = (
+        Field(default_factory=dict)
+    )
+
+
 class StudySettings(Spec):
     """What a fit remembers of its study, so that the daily commands need no flags.
 
@@ -47,6 +57,8 @@ class StudySettings(Spec):
     rules: AlertRules | None = None
     standard: Standard | None = None
     index: Index | None = None
+    public: PublicSettings = PublicSettings()
+    catalogue: str | None = None  # the text of the file that `public.language` names
     threshold: float | None = None  # of a next-day study
     alerts: list[str] = Field(default_factory=list)
     tested: list[str] = Field(default_factory=list)  # how its forecasts fared on held-out days

@@ -138,17 +138,22 @@ def cell(value: Any, spec: str = "", missing: str = "–") -> str:
     return f"{value:.0f}" if abs(float(value)) >= 100 else f"{value:.3g}"
 
 
-def render(
-    title: str, sections: Sequence[Section], *, subtitle: str = "", alerts: Sequence[str] = ()
-) -> str:
-    """The page. `alerts` stand above everything else."""
-    environment = Environment(
-        loader=PackageLoader("exceedance.reporting"),
+def templates(package: str) -> Environment:
+    """Those in a package's folder `templates`. Whatever they are given stays text."""
+    return Environment(
+        loader=PackageLoader(package),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+
+
+def render(
+    title: str, sections: Sequence[Section], *, subtitle: str = "", alerts: Sequence[str] = ()
+) -> str:
+    """The page. `alerts` stand above everything else."""
+    environment = templates("exceedance.reporting")
     environment.filters["kind"] = lambda block: type(block).__name__
     page = environment.get_template("report.html")
     return page.render(title=title, subtitle=subtitle, alerts=alerts, sections=sections)

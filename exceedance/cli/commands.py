@@ -91,6 +91,22 @@ app.command()(verify)
 
 
 @app.command()
+def catalogue(
+    language: Annotated[str, typer.Argument(metavar="CODE", help="A language, as pt or pt-BR.")],
+) -> None:
+    """Write CODE.po, the public page's messages, to translate or to reword."""
+    from exceedance.reporting.public.catalogue import template
+
+    content, path = template(language), Path(f"{language}.po")
+    try:
+        with path.open("xb") as file:
+            file.write(content)
+    except OSError as error:
+        raise ExceedanceError(f"Cannot write {path}: {error.strerror}.") from None
+    print(f"Fill in each msgstr of {path}, then give it as --language {path}.")
+
+
+@app.command()
 def sbc(
     cases: Annotated[
         list[str] | None, typer.Argument(metavar="[CASE]...", help="By default, all of them.")
@@ -115,6 +131,8 @@ def _announce(results: "Results", out: Path) -> None:
     for line in filter(None, [results.verdict, *results.headlines]):
         print(line)
     print(f"Report: {out / 'report.html'}")
+    if "public.html" in results.files:
+        print(f"Public page: {out / 'public.html'}")
 
 
 @contextmanager

@@ -37,6 +37,11 @@ def forecast(
         list[str] | None, option("RULE", "As phase1=0.3 or today:o3@SW=80%. Repeatable.")
     ] = None,
     title: Annotated[str | None, option("TEXT", "The report's heading.")] = None,
+    language: Annotated[
+        str | None, option("CODE", "Of the summary and public page: as es, or a .po file.")
+    ] = None,
+    agency: Annotated[str | None, option("TEXT", "Who issues the public page.")] = None,
+    advice: Annotated[Path | None, option("FILE.toml", "Your own health advice, by band.")] = None,
     start: Annotated[str | None, option("TIME", "Forecast as if it were this hour.")] = None,
     hours: Annotated[int | None, option("N", "By default, to the end of tomorrow.", min=1)] = None,
     days: Annotated[int | None, option("N", "Whole days, from tomorrow on.", min=1)] = None,
@@ -72,26 +77,30 @@ def forecast(
     from exceedance.inference.fitting import load
     from exceedance.inference.forecasting.operation.fresh import zone_of
     from exceedance.inference.forecasting.operation.issued import ForecastSettings
-    from exceedance.monitoring.indices import Index
+    from exceedance.inference.record import PublicSettings
     from exceedance.monitoring.timeaxis import instant
     from exceedance.studies.forecast.delivery import Delivery
+    from exceedance.studies.forecast.public import audience_of, under_flags, usual_index
     from exceedance.studies.inputs import checksums, own_files
 
     fitted = load(fit, model=model_class(model))
     inputs: dict[str, str] = {fit.name: checksum(fit)} | model_file(model)
     study = daily.remembered(fitted, afresh)
     of_network = _is_of_network(fitted, threshold, archive, weather)
-    study = study.replace(
-        title=title or study.title, index=Index.load(index) if index else study.index
-    )
+    study = study.replace(title=title or study.title)
     if rules or standard or threshold is not None:
         study = study.replace(tested=[])  # its backtest says nothing of other limits
     moment = None if start is None else instant(start)
     doubts: list[str] = []
     with collecting_doubts(doubts):
+        study = under_flags(study, index, language, agency, advice)
         network, options = daily.read_fresh(fitted, study, files, reading)
         zone = zone_of(fitted, network) if of_network else network.attrs.get("timezone")
         laws, level = _regulations(fitted, study, rules, standard, threshold, of_network)
+        if study.index is None and study.public != PublicSettings():
+            values = _forecast_values(fitted, network, of_network)
+            study = study.replace(index=usual_index(laws["standard"], values))
+        audience = audience_of(study.public, study.catalogue, study.index)
         others = daily.guidance_of_the_day(guidance, study, zone)
         exact = daily.read_others(weather, study, zone, guidance=False) if weather else None
         settings = ForecastSettings(
@@ -106,11 +115,12 @@ def forecast(
     for data in (network, others, exact):
         if not isinstance(data, str | None):
             inputs.update(checksums(data))
-    inputs.update(own_files([rules, standard, index]))
+    inputs.update(own_files([rules, standard, index, language, advice and str(advice)]))
 
     Delivery(
-        issued=issued, study=study, network=network, inputs=inputs, reading=options, seed=seed
-    ).send(archive=archive, out=out, as_json=as_json, full=full or hours is not None)
+        issued=issued, study=study, audience=audience, network=network, inputs=inputs,
+        reading=options, seed=seed,
+    ).send(archive=archive, out=out, as_json=as_json, full=full or hours is not None)  # fmt: skip
     if stale := issued.stale:
         print(f"{stale} Give newer files, or --start to replay a past hour.", file=sys.stderr)
         raise typer.Exit(STALE_STATUS)
@@ -141,6 +151,19 @@ def _is_of_network(
     if archive is not None:
         raise ExceedanceError("--archive keeps a network's forecasts, not a regression's.")
     return False
+
+
+def _forecast_values(fit: Any, network: Any, of_network: bool) -> Any:
+    """The files' pollutants that the fit forecasts, in the statistic that it forecasts."""
+    from exceedance.monitoring.daily.statistic import network_of_days
+    from exceedance.monitoring.timeaxis import HOUR
+
+    if of_network:
+        statistics = dict.fromkeys(fit._pollutants, getattr(fit.model, "statistic", None))
+    else:
+        statistics = {fit.model.target: fit.training.statistic}
+    values = network[[name for name in statistics if name in network]]
+    return values if of_network and fit._step == HOUR else network_of_days(values, statistics)
 
 
 def _issue(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import pandas as pd
 import xarray as xr
@@ -58,14 +59,26 @@ class Bulletin:
         return bool(self._word)
 
     @property
-    def _word(self) -> str:
+    def state(self) -> Literal["raised", "undecided", "clear"] | None:
+        """Of the alerts and the measured phases together; None if nothing decides."""
         risk, states = self.risk, set(self.risk.alerts["state"])
         ongoing = [call for call in risk.called if call.ongoing]
         if "raised" in states or any(not call.suspect for call in ongoing):
-            return "ALERT"
+            return "raised"
         if "undecided" in states or ongoing or risk.unjudged:
-            return "Undecided"
-        return "No alert" if states else "No alert rule is applied" if risk.called else ""
+            return "undecided"
+        return "clear" if states else None
+
+    @property
+    def disputed(self) -> bool:
+        """Whether suspect readings would change an alert's state."""
+        return any(_states(other) != _states(self.risk) for other in self._others.values())
+
+    @property
+    def _word(self) -> str:
+        if self.state is None:
+            return "No alert rule is applied" if self.risk.called else ""
+        return {"raised": "ALERT", "undecided": "Undecided", "clear": "No alert"}[self.state]
 
     @property
     def verdict(self) -> str:
@@ -81,7 +94,7 @@ class Bulletin:
                 word += f": {who} already call {phase}"
             else:
                 word += f", after {who} called {phase} earlier"
-        if any(_states(other) != _states(risk) for other in self._others.values()):
+        if self.disputed:
             word += ", but suspect readings would change that"
         return f"{word}{', from stale data' if self.stale else ''}."
 

@@ -7,13 +7,17 @@ from typing import Any
 
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError
+from exceedance.core.errors import ExceedanceError, printable
 from exceedance.inference.forecasting.operation.issued import Issued
 from exceedance.inference.record import StudySettings
+from exceedance.reporting.public.notice import Audience
+from exceedance.reporting.public.summary import summary
 from exceedance.reporting.sections.printed import printed
 from exceedance.studies.forecast.tomorrow import (
+    PAGE,
     bulletin_of,
     document_of,
+    notice_of,
     risk_results,
     tested_lines,
 )
@@ -25,6 +29,7 @@ class Delivery:
 
     issued: Issued
     study: StudySettings
+    audience: Audience
     network: xr.Dataset
     inputs: dict[str, str]  # the files' checksums
     reading: dict[str, Any]
@@ -39,14 +44,18 @@ class Delivery:
         except ExceedanceError as error:
             faults.append(f"The forecast is not in the record. {error}")
         if as_json:
-            print(json.dumps(document_of(issued, fared), indent=2))
+            print(json.dumps(document_of(issued, fared, self.audience), indent=2))
         else:
+            if not self.audience.language.is_english:
+                print(printable(summary(notice_of(issued, self.audience))), end="\n\n")
             print(printed(bulletin_of(issued, fared), full))
         if out is not None:
             try:
                 self._publish(out, fared)
                 if not as_json:
                     print(f"\nReport: {out / 'report.html'}")
+                if not as_json and issued.risk.index:
+                    print(f"Public page: {out / PAGE}")
             except ExceedanceError as error:
                 faults.append(str(error))
         if faults:
@@ -68,7 +77,8 @@ class Delivery:
         from exceedance.studies.running import publish
 
         publish(
-            lambda: (risk_results(self.issued, fared), self.network, self.inputs), out, "evening",
+            lambda: (risk_results(self.issued, fared, self.audience), self.network, self.inputs),
+            out, "evening",
             title=self.study.title or "Air-quality forecast", credit=self.study.credit,
             seed=self.seed, doubts=self.issued.doubts,
         )  # fmt: skip

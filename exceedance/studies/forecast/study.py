@@ -26,7 +26,7 @@ from exceedance.inference.forecasting.operation.fresh import in_one_unit
 from exceedance.inference.forecasting.operation.issue import issue_forecast
 from exceedance.inference.forecasting.operation.issued import ForecastSettings
 from exceedance.inference.outlook import year_outlook
-from exceedance.inference.record import StudySettings
+from exceedance.inference.record import PublicSettings, StudySettings
 from exceedance.models.base import Model
 from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.forecaster.model import NetworkForecaster
@@ -51,12 +51,14 @@ from exceedance.posterior.law.probability_alerts import ProbabilityAlert
 from exceedance.posterior.law.risk.forecast import ForecastRisk
 from exceedance.posterior.source import Source
 from exceedance.reporting.document import Bullets, Section
+from exceedance.reporting.public.catalogue import own_text
 from exceedance.reporting.sections.backtest import backtest_section, band_blocks
 from exceedance.reporting.sections.backtest_stations import losses, skill_lines
 from exceedance.reporting.sections.bulletin import backtest_lines
 from exceedance.reporting.sections.left_out import left_out_section, left_out_tables
 from exceedance.reporting.sections.outlook import outlook_section
 from exceedance.studies.forecast.model import model_for, named_model, pollutants_on_own_step
+from exceedance.studies.forecast.public import audience_of, usual_index
 from exceedance.studies.forecast.tomorrow import risk_results, tested_lines
 from exceedance.studies.guided import GuidedStudy
 from exceedance.studies.inputs import own_files
@@ -102,6 +104,7 @@ class ForecastStudy(GuidedStudy):
     fit: FitSettings = FitSettings()
     analysis: ForecastAnalysis
     backtest: BacktestSettings = BacktestSettings()
+    public: PublicSettings = PublicSettings()
     # What the model forecasts, which for a user's own only the data tell.
     _pollutants: list[str] = PrivateAttr(default_factory=list)
     _step: pd.Timedelta = PrivateAttr(HOUR)
@@ -127,11 +130,9 @@ class ForecastStudy(GuidedStudy):
         return self.data.read()
 
     def remembered(self, data: Any) -> StudySettings:
-        return (
-            super()
-            .remembered(data)
-            .replace(days=self.analysis.days, index=self.analysis.loaded_index())
-        )
+        own = {"public": self.public, "catalogue": own_text(self.public.language)}
+        index = self.analysis.loaded_index()
+        return super().remembered(data).replace(days=self.analysis.days, index=index, **own)
 
     def analyse(self, data: xr.Dataset) -> Results:
         model = model_for(self.model, data, self.backtest.issue_hour)
@@ -141,6 +142,8 @@ class ForecastStudy(GuidedStudy):
         if index := self.analysis.loaded_index():
             with held_warnings():  # the forecast gives them
                 usable_scales(Source(own), index)
+        elif self.public != PublicSettings():
+            index = usual_index(self.analysis.laws()[1], own)
         if step == DAY:
             _require_judged(own, *self.analysis.laws())
         elif self.backtest.delay:
@@ -149,15 +152,16 @@ class ForecastStudy(GuidedStudy):
             )
         study = self.replace(model=model)
         study._pollutants, study._step = names, step
-        return study._analysed(data)
+        return study._analysed(data, index)
 
-    def _analysed(self, data: xr.Dataset) -> Results:
+    def _analysed(self, data: xr.Dataset, index: Index | None) -> Results:
         analysis = self.analysis
         # Whatever can be mistyped is read before the slow work starts.
         rules, standard = analysis.laws()
         annual = Standard.load(analysis.outlook) if analysis.outlook else None
         for alert in analysis.alerts:
             ProbabilityAlert.parse(alert)
+        audience = audience_of(self.public, own_text(self.public.language), index)
 
         start = None if analysis.start is None else instant(analysis.start)
         require_within_reach(start, data)
@@ -174,7 +178,7 @@ class ForecastStudy(GuidedStudy):
         settings = ForecastSettings(
             rules=rules, standard=standard, alerts=analysis.alerts, start=start, max_age=MAX_AGE,
             live=False, draws=analysis.draws, seed=self.seed, screening=self.screening,
-            guidance=guidance, days=analysis.days, index=analysis.loaded_index(),
+            guidance=guidance, days=analysis.days, index=index,
         )  # fmt: skip
         issued = issue_forecast(fitted, data, settings)
         issued.doubts[:] = dict.fromkeys([*doubts, *issued.doubts])
@@ -188,11 +192,17 @@ class ForecastStudy(GuidedStudy):
             past = self._backtested(
                 in_one_unit(fitted, usable, settings.laws), period, settings, delay
             )
-        results = risk_results(issued, tested_lines(issued, past.tested, delay))
+        results = risk_results(issued, tested_lines(issued, past.tested, delay), audience)
         results.tested_delay = delay
         results.fits["fit"], results.tested = fitted, past.tested
         results.inputs = inputs | own_files(
-            [analysis.rules, analysis.standard, analysis.outlook, analysis.index]
+            [
+                analysis.rules,
+                analysis.standard,
+                analysis.outlook,
+                analysis.index,
+                self.public.language,
+            ]
         )
         results.alerts += past.alerts
         results.verdict = "\n".join(filter(None, [results.verdict, *past.alerts]))

@@ -5,9 +5,14 @@ from collections.abc import Sequence
 import pandas as pd
 
 from exceedance.inference.forecasting.operation.issued import Issued
+from exceedance.reporting.public.notice import Audience, Notice
+from exceedance.reporting.public.page import public_page
+from exceedance.reporting.public.summary import summary
 from exceedance.reporting.sections.bulletin import Bulletin
 from exceedance.reporting.sections.forecast import detail_sections
 from exceedance.studies.study import Results
+
+PAGE = "public.html"
 
 
 def tested_lines(issued: Issued, tested: Sequence[str], delay: int) -> list[str]:
@@ -31,15 +36,28 @@ def bulletin_of(issued: Issued, fared: Sequence[str]) -> Bulletin:
     return Bulletin(issued.risk, issued.doubts, fared, issued.believed, stale, issued.distrusted)
 
 
-def document_of(issued: Issued, fared: Sequence[str]) -> dict[str, object]:
+def notice_of(issued: Issued, audience: Audience) -> Notice:
+    return Notice(
+        bulletin=bulletin_of(issued, ()),
+        audience=audience,
+        issued_at=issued.issued_at,
+        timezone=issued.timezone,
+        observed=issued.observed,
+        last_readings=issued.last_readings,
+        silent=issued.silent,
+    )
+
+
+def document_of(issued: Issued, fared: Sequence[str], audience: Audience) -> dict[str, object]:
     """The forecast's JSON."""
     bulletin = bulletin_of(issued, fared)
     told = {"verdict": bulletin.verdict, "doubts": bulletin.all_doubts, "fared": list(fared)}
+    told["summary"] = summary(notice_of(issued, audience))
     return issued.facts | told | issued.risk.to_dict()
 
 
-def risk_results(issued: Issued, fared: Sequence[str]) -> Results:
-    """The sections, tables and JSON document of a forecast. `fared` says how earlier ones did."""
+def risk_results(issued: Issued, fared: Sequence[str], audience: Audience) -> Results:
+    """The sections, tables, JSON and public page of a forecast. `fared`: how earlier ones did."""
     risk, bulletin = issued.risk, bulletin_of(issued, fared)
     by_day = risk.table["per"] == "day"
     tables = {
@@ -55,7 +73,8 @@ def risk_results(issued: Issued, fared: Sequence[str]) -> Results:
     return Results(
         [bulletin.section(), *detail_sections(risk)],
         {name: table.reset_index(drop=True) for name, table in tables.items()},
-        documents={"forecast": document_of(issued, fared)},
+        documents={"forecast": document_of(issued, fared, audience)},
+        files={PAGE: public_page(notice_of(issued, audience)).encode()} if risk.index else {},
         alerts=[issued.stale] if issued.stale else [],
         verdict=bulletin.verdict if bulletin.decides else "",
     )

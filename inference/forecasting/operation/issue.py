@@ -95,6 +95,8 @@ def issue_forecast(fit: NetworkFit, data: NetworkLike, settings: ForecastSetting
     last = {name: last_measured(known, [name]) for name in pollutants}
     return Issued(
         risk=risk,
+        issued_at=timing.now,
+        timezone=fresh.zone_of(fit, network),
         last_readings=last,
         stale=clock.staleness(last, timing.now, timing.max_age, step),
         doubts=doubts,

@@ -50,6 +50,8 @@ class Issued:
     """A forecast, with all that is doubtful about it."""
 
     risk: ForecastRisk
+    issued_at: pd.Timestamp  # in local standard time. A replay is issued at its start
+    timezone: str | None
     last_readings: dict[str, pd.Timestamp | None]  # each pollutant's last step with one
     stale: str  # why the input is too old; empty if it is not
     doubts: list[str]

@@ -67,6 +67,8 @@ def issue_next_day(
     )
     return Issued(
         risk=risk,
+        issued_at=moment,
+        timezone=raw.attrs.get("timezone"),
         last_readings={target: last},
         stale=clock.staleness({target: last}, moment, max_age),
         doubts=doubts,

@@ -1,10 +1,6 @@
-import os
-import shutil
-
 import pandas as pd
 import pytest
 from commands import write_tidy_csv
-from playwright.sync_api import sync_playwright
 
 import exceedance as ex
 from exceedance.core.errors import held_warnings
@@ -48,15 +44,6 @@ def output(tmp_path_factory):
     with held_warnings():
         run_study(folder / "study.toml", folder / "out")
     return folder / "out"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        reason = "there is no chromium on the PATH"
-        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
 
 
 def test_a_study_takes_a_model_that_has_only_its_graph(output, tmp_path):

@@ -1,0 +1,1 @@
+"""What the public reads: a forecast's page and its summary, in their language."""

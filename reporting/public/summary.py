@@ -1,0 +1,26 @@
+"""The few sentences that a duty officer sends on."""
+
+from exceedance.reporting.public.notice import Notice
+from exceedance.reporting.public.outlook import basis
+from exceedance.reporting.sections.forecast import main_events
+
+
+def summary(notice: Notice) -> str:
+    """The verdict and its reasons, tomorrow's level with its advice, and the time of issue."""
+    language, risk = notice.language, notice.bulletin.risk
+    day = language.date(risk.tomorrow)
+    parts = [notice.verdict, *notice.staleness, *notice.reasons(with_clear=True)]
+    if risk.alerts.empty:
+        rows = risk.table.query("per == 'day' and region.isna() and time == @risk.tomorrow")
+        rows = rows[rows["event"].isin(main_events(risk))].dropna(subset="probability")
+        parts += [notice.likelihood(row.event, day, row.probability) for row in rows.itertuples()]
+    if risk.index:
+        rows = risk.index.likeliest().query("station.isna() and region.isna()")
+        for band in rows.loc[rows["time"] == risk.tomorrow, "band"]:
+            level = notice.audience.levels[band - 1]
+            expected = language.say(
+                "Air quality expected on {when} at the worst station: {level}.",
+                when=day, level=level.name,
+            )  # fmt: skip
+            parts += [expected, basis(notice), level.advice]
+    return language.sentences([*parts, notice.issued, notice.audience.agency])
