@@ -4,13 +4,13 @@ Every function takes draws on (chain, draw, time, station), or a network of obse
 Results that keep both draws and times are lazy if the draws are; summaries are computed.
 """
 
-from exceedance.posterior.index import air_quality_index
 from exceedance.posterior.law.alerts import phase_counts, phase_probabilities, phases
 from exceedance.posterior.law.allowance import allowance_risk, days_above
 from exceedance.posterior.law.attainment import attainment
 from exceedance.posterior.law.compliance import compliance
 from exceedance.posterior.law.episodes import episodes
 from exceedance.posterior.law.exposure import exposure
+from exceedance.posterior.law.index import air_quality_index
 from exceedance.posterior.law.limit_values import daily_statistic
 from exceedance.posterior.law.limits import (
     exceedance_counts,

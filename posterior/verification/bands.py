@@ -13,7 +13,7 @@ import xarray as xr
 from exceedance.core.errors import held_warnings
 from exceedance.monitoring.indices import Index
 from exceedance.monitoring.network import step_of_network
-from exceedance.posterior.index import Positions
+from exceedance.posterior.law.index import Positions
 from exceedance.posterior.law.risk.forecast import overhang
 from exceedance.posterior.source import Source
 from exceedance.posterior.verification.scores import reliability

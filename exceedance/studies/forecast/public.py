@@ -9,7 +9,7 @@ from exceedance.core.spec import read_toml
 from exceedance.inference.record import PublicSettings, StudySettings
 from exceedance.monitoring.indices import Index
 from exceedance.monitoring.standards import Standard
-from exceedance.posterior.index import usable_scales
+from exceedance.posterior.law.index import usable_scales
 from exceedance.posterior.source import Source
 from exceedance.reporting.public.catalogue import own_text
 from exceedance.reporting.public.language import Language

@@ -44,8 +44,8 @@ from exceedance.monitoring.timeaxis import (
     within,
 )
 from exceedance.posterior.draw_arrays import is_hourly
-from exceedance.posterior.index import usable_scales
 from exceedance.posterior.law.alerts import usable_rules
+from exceedance.posterior.law.index import usable_scales
 from exceedance.posterior.law.limits import applicable_limits
 from exceedance.posterior.law.probability_alerts import ProbabilityAlert
 from exceedance.posterior.law.risk.forecast import ForecastRisk

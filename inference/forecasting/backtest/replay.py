@@ -13,7 +13,7 @@ from exceedance.inference.forecasting.backtest.schedule import Schedule
 from exceedance.inference.forecasting.backtest.station_scorer import StationScorer
 from exceedance.monitoring.network import station_values
 from exceedance.monitoring.timeaxis import DAY, times_of
-from exceedance.posterior.index import Positions
+from exceedance.posterior.law.index import Positions
 from exceedance.posterior.source import Source
 from exceedance.posterior.verification import bands, baselines
 from exceedance.posterior.verification.differences import BASELINES

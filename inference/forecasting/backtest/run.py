@@ -24,7 +24,7 @@ from exceedance.monitoring.indices import Index, IndexLike
 from exceedance.monitoring.network import NetworkLike, as_network, step_of_network
 from exceedance.monitoring.standards import RulesLike, StandardLike
 from exceedance.monitoring.timeaxis import DAY, Period, times_of, within
-from exceedance.posterior.index import usable_scales, warn_of_lacking
+from exceedance.posterior.law.index import usable_scales, warn_of_lacking
 from exceedance.posterior.source import Source
 from exceedance.posterior.verification import bands
 from exceedance.posterior.verification.backtest import threshold_cases

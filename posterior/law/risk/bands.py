@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from exceedance.monitoring.indices import Index
-from exceedance.posterior.index import Positions, counted_pollutants, lacking
+from exceedance.posterior.law.index import Positions, counted_pollutants, lacking
 from exceedance.posterior.law.risk.concentrations import at_places, place_rows
 from exceedance.posterior.source import Source
 

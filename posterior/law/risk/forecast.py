@@ -20,9 +20,9 @@ from exceedance.monitoring.timeaxis import DAY, HOUR, instant, times_of
 from exceedance.monitoring.triggers import Trigger
 from exceedance.posterior.draw_arrays import is_hourly, sample_dims
 from exceedance.posterior.fans import Fan, fans_of
-from exceedance.posterior.index import usable_scales, warn_of_lacking
 from exceedance.posterior.law.alerts import usable_rules
 from exceedance.posterior.law.events import exceedance_event, judge
+from exceedance.posterior.law.index import usable_scales, warn_of_lacking
 from exceedance.posterior.law.limits import applicable_limits
 from exceedance.posterior.law.probability_alerts import ProbabilityAlert
 from exceedance.posterior.law.risk import concentrations
