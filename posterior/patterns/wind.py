@@ -194,7 +194,7 @@ def _masts(
     located = ~np.isin(names, unlocated_stations(network))
     km = distances_km(network) if located.any() else np.full(shared.shape, np.nan)
     masts = {}
-    for index in np.flatnonzero(shared.any(axis=1)):
+    for index in np.flatnonzero(shared.any(axis=1)).tolist():
         # A vane that ran for a short while must not displace one that covers the record.
         usable = np.flatnonzero(shared[index] >= shared[index].max() / 2)
         mast = usable[np.lexsort((-shared[index, usable], km[index, usable], usable != index))[0]]

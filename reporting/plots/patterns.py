@@ -1,5 +1,7 @@
 """When, and in which wind, a station's measurements are high."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -65,15 +67,17 @@ def plot_exceedance_by_wind(table: pd.DataFrame, station: str | None = None) -> 
     )
     middles = np.reshape([each.mean(axis=0) for each in _outlines(sparse)], (-1, 2))
     (crosses,) = ax.plot(*middles.T, "x", color="#5b6470", ms=3.5, mew=0.8)
-    words = {
+    words: dict[str, Any] = {
         "ha": "center",
         "va": "center",
         "path_effects": [withStroke(linewidth=2, foreground="w")],
     }
     for turn, point in enumerate(["N", "NE", "E", "SE", "S", "SW", "W", "NW"]):
-        ax.text(*_place(45 * turn, 6.75 if turn % 2 else 6.5), point, size=10, **words)
+        x, y = _place(45 * turn, 6.75 if turn % 2 else 6.5)
+        ax.text(x, y, point, size=10, **words)
     for ring, speed in enumerate(SPEEDS, start=1):
-        ax.text(*_place(146.25, ring), f"{speed:g}", size=8.5, **words)
+        x, y = _place(146.25, ring)
+        ax.text(x, y, f"{speed:g}", size=8.5, **words)
     ax.text(0, 0.45, "calm", size=8.5, **words)
 
     overall = np.average(cells["probability"], weights=cells["count"])
@@ -85,8 +89,9 @@ def plot_exceedance_by_wind(table: pd.DataFrame, station: str | None = None) -> 
     bar.ax.tick_params(labelsize=9)
     note = f"In all winds: {overall:.1%}. Rings in m/s. Wind {first['wind']}."
     figure.text(0.5, 0.085, style.wrapped(note, 62, 2), size=8.5, ha="center", va="center")
+    handles: list = [Patch(facecolor="none", hatch="////"), (Patch(color=_SPARSE), crosses)]
     figure.legend(
-        [Patch(facecolor="none", hatch="////"), (Patch(color=_SPARSE), crosses)],
+        handles,
         [f"95% interval over {100 * widest:.0f} points", f"under {LEAST_WEEKS} weeks' evidence"],
         loc="lower center",
         ncols=2,
