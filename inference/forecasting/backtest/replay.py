@@ -1,6 +1,7 @@
 """Making a month's forecasts again, and keeping only what their scores need."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -86,7 +87,7 @@ class Replay:
         shares = (band[..., None] == np.arange(1, len(scorer.index.bands) + 1)).mean(axis=0)
         counted = positions.each.notnull().all("draw").transpose("station", "pollutant").values
         return scorer.cases(
-            day, shares, [np.compress(own, positions.pollutants) for own in counted]
+            day, shares, [list(compress(positions.pollutants, own)) for own in counted]
         )
 
 

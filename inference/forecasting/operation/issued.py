@@ -42,7 +42,7 @@ class ForecastSettings:
     @property
     def laws(self) -> list[AlertRules | Standard | None]:
         """With the index as a standard, which has its units and its windows."""
-        return [self.rules, self.standard, self.index and self.index.as_standard()]
+        return [self.rules, self.standard, self.index.as_standard() if self.index else None]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,7 @@
 """Each day's concentrations, in the statistics that the laws and the index use."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,8 +22,6 @@ QUANTILES = {"median": 0.5, "lower": 0.05, "upper": 0.95}
 COLUMNS = ["time", *PLACE, "pollutant", "statistic", "units", *QUANTILES]
 
 _AVERAGING = {"statistic", "window_capture", "day_capture", "day_of", "first_hour"}
-# A limit that converts nothing and is never exceeded, so that only its averaging counts.
-_NEUTRAL = {"units": "µg/m³", "level": 1e30}
 
 
 def daily_measures(
@@ -41,20 +40,25 @@ def daily_measures(
     for name in (str(each) for each in source.data if not source.is_event(str(each))):
         held = source.data[name].attrs["statistic"]
         if not is_hourly(source.data[name]):
-            measures[name, held] = Limit(name, **_NEUTRAL).model_copy(update={"statistic": held})
+            measures[name, held] = _measure(name).model_copy(update={"statistic": held})
             continue
         usual = "daily mean" if name in PARTICLES and held in SINGLE_HOURS else held
         averagings = [
             each.model_dump(include=_AVERAGING) for each in named if each.pollutant == name
         ]
-        limits = [Limit(name, **each, **_NEUTRAL) for each in averagings]
+        limits = [_measure(name, **each) for each in averagings]
         limits = [limit for limit in limits if not mismatch(source, limit, by_day=True)]
         if not limits and (usual in SINGLE_HOURS or Statistic.parse(usual)):
-            limits = [Limit(name, str(Statistic.parse(usual) or Statistic()), **_NEUTRAL)]
+            limits = [_measure(name, statistic=str(Statistic.parse(usual) or Statistic()))]
         for limit in limits:
             statistic = Statistic(limit.averaging.window, limit.averaging.daily or "maximum")
             measures.setdefault((name, str(statistic)), limit)
     return measures
+
+
+def _measure(pollutant: str, **averaging: Any) -> Limit:
+    """A limit that is never exceeded, so that only its averaging counts."""
+    return Limit(pollutant=pollutant, units="µg/m³", level=1e30, **averaging)
 
 
 def daily_concentration(source: Source, measure: Limit) -> xr.DataArray:

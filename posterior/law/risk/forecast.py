@@ -316,7 +316,7 @@ def forecast_risk(
         ]
     if standard is not None:
         standard = standard.replace(limits=applicable_limits(source, standard))
-    scales = index and index.as_standard(usable_scales(source, index))
+    scales = index.as_standard(usable_scales(source, index)) if index else None
     if step == DAY:
         # A phase that no trigger can judge must be absent, and not be given a probability of zero.
         rules, last = rules and usable_rules(source, rules), last + 23 * HOUR
@@ -357,7 +357,7 @@ def forecast_risk(
         step="day" if step == DAY else "hour",
         not_assessed=not_assessed,
         concentrations=concentrations.concentration_table(source, measures, days),
-        index=index and _index_forecast(source, past, index, days, tomorrow),
+        index=_index_forecast(source, past, index, days, tomorrow) if index else None,
     )
     return risk._with_calls(calls).with_alerts(alerts)
 
@@ -430,7 +430,7 @@ def one_day_risk(
         day, day + 23 * HOUR, day, 0, None, standard, table, pd.DataFrame(), [], stations,
         {event: meaning}, "day",
         concentrations=concentrations.concentration_table(source, measures, days),
-        index=index and IndexForecast.of(source, index, days),
+        index=IndexForecast.of(source, index, days) if index else None,
     ).with_alerts([])  # fmt: skip
 
 
