@@ -66,6 +66,7 @@ def own_catalogue(text: str, source: str) -> Catalog:
             )
     try:
         catalogue = read_po(StringIO(text), abort_invalid=True)
+        catalogue.charset = "utf-8"  # as it was read, whatever its header says
         translations(catalogue).ngettext("", "", 1)  # tries the rule for plurals
     except (PoFileError, ValueError, LookupError, ArithmeticError) as error:
         raise ExceedanceError(f"{source} is not a valid gettext catalogue: {error}") from None

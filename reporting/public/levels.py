@@ -19,6 +19,7 @@ class Level:
     name: str
     colour: str
     advice: str
+    carefree: bool  # the advice is ours, and asks for no precaution
 
     @property
     def ink(self) -> str:
@@ -47,6 +48,7 @@ def levels_of(index: Index, language: Language, advice: Mapping[str, str]) -> li
             name=names[n],
             colour=band.colour or f"#{colours[n].round().astype(np.uint8).tobytes().hex()}",
             advice=own.get(n, ladder[steps[n] - 1]),
+            carefree=n not in own and steps[n] == 1,
         )
         for n, band in enumerate(index.bands)
     ]

@@ -113,6 +113,13 @@ class Notice:
                 )
         return lines
 
+    def advice(self, level: Level, day: pd.Timestamp) -> str:
+        """An alert's limit can lie within a clean band, whose advice must not contradict it."""
+        alerted = self.bulletin.state in ("raised", "undecided")
+        if level.carefree and alerted and day <= self.bulletin.risk.tomorrow:
+            return self.language.say("Follow any advice that comes with the alert.")
+        return level.advice
+
     def likelihood(self, event: str, when: str, probability: float) -> str:
         say, chance = self.language.say, self.language.chance(probability)
         if phase := _phase_in(event):

@@ -22,6 +22,7 @@ class _Day:
     short_date: str
     weekday: str
     area: Outlook | None
+    advice: str
     stations: dict[str, Outlook]  # the worst last, to be drawn on top
 
 
@@ -42,12 +43,14 @@ def public_page(notice: Notice) -> str:
     days = []
     for date in dates:
         own = {code: found[date, code] for code in stations if (date, code) in found}
+        area = found.get((date, None))
         day = _Day(
             relative=relative.get(date, ""),
             date=language.date(date, "full"),
             short_date=language.short_date(date),
             weekday=language.date(date, "EEE"),
-            area=found.get((date, None)),
+            area=area,
+            advice=notice.advice(area.level, date) if area else "",
             stations=dict(sorted(own.items(), key=lambda item: item[1].level.number)),
         )
         days.append(day)

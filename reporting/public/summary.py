@@ -1,7 +1,7 @@
 """The few sentences that a duty officer sends on."""
 
 from exceedance.reporting.public.notice import Notice
-from exceedance.reporting.public.outlook import basis
+from exceedance.reporting.public.outlook import basis, outlooks
 from exceedance.reporting.sections.forecast import main_events
 
 
@@ -14,13 +14,13 @@ def summary(notice: Notice) -> str:
         rows = risk.table.query("per == 'day' and region.isna() and time == @risk.tomorrow")
         rows = rows[rows["event"].isin(main_events(risk))].dropna(subset="probability")
         parts += [notice.likelihood(row.event, day, row.probability) for row in rows.itertuples()]
-    if risk.index:
-        rows = risk.index.likeliest().query("station.isna() and region.isna()")
-        for band in rows.loc[rows["time"] == risk.tomorrow, "band"]:
-            level = notice.audience.levels[band - 1]
-            expected = language.say(
-                "Air quality expected on {when} at the worst station: {level}.",
-                when=day, level=level.name,
-            )  # fmt: skip
-            parts += [expected, basis(notice), level.advice]
+    if risk.index and (outlook := outlooks(notice, [risk.tomorrow]).get((risk.tomorrow, None))):
+        say, values = language.say, {"when": day, "level": outlook.level.name}
+        if len(risk.index.pollutants) > 1:
+            parts += [
+                say("Air quality expected on {when} at the worst station: {level}.", **values)
+            ]
+        else:
+            parts += [say("Air quality expected on {when}: {level}.", **values)]
+        parts += [outlook.doubt, basis(notice), notice.advice(outlook.level, risk.tomorrow)]
     return language.sentences([*parts, notice.issued, notice.audience.agency])

@@ -7,19 +7,18 @@ from typing import Any
 
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError, printable
+from exceedance.core.errors import ExceedanceError
 from exceedance.inference.forecasting.operation.issued import Issued
 from exceedance.inference.record import StudySettings
 from exceedance.reporting.public.notice import Audience
-from exceedance.reporting.public.summary import summary
 from exceedance.reporting.sections.printed import printed
 from exceedance.studies.forecast.tomorrow import (
     PAGE,
     bulletin_of,
     document_of,
-    notice_of,
     risk_results,
     tested_lines,
+    translated_summary,
 )
 
 
@@ -46,8 +45,8 @@ class Delivery:
         if as_json:
             print(json.dumps(document_of(issued, fared, self.audience), indent=2))
         else:
-            if not self.audience.language.is_english:
-                print(printable(summary(notice_of(issued, self.audience))), end="\n\n")
+            if translated := translated_summary(issued, self.audience):
+                print(f"{translated}\n")
             print(printed(bulletin_of(issued, fared), full))
         if out is not None:
             try:

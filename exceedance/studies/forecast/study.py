@@ -59,7 +59,7 @@ from exceedance.reporting.sections.left_out import left_out_section, left_out_ta
 from exceedance.reporting.sections.outlook import outlook_section
 from exceedance.studies.forecast.model import model_for, named_model, pollutants_on_own_step
 from exceedance.studies.forecast.public import audience_of, usual_index
-from exceedance.studies.forecast.tomorrow import risk_results, tested_lines
+from exceedance.studies.forecast.tomorrow import risk_results, tested_lines, translated_summary
 from exceedance.studies.guided import GuidedStudy
 from exceedance.studies.inputs import own_files
 from exceedance.studies.study import FitSettings, LawAnalysis, Results, StudyPeriod
@@ -205,7 +205,8 @@ class ForecastStudy(GuidedStudy):
             ]
         )
         results.alerts += past.alerts
-        results.verdict = "\n".join(filter(None, [results.verdict, *past.alerts]))
+        told = [translated_summary(issued, audience), results.verdict, *past.alerts]
+        results.verdict = "\n".join(filter(None, told))
         results.sections += past.sections
         results.tables |= past.tables | {"parameters": fitted.summary().rename_axis("parameter")}
         if isinstance(fitted, FieldFit) and not fitted.training.unmapped:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from exceedance.core.errors import printable
 from exceedance.inference.forecasting.operation.issued import Issued
 from exceedance.reporting.public.notice import Audience, Notice
 from exceedance.reporting.public.page import public_page
@@ -46,6 +47,11 @@ def notice_of(issued: Issued, audience: Audience) -> Notice:
         last_readings=issued.last_readings,
         silent=issued.silent,
     )
+
+
+def translated_summary(issued: Issued, audience: Audience) -> str:
+    """What a terminal shows first. In English, the verdict says it."""
+    return "" if audience.language.is_english else printable(summary(notice_of(issued, audience)))
 
 
 def document_of(issued: Issued, fared: Sequence[str], audience: Audience) -> dict[str, object]:

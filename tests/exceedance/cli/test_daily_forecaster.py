@@ -89,3 +89,13 @@ def test_a_corrected_file_updates_the_fit_once(folder, tmp_path, capsys):
     assert said == [False, False, True]
     history = ex.load(tmp_path / "fit.nc").idata["history"]["pm25"]
     np.testing.assert_allclose(history, NETWORK["pm25"], rtol=1e-5)
+
+
+def test_the_public_page_of_late_days_begins_today(folder, tmp_path, capsys):
+    files = folder / "study/fit.nc", folder / "past.csv"
+    flags = "--start", "2023-04-23 20:00", "--standard", "india-2009", "--agency", "Board"
+    outcome = run_command(capsys, "forecast", *files, *flags, "--draws", 50, "--out", tmp_path)
+    page = (tmp_path / "public.html").read_text("utf-8")
+    assert (outcome.status, "uses the index india" in outcome.err) == (3, True)
+    assert "Last readings of PM10 and PM2.5: April 20, 2023." in page
+    assert [day for day in range(21, 26) if f"day, April {day}, 2023" in page] == [23, 24]

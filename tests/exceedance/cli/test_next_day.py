@@ -89,3 +89,11 @@ def test_what_cannot_be_forecast_is_refused_with_its_cause(forecast, flags, star
     outcome = forecast(*flags, start=start)
     assert outcome.status == 2
     assert cause in outcome.err
+
+
+def test_a_regression_has_a_public_page_if_the_index_can_judge_its_days(forecast, tmp_path):
+    outcome = forecast("--language", "fr", "--out", tmp_path)
+    assert (outcome.status, "There is no public page" in outcome.err) == (0, True)
+    assert "le 11 février 2024" in outcome.out.splitlines()[0]
+    forecast("--language", "fr", "--index", "us", "--out", tmp_path)
+    assert "Moyenne journalière" in (tmp_path / "public.html").read_text("utf-8")

@@ -49,7 +49,8 @@ def folder(city, tmp_path_factory):
     (folder / "study.toml").write_text(STUDY, "utf-8")
     (folder / "own.po").write_text(CATALOGUE, "utf-8")
     with held_warnings():
-        run_study(folder / "study.toml", folder / "study")
+        results = run_study(folder / "study.toml", folder / "study")
+    assert "contaminación del aire" in results.verdict.splitlines()[0]
     (folder / "own.po").unlink()
     return folder
 
@@ -70,7 +71,7 @@ def test_a_study_writes_the_page_and_its_fit_remembers_all(folder, forecast, tmp
     for out in (folder / "study", tmp_path / "out"):
         for text in ("Agencia <del> aire Así estará el aire", "desfavorable Quédese en casa."):
             assert text in page_in(out)
-    assert "Emitido el 5 de marzo de 2023, 8:00 p.m. (UTC+01:00)." in page_in(tmp_path / "out")
+    assert "Emitido el 5 de marzo de 2023 a las 8:00 p.m. (UTC+01:00)." in page_in(tmp_path / "out")
     assert "<svg" in (tmp_path / "out/public.html").read_text("utf-8")
     told = json.loads((tmp_path / "out/forecast.json").read_text("utf-8"))["summary"]
     assert "lerta por contaminación" in told

@@ -39,7 +39,8 @@ def test_the_summary_has_the_alert_the_level_and_the_time_on_summer_clocks(case)
     assert summary(notice_of(case, "en-GB", agency="Agency")) == (
         "Air pollution alert. The chance that PM10 exceeds its limit on 11 July 2024 is more than "
         "99%. An alert is issued from 50%. Air quality expected on 11 July 2024 at the worst "
-        "station: poor. The level rests only on PM10. Other pollutants could make it worse. "
+        "station: poor. A worse level is quite possible (30%). "
+        "The level rests only on PM10. Other pollutants could make it worse. "
         "Sensitive groups should cut down on hard exercise outdoors. Others can carry on as "
         "usual. Issued on 10 July 2024 at 21:00 (UTC+02:00). Agency"
     )
@@ -60,6 +61,15 @@ def test_page_and_summary_follow_the_alerts_state(case, state, said):
     assert said in summary(notice)
     disputed = replace(notice, bulletin=Bulletin(risk, believed=case[1]))
     assert ("yet to be checked" in summary(disputed)) == (state != "raised")
+
+
+def test_no_one_is_told_to_enjoy_the_air_under_an_alert(case):
+    text = words(public_page(notice_of(case, "en-GB")))
+    assert "10 July 2024 2 fair Follow any advice that comes with the alert." in text
+    assert "12 July 2024 2 fair No precautions" in text
+    assert "10 July 2024 2 fair Ours" in words(
+        public_page(notice_of(case, "en-GB", advice={"2": "Ours"}))
+    )
 
 
 def test_without_a_rule_nothing_says_that_there_is_no_alert():
