@@ -115,7 +115,7 @@ def forecast(
     for data in (network, others, exact):
         if not isinstance(data, str | None):
             inputs.update(checksums(data))
-    inputs.update(own_files([rules, standard, index, language, advice and str(advice)]))
+    inputs.update(own_files([rules, standard, index, language, str(advice) if advice else None]))
 
     Delivery(
         issued=issued, study=study, audience=audience, network=network, inputs=inputs,

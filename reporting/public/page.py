@@ -97,7 +97,7 @@ def _stations(notice: Notice) -> dict[str, _Station]:
     known = notice.station_names
     names = pd.Series({code: known.get(code, code) for code in forecast.pollutants})
     names = names.mask(names.duplicated(keep=False), names + " (" + names.index + ")")
-    stations = {}
+    stations: dict[str, _Station] = {}
     for code, name in names.sort_values(
         key=lambda each: each.str.normalize("NFKD").str.casefold()
     ).items():
