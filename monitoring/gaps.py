@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.arguments import either
 from exceedance.core.errors import ExceedanceError, listing, require_count
 from exceedance.monitoring.geography import distances_km, unlocated_stations
 from exceedance.monitoring.network import (
@@ -25,11 +24,10 @@ _SAME_REGION, _ANYWHERE, _CARRIED = 1, 2, 3
 
 
 def fill_from_neighbours(
-    data: NetworkLike | None = None,
+    data: NetworkLike,
     variables: Sequence[str] | None = None,
     *,
     carry_hours: int = 24,
-    network: NetworkLike | None = None,
 ) -> xr.Dataset:
     """Fill gaps from the nearest stations, and mark what was filled.
 
@@ -46,8 +44,6 @@ def fill_from_neighbours(
     carry_hours : int, default 24
         When no station measured, the station's last value is carried forward for at most so many
         hours.
-    network : optional
-        Another name for `data`.
 
     Returns
     -------
@@ -67,7 +63,7 @@ def fill_from_neighbours(
     >>> int(city["o3"].isnull().sum()), int(filled["o3"].isnull().sum())
     (33, 0)
     """
-    network = as_network(either(data=data, network=network))
+    network = as_network(data)
     require_count("carry_hours", carry_hours, least=0)
     measured = measured_only(network)
     if variables is None:
@@ -94,25 +90,20 @@ def fill_from_neighbours(
     return filled
 
 
-def measured_only(
-    data: NetworkLike | None = None, *, network: NetworkLike | None = None
-) -> xr.Dataset:
+def measured_only(data: NetworkLike) -> xr.Dataset:
     """Turn filled values back into gaps.
 
     Parameters
     ----------
     data : xarray.Dataset, xarray.DataArray or pandas.DataFrame
         A network, filled by `fill_from_neighbours` or not.
-    network : optional
-        Another name for `data`.
 
     Returns
     -------
     xarray.Dataset
         The network with NaN for the filled values, and without their marks.
     """
-    network = either(data=data, network=network)
-    network = network if isinstance(network, xr.Dataset) else as_network(network)
+    network = data if isinstance(data, xr.Dataset) else as_network(data)
     marks = _marks(network)
     measured = network.drop_vars([name + FILLED_SUFFIX for name in marks])
     for name, mark in marks.items():
@@ -126,17 +117,13 @@ def has_filled(network: xr.Dataset) -> bool:
     return bool(_marks(network))
 
 
-def filled_counts(
-    data: NetworkLike | None = None, *, network: NetworkLike | None = None
-) -> pd.DataFrame:
+def filled_counts(data: NetworkLike) -> pd.DataFrame:
     """How many values were measured, were filled from each source, and are still missing.
 
     Parameters
     ----------
     data : xarray.Dataset, xarray.DataArray or pandas.DataFrame
         The result of `fill_from_neighbours`.
-    network : optional
-        Another name for `data`.
 
     Returns
     -------
@@ -144,8 +131,7 @@ def filled_counts(
         For each filled variable: `measured`, `same_region`, `nearest_anywhere`, `carried_forward`
         and `missing`.
     """
-    network = either(data=data, network=network)
-    network = network if isinstance(network, xr.Dataset) else as_network(network)
+    network = data if isinstance(data, xr.Dataset) else as_network(data)
     rows = {}
     for name, mark in _marks(network).items():
         if name in network:

@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from exceedance.core.arguments import either
 from exceedance.core.errors import (
     ExceedanceError,
     require_choice,
@@ -194,15 +193,13 @@ class RegressionFit(Fit):
             {"angle": angle % 360, "lower": lower, "upper": upper, "strength": np.hypot(*centre)}
         )
 
-    def features(
-        self, data: NetworkLike | None = None, *, network: NetworkLike | None = None, **changes: Any
-    ) -> pd.DataFrame:
+    def features(self, data: NetworkLike, **changes: Any) -> pd.DataFrame:
         """`ex.daily_features` of fresh data, with the options that made the training days.
 
         Parameters
         ----------
         data, network : xarray.Dataset or pandas.DataFrame
-            The hourly network, under either name.
+            The hourly network.
         **changes
             Options of `ex.daily_features` to change, such as `forecasts`.
 
@@ -212,9 +209,7 @@ class RegressionFit(Fit):
         """
         if self.training.features is None:
             raise ExceedanceError("The training days did not come from ex.daily_features.")
-        return daily_features(
-            either(data=data, network=network), **(self.training.features | changes)
-        )
+        return daily_features(data, **(self.training.features | changes))
 
     def predict(
         self, data: DaysLike, period: Period = None, *, draws: int = 1000, seed: int | None = None

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from exceedance.core.arguments import Default, either
 from exceedance.core.errors import ExceedanceError, require_choice
 from exceedance.inference.fitting import fit
 from exceedance.inference.regression.fit import RegressionFit
@@ -14,8 +13,6 @@ from exceedance.models.regression.predictor import Regression
 from exceedance.models.regression.terms import contains, input_matrix
 from exceedance.monitoring.daily.days import DaysLike, as_days
 from exceedance.monitoring.timeaxis import Period
-
-_ALPHA = Default(0.05)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +46,10 @@ def select_terms(
     data: DaysLike,
     *,
     period: Period = None,
-    alpha: float = _ALPHA,
+    alpha: float = 0.05,
     together: Sequence[Sequence[str]] | None = None,
     needs: Mapping[str, str] | None = None,
     keep: Sequence[str] = (),
-    level: float | None = None,
 ) -> Selection:
     """Drop the least significant group of covariates, until all are significant at `alpha`.
 
@@ -66,7 +62,7 @@ def select_terms(
     period : str or (first, last), optional
         The days to fit.
     alpha, level : float
-        The significance level, under either name.
+        The significance level.
     together : list of list of str, optional
         Groups that enter or leave as one. By default, each pair NAME_sin and NAME_cos.
     needs : mapping, optional
@@ -83,7 +79,7 @@ def select_terms(
         raise ExceedanceError(
             'Selection is for linear daily models. A network prunes itself with method="map".'
         )
-    if not 0 < (alpha := either(alpha=alpha, level=level)) < 1:
+    if not 0 < alpha < 1:
         raise ExceedanceError(f"The level alpha must lie between 0 and 1, not {alpha!r}.")
     terms, keep = model.covariates, [keep] if isinstance(keep, str) else keep
     if together is None:

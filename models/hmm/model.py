@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, PositiveInt, field_validator, model_validator
 
-from exceedance.core.arguments import either
 from exceedance.core.errors import ExceedanceError, require_choice
 from exceedance.core.spec import Spec
 from exceedance.models.base import Model, Scope, accelerated, same_scaling
@@ -277,18 +276,17 @@ class ExceedanceHMM(Model):
 
     def build(
         self,
-        data: CountsLike | None = None,
+        data: CountsLike,
         period: Period = None,
         *,
         likelihood: str = "scan",
-        counts: CountsLike | None = None,
     ) -> Any:
         """The PyMC model, standardised on these counts. A day's term is log p(y_t | earlier days).
 
         Parameters
         ----------
         data, counts : xarray.Dataset or pandas.DataFrame
-            Daily counts with their covariates, under either name.
+            Daily counts with their covariates.
         period : str or (first, last), optional
             The days to use, both ends included.
         likelihood : {"scan", "compiled"}
@@ -298,7 +296,7 @@ class ExceedanceHMM(Model):
         -------
         pymc.Model
         """
-        design = self.prepare(either(data=data, counts=counts), period, self._training)
+        design = self.prepare(data, period, self._training)
         return self.pymc_model(design, likelihood)
 
     def pymc_model(self, design: CountDesign, likelihood: str) -> Any:

@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, model_validator
 
-from exceedance.core.arguments import either
 from exceedance.core.errors import ExceedanceError, listing, require_choice, suggest, warn
 from exceedance.core.spec import Spec
 from exceedance.monitoring import averaging
@@ -77,11 +76,10 @@ class FeatureOptions(Spec):
 
 
 def daily_features(
-    data: NetworkLike | None = None,
-    target: str | None = None,
+    data: NetworkLike,
+    target: str,
     *,
     forecasts: NetworkLike | None = None,
-    network: NetworkLike | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """One row a day for one station: the target pollutant's value, and its inputs.
@@ -133,8 +131,6 @@ def daily_features(
         The input "heating" by month; by default Brno's.
     min_capture : float, default 0.75
         The share of its hours that a value needs.
-    network : optional
-        Another name for `data`.
 
     Returns
     -------
@@ -156,9 +152,8 @@ def daily_features(
     2023-01-03  99.0      75.0      0.0
     2023-01-04   NaN      70.0      0.0
     """
-    network, target = either(data=data, network=network), either(target=target)
     settings = FeatureOptions(target=target, **options)
-    network = as_network(network)
+    network = as_network(data)
     require_variables(network, [target], "pollutant")
     station = _station(network, settings)
     outcome, statistic = _outcome(network, settings, station)

@@ -5,7 +5,6 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.arguments import either
 from exceedance.core.errors import ExceedanceError, collecting_doubts, listing, suggest
 from exceedance.monitoring.issues import for_the_city
 from exceedance.monitoring.quantities import POLLUTANTS, WEATHER_UNITS
@@ -34,10 +33,8 @@ from exceedance.monitoring.reading.wind import with_wind
 
 
 def read(
-    data: Paths | pd.DataFrame | None = None,
+    data: Paths | pd.DataFrame,
     stations: Stations = None,
-    *,
-    paths: Paths | pd.DataFrame | None = None,
     **options: Any,
 ) -> xr.Dataset:
     r"""Read monitoring files into a network.
@@ -107,8 +104,6 @@ def read(
         default it is recognised from the columns.
     per_file : dict of str to dict, optional
         Options by file name or pattern, where files differ: `{"weather*.csv": {"clock": "UTC"}}`.
-    paths : optional
-        Another name for `data`.
 
     Returns
     -------
@@ -130,14 +125,13 @@ def read(
     2024-02-01 08:00:00   41.0
     2024-02-01 09:00:00   39.0
     """
-    paths = either(data=data, paths=paths)
-    if isinstance(paths, pd.DataFrame):
-        return read_frame(paths, stations, **options)
+    if isinstance(data, pd.DataFrame):
+        return read_frame(data, stations, **options)
     reader = _Reader(stations, options)
-    items = list(paths) if isinstance(paths, list | tuple) else []
+    items = list(data) if isinstance(data, list | tuple) else []
     frames = [item for item in items if isinstance(item, pd.DataFrame)]
     if not frames:
-        reader.add_files(paths)
+        reader.add_files(data)
     elif files := [item for item in items if not isinstance(item, pd.DataFrame)]:
         reader.add_files(files)
     for number, frame in enumerate(frames, 1):

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.arguments import either
 from exceedance.core.errors import ExceedanceError
 from exceedance.monitoring.daily.counts import as_counts, holds_count_table
 from exceedance.monitoring.gaps import measured_only
@@ -27,14 +26,13 @@ PAPER_THRESHOLDS = "rome-2009"
 
 
 def daily_counts(
-    data: NetworkLike | None = None,
+    data: NetworkLike,
     *,
     standard: StandardLike | None = None,
     pollutants: Sequence[str] | None = None,
     covariates: Sequence[str] | None = None,
     rounding: bool = True,
     use_filled: bool = False,
-    network: NetworkLike | None = None,
 ) -> xr.Dataset:
     """The daily numbers of stations that exceed and that operate, for `ExceedanceHMM`.
 
@@ -59,8 +57,6 @@ def daily_counts(
         Whether to round as the standard says.
     use_filled : bool, default False
         Whether filled values count, in the covariates too.
-    network : optional
-        Another name for `data`.
 
     Returns
     -------
@@ -74,15 +70,14 @@ def daily_counts(
     >>> list(ex.daily_counts(city, covariates=["temperature"]))
     ['exceeding', 'operating', 'temperature']
     """
-    network = either(data=data, network=network)
-    if holds_count_table(network):
+    if holds_count_table(data):
         if (standard, pollutants, covariates) != (None, None, None):
             raise ExceedanceError(
                 "These are counts already, so no standard applies. Choose pollutants and "
                 "covariates in ExceedanceHMM."
             )
-        return as_counts(network)
-    network = as_network(network)
+        return as_counts(data)
+    network = as_network(data)
     limits = Standard.load(standard or PAPER_THRESHOLDS).only(pollutants)
     if pollutants is not None:
         require_variables(network, limits.pollutants, "pollutant")

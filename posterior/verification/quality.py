@@ -6,22 +6,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.arguments import Default, either
 from exceedance.core.errors import ExceedanceError
 from exceedance.posterior.draw_arrays import sample_dims
 from exceedance.posterior.verification.scores import Labelled, matched
 
 GRADES = ("excellent", "good", "satisfactory", "bad", "very bad")
 PAPER_LIMIT = 50
-DEFAULT_THRESHOLD = Default(PAPER_LIMIT)
 
 
 def quality(
     forecast: Any,
     observed: Any,
     *,
-    threshold: float = DEFAULT_THRESHOLD,
-    limit: float | None = None,
+    threshold: float = PAPER_LIMIT,
 ) -> Any:
     """The quality function Q of point forecasts, from 0 to 1; higher is better.
 
@@ -32,8 +29,6 @@ def quality(
     threshold : float, default 50
         The limit value. Values are first multiplied by 50 / `threshold`, which carries Q to other
         limits and units.
-    limit : optional
-        Another name for `threshold`.
 
     Returns
     -------
@@ -56,7 +51,6 @@ def quality(
     >>> ex.posterior.quality([40, 45], [40, 70]).round(2)
     array([1.  , 0.29])
     """
-    threshold = either(threshold=threshold, limit=limit)
     if not 0 < threshold < np.inf:
         raise ExceedanceError(
             f"The quality function needs a threshold above zero, not {threshold!r}."

@@ -7,10 +7,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from exceedance.core.arguments import either
 from exceedance.core.errors import ExceedanceError
 from exceedance.monitoring.daily.days import DaysLike, as_days
-from exceedance.posterior.verification.quality import DEFAULT_THRESHOLD
+from exceedance.posterior.verification.quality import PAPER_LIMIT
 
 # Each level's upper end, as a multiple of the threshold: 30, 50, 75 and 100 for one of 50.
 LEVELS = {"low": 0.6, "moderate": 1.0, "high": 1.5, "very high": 2.0, "alert": np.inf}
@@ -18,13 +17,11 @@ _QUARTERS = {4: "Oct–Dec", 1: "Jan–Mar", 2: "Apr–Jun", 3: "Jul–Sep"}
 
 
 def scenario_table(
-    data: DaysLike | None = None,
-    target: str | None = None,
-    splits: Mapping[str, float | Literal["median"]] | None = None,
+    data: DaysLike,
+    target: str,
+    splits: Mapping[str, float | Literal["median"]],
     *,
-    threshold: float = DEFAULT_THRESHOLD,
-    days: DaysLike | None = None,
-    limit: float | None = None,
+    threshold: float = PAPER_LIMIT,
 ) -> pd.DataFrame:
     """The percentage of days at each level of pollution, by weather scenario.
 
@@ -41,10 +38,6 @@ def scenario_table(
         Divides the days at a value of each named column, or at its median within each quarter.
     threshold : float, default 50
         The limit value. The levels end at 0.6, 1, 1.5 and 2 times it.
-    days : optional
-        Another name for `data`.
-    limit : optional
-        Another name for `threshold`.
 
     Returns
     -------
@@ -57,9 +50,7 @@ def scenario_table(
     Stadlober et al., "Forecasting of Daily PM10 Concentrations in Brno and Graz by Different
     Regression Approaches", Tables 1, 3 and 4.
     """
-    target, splits = either(target=target), either(splits=splits)
-    threshold = either(threshold=threshold, limit=limit)
-    days = as_days(either(data=data, days=days))
+    days = as_days(data)
     days.require_dates("The table of scenarios")
     if not 0 < threshold < np.inf:
         raise ExceedanceError(f"The levels need a threshold above zero, not {threshold!r}.")

@@ -9,7 +9,6 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from exceedance.core.arguments import either
 from exceedance.core.errors import ExceedanceError
 from exceedance.monitoring.geography import unlocated_stations
 from exceedance.monitoring.network import (
@@ -24,15 +23,13 @@ from exceedance.reporting import style
 _MOST_NAMED = 40
 
 
-def plot_stations(data: xr.Dataset | None = None, *, network: xr.Dataset | None = None) -> Figure:
+def plot_stations(data: xr.Dataset) -> Figure:
     """Where the stations stand, by region.
 
     Parameters
     ----------
     data : xarray.Dataset
         A network. Stations without coordinates are left out.
-    network : optional
-        Another name for `data`.
 
     Returns
     -------
@@ -44,8 +41,7 @@ def plot_stations(data: xr.Dataset | None = None, *, network: xr.Dataset | None 
     >>> import exceedance as ex
     >>> ex.reporting.plot_stations(ex.simulate_city(days=1)).savefig("stations.png")
     """
-    network = either(data=data, network=network)
-    network = network.drop_sel(station=unlocated_stations(network))
+    network = data.drop_sel(station=unlocated_stations(data))
     if not network.sizes["station"]:
         raise ExceedanceError("No station has a latitude and a longitude, so there is no map.")
     figure, (ax,) = style.panels(height=4.8)
@@ -69,13 +65,7 @@ def plot_stations(data: xr.Dataset | None = None, *, network: xr.Dataset | None 
     return figure
 
 
-def plot_regional_levels(
-    data: xr.Dataset | None = None,
-    variable: str | None = None,
-    *,
-    network: xr.Dataset | None = None,
-    name: str | None = None,
-) -> Figure:
+def plot_regional_levels(data: xr.Dataset, variable: str) -> Figure:
     """A box plot of a variable in each region.
 
     Parameters
@@ -84,19 +74,14 @@ def plot_regional_levels(
         A network.
     variable : str
         The variable to show.
-    network : optional
-        Another name for `data`.
-    name : optional
-        Another name for `variable`.
 
     Returns
     -------
     matplotlib.figure.Figure
         Whiskers span 99% of the values, and the cross is the highest.
     """
-    network, name = either(data=data, network=network), either(variable=variable, name=name)
-    require_variables(network, [name])
-    values, regions = station_values(network, name), region_members(network)
+    require_variables(data, [variable])
+    values, regions = station_values(data, variable), region_members(data)
     figure, (ax,) = style.panels(height=1.3 + 0.35 * len(regions))
     for row, members in enumerate(regions.values()):
         present = values[:, members][~np.isnan(values[:, members])]
@@ -115,17 +100,11 @@ def plot_regional_levels(
             ax.plot(present.max(), row, "x", color=style.INK)
     ax.set_yticks(range(len(regions)), [style.plain(region) for region in regions])
     ax.set_ylim(len(regions) - 0.5, -0.5)
-    ax.set(xlabel=style.axis_label(name, network[name].attrs.get("units")), ylabel="Region")
+    ax.set(xlabel=style.axis_label(variable, data[variable].attrs.get("units")), ylabel="Region")
     return figure
 
 
-def plot_rank_correlations(
-    data: xr.Dataset | None = None,
-    variables: Sequence[str] | None = None,
-    *,
-    network: xr.Dataset | None = None,
-    names: Sequence[str] | None = None,
-) -> Figure:
+def plot_rank_correlations(data: xr.Dataset, variables: Sequence[str]) -> Figure:
     """Spearman's ρ for each pair of variables.
 
     Parameters
@@ -134,25 +113,19 @@ def plot_rank_correlations(
         A network.
     variables : sequence of str
         Two or more of its variables.
-    network : optional
-        Another name for `data`.
-    names : optional
-        Another name for `variables`.
 
     Returns
     -------
     matplotlib.figure.Figure
         A row for each pair, with a dot for each station.
     """
-    network = either(data=data, network=network)
-    names = either(variables=variables, names=names)
-    require_variables(network, names)
-    pairs = list(combinations(names, 2))
+    require_variables(data, variables)
+    pairs = list(combinations(variables, 2))
     figure, (ax,) = style.panels(height=1.1 + 0.42 * len(pairs))
-    columns = {name: station_values(network, name) for name in names}
+    columns = {name: station_values(data, name) for name in variables}
     matrices = [
         pd.DataFrame({name: values[:, i] for name, values in columns.items()}).corr("spearman")
-        for i in range(network.sizes["station"])
+        for i in range(data.sizes["station"])
     ]
     spread = np.linspace(-0.2, 0.2, len(matrices) + 2)[1:-1]
     for row, pair in enumerate(pairs):

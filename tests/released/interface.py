@@ -26,14 +26,14 @@ from exceedance.cli import app
 RELEASES = Path(__file__).parent
 # Returned by public functions, and so public with their methods and attributes.
 RESULTS = (
-    "Backtest", "Compliance", "Convergence", "Evaluation", "ForecastRisk", "ForecasterFit",
-    "HMMFit", "Inspection", "Limit", "PriorCheck", "Record", "RegressionFit", "Selection",
-    "SpaceTimeFit", "Trigger",
+    "Backtest", "Compliance", "Convergence", "Evaluation", "FieldFit", "ForecastRisk",
+    "ForecasterFit", "HMMFit", "Inspection", "Limit", "PriorCheck", "Record", "RegressionFit",
+    "Screening", "Selection", "SpaceTimeFit", "TrendFit", "Trigger",
 )  # fmt: skip
 # Their fields are keys of study files, or keywords of `read` and `daily_features`.
 SETTINGS = (
-    "ComplianceStudy", "FeatureOptions", "ForecastStudy", "HMMStudy", "NextDayStudy",
-    "ReadOptions", "SpaceTimeStudy",
+    "ComplianceStudy", "FeatureOptions", "ForecastStudy", "HMMStudy", "MapStudy", "NextDayStudy",
+    "ReadOptions", "SpaceTimeStudy", "TrendStudy",
 )  # fmt: skip
 
 
@@ -109,7 +109,7 @@ def interface():
             label, value = f"{module.__name__}.{name}", getattr(module, name)
             signatures[label] = arguments(value) if inspect.isfunction(value) else []
             signatures |= _members(label, value) if inspect.isclass(value) else {}
-    for name in RESULTS:
+    for name in classes.keys() & RESULTS:
         signatures |= _members(name, classes[name])
     group = typer.main.get_command(app)
     flags = {

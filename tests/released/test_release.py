@@ -12,8 +12,8 @@ import exceedance as ex
 
 pytestmark = pytest.mark.filterwarnings("ignore::exceedance.ExceedanceWarning")
 
-FOLDERS = sorted(path.parent for path in RELEASES.glob("*/interface.json"))
-each_release = pytest.mark.parametrize("release", FOLDERS, ids=lambda folder: folder.name)
+RELEASED = json.loads((RELEASES / "d700755" / "interface.json").read_text())
+PREDICTED = json.loads((RELEASES / "8ed01f5" / "predictions.json").read_text())
 # `ex.fit` takes these as further keywords, so no signature shows them.
 _SAMPLER = ["draws", "tune", "chains", "target_accept"]
 FIT_OPTIONS = {
@@ -25,10 +25,41 @@ FIT_OPTIONS = {
 
 
 # CHANGELOG.md has the upgrade steps.
+_FOR_DATA = {
+    "network": [
+        "RegressionFit.features", "daily_counts", "fill_from_neighbours", "filled_counts",
+        "measured_only", "reporting.plot_stations",
+    ],
+    "paths": ["read", "posterior.forecast_risk"],
+    "counts": ["ExceedanceHMM.build"],
+}  # fmt: skip
 BREAKS = {
+    name: ["data is required", f"{old} is gone"]
+    for old, names in _FOR_DATA.items()
+    for name in names
+} | {
+    "FieldFit.forecast": ["weather is gone"],
     "ForecasterFit.forecast": ["weather is gone"],
     "SpaceTimeFit.forecast": ["weather is gone"],
+    "ForecasterPriors": ["day has another default"],
+    "daily_features": ["data is required", "target is required", "network is gone"],
+    "posterior.quality": ["limit is gone"],
+    "posterior.scenario_table": [
+        *(f"{name} is required" for name in ("data", "target", "splits")),
+        *("days is gone", "limit is gone"),
+    ],
+    "reporting.plot_rank_correlations": [
+        *("data is required", "variables is required", "network is gone", "names is gone")
+    ],
+    "reporting.plot_regional_levels": [
+        *("data is required", "variable is required", "network is gone", "name is gone")
+    ],
+    "select_terms": ["level is gone"],
 }
+# The defaults of these priors have changed too.
+OTHER_PRIORS = (
+    r"\w+(GLM|Regression): priors\.(intercept|coefficient)|.*Forecast.*(priors\.|Priors: )day"
+)
 
 
 @pytest.fixture(scope="module")
@@ -40,25 +71,17 @@ def breaks(then, now):
     """Why a call that suited the arguments `then` could fail, or mean something else, `now`."""
     defaults = {name: default for name, _, default in now}
     places = [name for name, positional, _ in now if positional]
-    old_names = [name for name, *_ in then]
     faults = []
     for place, (name, positional, default) in enumerate(then):
         if name not in defaults:
             faults.append(f"{name} is gone")
-            continue
-        # An argument may give its place to a new name, if it stays as a keyword.
-        heir = places[place] if positional and place < len(places) else name
-        if positional and (place >= len(places) or (heir != name and heir in old_names)):
+        elif positional and places[place : place + 1] != [name]:
             faults.append(f"{name} has moved")
-        elif heir != name and name in places:
-            faults.append(f"{heir} stands before {name}")
-        elif default is not None and default not in (defaults[name], defaults[heir]):
-            renamed = defaults[name] == "None" and default in (
-                value for key, value in defaults.items() if key not in old_names
-            )
-            faults += [] if renamed else [f"{name} has another default"]
-    new = [name for name in defaults if name not in (*old_names, "*", "**")]
-    return faults + [f"{name} is required" for name in new if defaults[name] is None]
+        elif default is not None and defaults[name] != default:
+            faults.append(f"{name} {'has another default' if defaults[name] else 'is required'}")
+    known = {"*", "**", *(name for name, *_ in then)}
+    new = [name for name, default in defaults.items() if name not in known and default is None]
+    return faults + [f"{name} is required" for name in new]
 
 
 @pytest.mark.parametrize(
@@ -67,7 +90,7 @@ def breaks(then, now):
         ([["a", True, None]], "b is gone"),
         ([["b", True, "1"], ["a", True, None]], "a has moved"),
         ([["a", True, None], ["b", False, "1"]], "b has moved"),
-        ([["a", True, None], ["c", True, "2"], ["b", True, "1"]], "c stands before b"),
+        ([["a", True, None], ["c", True, "2"], ["b", True, "1"]], "b has moved"),
         ([["a", True, None], ["b", True, "2"]], "b has another default"),
         ([["a", True, None], ["b", True, "1"], ["c", False, None]], "c is required"),
     ],
@@ -76,24 +99,22 @@ def test_each_kind_of_break_is_seen(now, fault):
     assert fault in breaks([["a", True, None], ["b", True, "1"]], now)
 
 
-@each_release
-def test_every_released_call_still_binds(release, today):
-    then, now = json.loads((release / "interface.json").read_text()), today["signatures"]
+def test_every_released_call_still_binds(today):
+    now = today["signatures"]
     faults = {
-        name: breaks(arguments, now[name]) if name in now else ["gone"]
-        for name, arguments in then["signatures"].items()
+        name.removeprefix("exceedance."): breaks(arguments, now[name]) if name in now else ["gone"]
+        for name, arguments in RELEASED["signatures"].items()
     }
     assert {name: found for name, found in faults.items() if found} == BREAKS
 
 
-@each_release
 @pytest.mark.parametrize("part", ["flags", "keys"])
-def test_flags_and_study_keys_keep_their_names_and_defaults(release, today, part):
-    then = json.loads((release / "interface.json").read_text())[part]
-    # A regression's two main priors now depend on its link and on how many inputs it has.
-    own = r"\w+(GLM|Regression): priors\.(intercept|coefficient)"
-    then = {key: "None" if re.fullmatch(own, key) else value for key, value in then.items()}
-    assert {key: today[part].get(key, "gone") for key in then} == then
+def test_flags_and_study_keys_keep_their_names_and_defaults(today, part):
+    assert RELEASED[part].keys() <= today[part].keys()
+    then = {
+        key: value for key, value in RELEASED[part].items() if not re.fullmatch(OTHER_PRIORS, key)
+    }
+    assert {key: today[part][key] for key in then} == then
 
 
 @pytest.mark.parametrize("name", FIT_OPTIONS)
@@ -105,18 +126,16 @@ def test_fit_knows_every_released_option(name):
     assert set(FIT_OPTIONS[name]) <= set(offered)
 
 
-@each_release
 @pytest.mark.parametrize("name", [name for name in CASES if "forecaster" not in name])
-def test_stored_fits_predict_what_they_did(release, name):
-    then, now = json.loads((release / "predictions.json").read_text())[name], predictions(name)
+def test_stored_fits_predict_what_they_did(name):
+    then, now = PREDICTED[name], predictions(name)
     for key, figures in then.items():
         assert now[key] == pytest.approx(figures, rel=1e-4, abs=1e-7), key
 
 
-@each_release
-def test_a_stored_forecaster_predicts_nearly_what_it_did(release):
+def test_a_stored_forecaster_predicts_nearly_what_it_did():
     """Its paths were no draws of its model, which has been mended, so the numbers differ."""
-    then = json.loads((release / "predictions.json").read_text())["forecaster"]
+    then = PREDICTED["forecaster"]
     now = predictions("forecaster")
     assert now["summary"] == pytest.approx(then["summary"], rel=1e-4)
     assert {key: v[:-4] for key, v in now.items()} == {key: v[:-4] for key, v in then.items()}

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.arguments import either
 from exceedance.core.errors import ExceedanceError, require_choice, require_count
 from exceedance.monitoring.daily.statistic import daily_values
 from exceedance.monitoring.gaps import measured_only
@@ -220,7 +219,7 @@ class ForecastRisk:
 
 
 def forecast_risk(
-    data: xr.Dataset | None = None,
+    data: xr.Dataset,
     *,
     observed: NetworkLike,
     rules: RulesLike | None = None,
@@ -232,7 +231,6 @@ def forecast_risk(
     hours: int | None = None,
     fans: bool = True,
     index: IndexLike | None = None,
-    paths: xr.Dataset | None = None,
 ) -> ForecastRisk:
     """The probability of each phase and exceedance by region, in each hour and whole day.
 
@@ -268,8 +266,6 @@ def forecast_risk(
     index : str, Path or dict, optional
         An index, as in `air_quality_index`, whose bands are forecast too. If the paths begin with
         tomorrow, the day before has its measured band.
-    paths : optional
-        Another name for `data`.
 
     Returns
     -------
@@ -286,7 +282,6 @@ def forecast_risk(
     >>> list(risk.on_day().columns)
     ['CE', 'NE', 'SW', 'Anywhere']
     """
-    paths = either(data=data, paths=paths)
     if rules is None and standard is None:
         raise ExceedanceError("Name alert rules, a standard, or both.")
     rules = None if rules is None else AlertRules.load(rules)
@@ -297,7 +292,7 @@ def forecast_risk(
     for name, count, least in (("seed", seed, 0), ("hours", hours, 1)):
         if count is not None:
             require_count(name, count, least)
-    given = Source(paths, observed)
+    given = Source(data, observed)
     given.require_joint("A forecast's risk")
     step = _step_of(given, hours)
     start, last = times_of(given.data)[:hours][[0, -1]]

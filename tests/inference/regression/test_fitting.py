@@ -143,7 +143,7 @@ def test_selection_drops_noise_and_keeps_groups_together():
         weekend=days.index.day_of_week > 4, pm10=days["pm10"] * np.exp(0.3 * np.sin(angle))
     )
     terms = [*INPUTS, "noise", "wind_sin", "wind_cos", "weekend", "sunday"]
-    chosen = ex.select_terms(ex.GammaGLM(target="pm10", covariates=terms), days, level=0.01)
+    chosen = ex.select_terms(ex.GammaGLM(target="pm10", covariates=terms), days, alpha=0.01)
     assert chosen.model.covariates == [*INPUTS, "wind_sin", "wind_cos"]
     assert chosen.full.summary().loc["wind_cos", "p_value"] > 0.05
     assert chosen.test["df"] == 3
