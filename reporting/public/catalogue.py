@@ -76,7 +76,7 @@ def own_catalogue(text: str, source: str) -> Catalog:
         )
     for message in list(catalogue)[1:]:
         if message.fuzzy or not all(form.strip() for form in _forms(message.string)):
-            catalogue.delete(message.id, message.context)  # type: ignore[arg-type]
+            catalogue.delete(message.id, message.context)
         else:
             _require_placeholders(message, source)
     if shipped(catalogue.locale) is None:
