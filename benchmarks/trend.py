@@ -1,12 +1,13 @@
 """Skill and speed of `WeatherAdjustedTrend`, at Marylebone Road and in Madrid.
 
     python benchmarks/trend.py london fortnights london-windows madrid madrid-windows
-    python benchmarks/trend.py no2 pm10 pm25 o3 seeds growth
+    python benchmarks/trend.py no2 pm10 pm25 o3 short seeds growth
     python benchmarks/trend.py release FOLDER
 
 Name any of them. `london` and `madrid` time a default fit, and the pollutants project Madrid's
-annual means. `seeds` fits the two examples with five seeds. `release` sets the fits' processor
-times beside those of an earlier release, which is installed in FOLDER.
+annual means. `short` projects from two years, in every network. `seeds` fits the two examples with
+five seeds. `release` sets the fits' processor times beside those of an earlier release, which is
+installed in FOLDER.
 """
 
 import os
@@ -23,6 +24,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from measure import Scorecard, data_folder, peak_gb, timed
+from outlook import read as read_city
 from sklearn.ensemble import RandomForestRegressor
 
 import exceedance as ex
@@ -34,6 +36,16 @@ WEATHER = ["wind_speed", "wind_direction", "temperature", "humidity", "cl"]
 LONDON = ex.WeatherAdjustedTrend("no2", covariates=WEATHER, country="GB")
 MADRID = ex.WeatherAdjustedTrend("no2", country="ES-MD")
 LAST_YEAR = 2023  # the last whole one in Madrid
+# The last years of two-year records. Madrid's do not overlap.
+SHORT = {
+    "Madrid": range(2004, LAST_YEAR, 2),
+    "London": range(2001, 2016),
+    "Mexico City": [2016],
+    "Beijing": [2014, 2015],
+    "Berlin": [2021, 2022],
+    "Netherlands": [2018],
+    "Pittsburgh": [2018],
+}
 QUICK = {"seed": 1, "chains": 2, "draws": 400}
 
 
@@ -209,14 +221,15 @@ def growth(card: Scorecard) -> None:
     card.add("ten times the days", seconds[1] / seconds[0], "times", at_most=12)
 
 
-def projected_years(pollutant: str, origin: int, levels: tuple[int, ...]) -> list[dict[str, Any]]:
-    """From at most ten years, a row for each station with a mean at the origin and at a lead."""
-    network, rows = read_madrid(pollutant), []
-    past = network.sel(time=slice(str(origin - 9), str(origin)))
-    fit = ex.fit(
-        MADRID.replace(pollutant=pollutant), past, seed=origin, chains=2, draws=100, tune=60
-    )
-    leads = [ahead for ahead in (1, 3, 5) if origin + ahead <= LAST_YEAR]
+def projected_years(
+    model: Any, network: xr.Dataset, origin: int, years: int, levels: tuple[int, ...] = ()
+) -> list[dict[str, Any]]:
+    """From at most so many years, a row for each station with a mean at the origin and a lead."""
+    pollutant, rows = model.pollutant, []
+    past = network.sel(time=slice(str(origin - years + 1), str(origin)))
+    fit = ex.fit(model, past, seed=origin, chains=2, draws=100, tune=60)
+    end = min(network.indexes["time"][-1].year, LAST_YEAR)
+    leads = [ahead for ahead in (1, 3, 5) if origin + ahead <= end]
     paths = fit.forecast(past, until=str(origin + leads[-1]), seed=origin)[pollutant]
     for station, ahead in product(fit.stations, leads):
         last, true = (
@@ -247,8 +260,9 @@ def holds(draws: np.ndarray, true: float) -> float:
 def projections(card: Scorecard, pollutant: str = "no2") -> None:
     """From the end of each year from 2008 on. Madrid's values are whole numbers."""
     levels = {"no2": (50, 80), "pm10": (50,), "pm25": (25,), "o3": (100,)}[pollutant]
+    project = partial(projected_years, MADRID.replace(pollutant=pollutant), read_madrid(pollutant))
     found = pd.DataFrame(
-        row for year in range(2008, LAST_YEAR) for row in projected_years(pollutant, year, levels)
+        row for year in range(2008, LAST_YEAR) for row in project(year, 10, levels)
     )
     for ahead, mean in found.groupby("ahead").mean().iterrows():
         name, most = f"{pollutant}, {ahead} year(s) ahead", (1 if ahead == 1 else 0.9)
@@ -265,11 +279,27 @@ def projections(card: Scorecard, pollutant: str = "no2") -> None:
         )
 
 
+def short(card: Scorecard) -> None:
+    rows = []
+    for city, origins in SHORT.items():
+        network = read_city(city)
+        for name in sorted({"no2", "pm10", "pm25", "o3", "so2", "co"} & set(network)):
+            model, days = ex.WeatherAdjustedTrend(name), pollutant_by_day(network, name, None)
+            for origin in origins:
+                found = projected_years(model, days.to_dataset(), origin, 2)
+                rows += [row | {"city": city, "pollutant": name} for row in found]
+    means = pd.DataFrame(rows).groupby(["city", "ahead", "pollutant"]).mean()
+    means["ratio"] = np.log(means["error"] / means["last year"])
+    print(np.exp(means["ratio"]).unstack().round(2), file=sys.stderr)
+    for (city, ahead), mean in means.groupby(["city", "ahead"]).mean().iterrows():
+        name = f"{city}, {ahead} year(s) ahead"
+        card.add(f"{name}: error over the last year's", np.exp(mean["ratio"]), at_most=1)
+        card.add(f"{name}: 90% coverage", mean["covered"], "%")
+
+
 if __name__ == "__main__":
-    stages = {
-        stage.__name__.replace("_", "-"): stage
-        for stage in (london, fortnights, london_windows, madrid, madrid_windows, seeds, growth)
-    }
+    plain = london, fortnights, london_windows, madrid, madrid_windows, short, seeds, growth
+    stages = {stage.__name__.replace("_", "-"): stage for stage in plain}
     stages |= {name: partial(projections, pollutant=name) for name in ("no2", "pm10", "pm25", "o3")}
     asked = sys.argv[1:]
     if len(asked) == 2 and asked[0] == "release":

@@ -14,13 +14,7 @@ from exceedance.core.errors import ExceedanceError, listing, require_count, warn
 from exceedance.inference.forecasting.request import forecast_times
 from exceedance.models.draws import resolve_seed, stream
 from exceedance.models.labels import labelled_draws
-from exceedance.models.outlook.levels import (
-    MOST_YEARS,
-    USUAL_SLOPE,
-    YEAR,
-    coming_means,
-    network_shocks,
-)
+from exceedance.models.outlook.levels import MOST_YEARS, YEAR, coming_means, network_shocks
 from exceedance.models.outlook.months import MonthPool
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import (
@@ -30,6 +24,7 @@ from exceedance.monitoring.network import (
     station_values,
     step_of_network,
 )
+from exceedance.monitoring.quantities import usual_slope
 from exceedance.monitoring.standards import Standard, StandardLike
 from exceedance.monitoring.timeaxis import DAY, times_of
 from exceedance.posterior.law.compliance import Compliance, compliance
@@ -147,7 +142,7 @@ def year_paths(network: xr.Dataset, start: Any, draws: int, seed: int) -> xr.Dat
     paths = {}
     for name, pool in pools.items():
         shared = dask.delayed(pool, traverse=False)
-        slope = 0 if name == "o3" else USUAL_SLOPE
+        slope = usual_slope(name, peaks=name == "o3")
         means = coming_means(pool.daily, slope, shocks[name], stream(seed, name))
         batches = [
             da.from_delayed(batch(shared, own, seed, number, kept), shape, np.float32)

@@ -53,6 +53,17 @@ def assumed_units(name: object) -> str:
     return "µg/m³" if name in PARTICLES else UNKNOWN_UNITS
 
 
+def usual_slope(name: str, peaks: bool) -> float:
+    """The yearly change that is expected of a pollutant before any data.
+
+    Where emissions are regulated they fall. With less NO to consume it, a city's mean ozone then
+    rises, though its `peaks` need not.
+    """
+    if name == "o3":
+        return 0 if peaks else 0.01
+    return -0.02 if name in (*POLLUTANTS, "benzene") else 0
+
+
 # Held on the first day of each month. Only trends and annual means are made of these.
 MONTHLY_MEAN = "monthly mean"
 

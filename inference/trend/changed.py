@@ -84,7 +84,9 @@ def _other_laws(
         if not np.ndim(covariance):  # it has none of the scales
             found.append(name)
         elif name in densities:
-            law = multivariate_normal(cov=covariance, allow_singular=True)
+            law = multivariate_normal(
+                model._mean(name, learnt, values), covariance, allow_singular=True
+            )
             if not np.isclose(densities[name].item(), np.sum(law.logpdf(values[name]))):
                 found.append(name)
     return found

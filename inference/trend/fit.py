@@ -329,6 +329,11 @@ class TrendFit(Fit):
         for station, months in self.training.off_season.items():
             logs[:, times.month.isin(months), self.stations.index(station)] = np.nan
         caveats = [EXTRAPOLATED]
+        if (usual := self.training.usual_slope) and "slope_sd" in self._draws.parameters:
+            caveats.append(
+                f"The shorter the record, the more its trend leans on a usual change of "
+                f"{100 * usual:+.3g}% a year."
+            )
         if change_per_year:
             caveats.append(f"A further change of {100 * change_per_year:+.3g}% a year is assumed.")
         if further := self._changes.further:

@@ -15,7 +15,6 @@ from exceedance.models.trend.errors import MEMORY_PRIOR, lags, split
 from exceedance.models.trend.model import (
     KNOTS_PER_YEAR,
     NOISE_PRIOR,
-    SCALES,
     Parameters,
     WeatherAdjustedTrend,
     of_network,
@@ -40,8 +39,7 @@ class Marginal:
     def __init__(self, model: WeatherAdjustedTrend, design: TrendDesign) -> None:
         learnt = design.training
         self.model, self.learnt = model, learnt
-        self.priors = {name: SCALES[name] for name in of_network(SCALES, learnt)}
-        self.priors["noise_sd"] = NOISE_PRIOR
+        self.priors = model._scales(learnt) | {"noise_sd": NOISE_PRIOR}
         self.owners = of_network(["", "own_"], learnt)
         self.knots = {name: learnt.knots(count) for name, count in KNOTS_PER_YEAR.items()}
         self.shapes = model._linear_shapes(learnt)
@@ -52,7 +50,11 @@ class Marginal:
             if name in self.places:
                 self.fixed_precision[self.places[name]] = sd**-2
         self.readings = np.count_nonzero(~np.isnan(design.measured))
-        self.products = _cross_products(design, *self._columns(design))
+        # The level's prior mean is taken from the data, and added to its draws.
+        self.usual = model._mean("level", learnt, self.priors)
+        x = model._regressors(design, times := learnt.with_lead(design.times))
+        logs = design.logs(times) - learnt.centre - x["level"] @ self.usual[:, None]
+        self.products = _cross_products(design, logs, *self._columns(x))
 
     @property
     def start(self) -> np.ndarray:
@@ -94,6 +96,7 @@ class Marginal:
         noise = np.zeros((self.size, count))
         noise[:-1] = root[-1, :-1, None] + rng.standard_normal((self.size - 1, count))
         drawn = solve_triangular(root, noise, lower=True, trans="T", check_finite=False)
+        drawn[self.places["level"]] += self.usual[:, None]
         given = {name: np.repeat(value[None], count, axis=0) for name, value in p.items()}
         return given | self._by_name(drawn[:-1].T)
 
@@ -120,9 +123,8 @@ class Marginal:
             precision[at[:, :, None], at[:, None]] += lapack.dpotri(root, lower=True)[0]
         return _cholesky(precision), log_determinant
 
-    def _columns(self, design: TrendDesign) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _columns(self, x: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The regressors, and for each linear parameter its own one and its weight by station."""
-        x = self.model._regressors(design, self.learnt.with_lead(design.times))
         firsts = dict(zip(x, np.cumsum([0, *(each.shape[1] for each in x.values())]), strict=False))
         columns, weights = [], []
         for name, shape in self.shapes.items():
@@ -142,11 +144,11 @@ def _cholesky(matrix: np.ndarray) -> np.ndarray:
 
 
 def _cross_products(
-    design: TrendDesign, regressors: np.ndarray, columns: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
+    design: TrendDesign, logs: np.ndarray,
+    regressors: np.ndarray, columns: np.ndarray, weights: np.ndarray,
+) -> np.ndarray:  # fmt: skip
     """For each of `_PAIRS` a packed triangle, over the linear parameters and then the data."""
     learnt, size = design.training, len(columns) + 1
-    logs = design.logs(learnt.with_lead(design.times)) - learnt.centre
     shared_sd, own_sd = design.spreads(design.times)
     lead = learnt.window + 1
     length = int(np.clip(_BLOCK_VALUES // weights.size, learnt.window, _BLOCK_ROWS))

@@ -65,7 +65,6 @@ _NETWORK = _Prior(
 _STATION = _Prior(
     0.04, 0.07, memories=(0.3, 0.7), seasons=(0.025, 0.08), season_change=0, slope_sd=0.01
 )
-USUAL_SLOPE = -0.02
 
 
 def month_of(days_ahead: np.ndarray) -> np.ndarray:

@@ -26,13 +26,15 @@ from exceedance.monitoring.timeaxis import Period, times_of, within
 KNOTS_PER_YEAR = {"level": 4, "own_level": 1}
 # The log-normal priors of Equation 2's scales: each one's median, and the sd of its log.
 SCALES = {
-    "drift": (0.085, 0.6),
-    "slope_sd": (0.035, 0.2),
+    "drift": (0.06, 0.8),
+    "slope_sd": (0.025, 0.5),
     "passing_sd": (0.04, 0.5),
     "own_drift": (0.02, 1.0),
     "own_slope_sd": (0.01, 0.5),
     "own_passing_sd": (0.03, 1.0),
 }
+# Much of ozone is the hemisphere's background, which changes slowly.
+_OZONE_SCALES = SCALES | {"slope_sd": (0.0125, 0.5)}
 NOISE_PRIOR = 0.25, 1.0
 MEMORIES = ("memory", "own_memory")
 LAGS = ("day", "month", "none")
@@ -72,8 +74,9 @@ class WeatherAdjustedTrend(Model):
 
         level = ∫ slope dt + drift W + passing                                               (2)
 
-    The slope is an autoregression with memory `slope_years`. A station's W is a random walk. The
-    network's is pulled back, with a memory of one year, so that a few unusual years are not taken
+    The slope is an autoregression with memory `slope_years`. The network's is around `usual_slope`
+    in the fit's years, and afterwards all of it fades. A station's W is a random walk. The
+    network's is pulled back, with a memory of two years, so that a few unusual years are not taken
     for a lasting change. The passing part is independent at each knot. The network's, a season
     whose weather is not explained, is no part of the trend.
 
@@ -104,6 +107,10 @@ class WeatherAdjustedTrend(Model):
         An ISO 3166 code, for its public holidays.
     slope_years : float
         How long a slope lasts: after so many years, 37% of it is expected to be left.
+    usual_slope : float, optional
+        The yearly change that is expected before any data, on which a short record leans. By
+        default it is -0.02 for particles, nitrogen oxides, SO₂, CO and benzene, 0.01 for the mean
+        of ozone, and 0 for its maxima and anything else.
 
     References
     ----------
@@ -125,6 +132,7 @@ class WeatherAdjustedTrend(Model):
     interventions: dict[str, Intervention] = Field(default_factory=dict)
     country: str | None = None
     slope_years: Annotated[float, Field(ge=1, le=100)] = 10.0
+    usual_slope: Annotated[float, Field(ge=-0.3, le=0.3)] | None = None
 
     training_type = TrendTraining
     # With other priors, NUTS samples the graph. Nothing else depends on them.
@@ -146,11 +154,15 @@ class WeatherAdjustedTrend(Model):
         """
         import pymc as pm
 
-        scales = SCALES if learnt.drift_years else _SCALES_IN_FORMAT_2
         return {
-            name: pm.LogNormal(name, np.log(scales[name][0]), scales[name][1])
-            for name in of_network(scales, learnt)
+            name: pm.LogNormal(name, np.log(median), log_sd)
+            for name, (median, log_sd) in self._scales(learnt).items()
         }
+
+    def _scales(self, learnt: TrendTraining) -> dict[str, tuple[float, float]]:
+        scales = _OZONE_SCALES if self.pollutant == "o3" else SCALES
+        scales = scales if learnt.drift_years else _SCALES_IN_FORMAT_2
+        return {name: scales[name] for name in of_network(scales, learnt)}
 
     def _parameters(self, learnt: TrendTraining) -> Parameters:
         import pymc as pm
@@ -158,7 +170,8 @@ class WeatherAdjustedTrend(Model):
         p, sds = dict(self.priors(learnt)), self._coefficient_sds(learnt)
         for name in self._linear_shapes(learnt):
             if name in KNOTS_PER_YEAR:
-                p[name] = pm.MvNormal(name, 0, self._covariance(name, learnt, p), dims=LINEAR[name])
+                law = self._mean(name, learnt, p), self._covariance(name, learnt, p)
+                p[name] = pm.MvNormal(name, *law, dims=LINEAR[name])
             else:
                 p[name] = pm.Normal(name, 0, sds[name], dims=LINEAR[name])
         p["noise_sd"] = pm.LogNormal("noise_sd", np.log(NOISE_PRIOR[0]), NOISE_PRIOR[1])
@@ -178,6 +191,16 @@ class WeatherAdjustedTrend(Model):
         # The finer a wave or curve, the less it is expected to matter.
         order = [int(name[-1]) if name[-1].isdigit() else 1 for name in self._term_names(learnt)]
         return {"beta": 0.3 / np.array(order), "effect": 1.0, "own_beta": 0.1, "own_effect": 0.3}
+
+    def _mean(
+        self, name: str, learnt: TrendTraining, p: Parameters, years: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Of Equation 2, at a level's knots or at other `years`. It is zero without a slope."""
+        knots, m = learnt.knots(KNOTS_PER_YEAR[name]), self.slope_years
+        t = knots if years is None else years
+        slope = np.log1p(learnt.usual_slope) if name == "level" and "slope_sd" in p else 0
+        ahead = np.maximum(t - knots[-1], 0)
+        return slope * (t - ahead - knots[-1] / 2 - m * np.expm1(-ahead / m))
 
     def _covariance(
         self, name: str, learnt: TrendTraining, p: Parameters, years: np.ndarray | None = None
@@ -270,6 +293,8 @@ class WeatherAdjustedTrend(Model):
         network = network.isel(time=within(times_of(network), period))
         values = designing.pollutant_by_day(network, name, self.statistic)
         training, notes, doubts = learn(network, values, self.covariates, self.interventions)
+        if self.usual_slope is not None:
+            training = training.replace(usual_slope=self.usual_slope)
         days = designing.fitted_days(training, network, name)
         days = days.sel(time=slice(training.first, training.last))
         design = TrendDesign(training, name, days, times_of(days), notes + doubts, doubts)

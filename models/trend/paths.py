@@ -79,7 +79,8 @@ class TrendDraws:
             own = p["passing_sd"] ** 2 * np.eye(len(p["level"]))
             gain = np.linalg.solve(self._covariance("level", p), own)
             root = np.linalg.cholesky(own - gain @ own + _JITTER * np.eye(len(own)))
-            found.append(gain @ p["level"] + root @ rng.standard_normal(len(own)))
+            departure = p["level"] - self.model._mean("level", self.design.training, p)
+            found.append(gain @ departure + root @ rng.standard_normal(len(own)))
         return np.array(found)
 
     def _covariance(self, name: str, p: Parameters, knots: np.ndarray | None = None) -> np.ndarray:
@@ -155,10 +156,13 @@ class TrendDraws:
             count = len(np.atleast_2d(self.parameters[name][0]))
             half = rng.standard_normal((-(-len(self) // 2), more, count))
             steps = np.stack([half, -half], axis=1).reshape(2 * len(half), more, count)
+            mean = self.model._mean(name, learnt, self.parameters, knots)[:, None]
             for p, step in zip(self._each(), steps, strict=False):
                 root = np.linalg.cholesky(self._covariance(name, p, knots))
-                past = np.linalg.solve(root[:known, :known], np.atleast_2d(p[name]).T)
-                series.append(root @ np.r_[past, step])
+                past = np.linalg.solve(
+                    root[:known, :known], np.atleast_2d(p[name]).T - mean[:known]
+                )
+                series.append(mean + root @ np.r_[past, step])
             if name == "level":
                 found.append((knots, learnt.centre + np.array(series)))
             else:

@@ -15,7 +15,7 @@ from exceedance.models.trend.errors import ErrorScaling
 from exceedance.models.trend.interventions import Intervention, treated_stations
 from exceedance.models.trend.weather import WeatherInput
 from exceedance.monitoring.network import station_regions
-from exceedance.monitoring.quantities import MONTHLY_MEAN, label
+from exceedance.monitoring.quantities import MONTHLY_MEAN, label, usual_slope
 from exceedance.monitoring.timeaxis import DAY, times_of
 
 YEAR = 365.25 * DAY
@@ -25,7 +25,7 @@ BRIEF = (
     "stations, but give no slope and no projection."
 )
 MOST_STATIONS = 200
-_DRIFT_YEARS = 1
+_DRIFT_YEARS = 2
 _LEAST_DAYS = 28
 _STRAY_SHARE = 0.25
 # Under a log, a reading near zero would outweigh a month of others.
@@ -51,6 +51,7 @@ class TrendTraining(Spec):
     off_season: dict[str, list[int]] = Field(default_factory=dict)  # months without measuring
     brief: bool = False  # too short to tell the seasons, so that it serves only for effects
     drift_years: float | None = None  # in a fit of format 2, no part of a level is pulled back
+    usual_slope: float = 0
     scaling: ErrorScaling | None = None  # which is learnt last
 
     @property
@@ -166,6 +167,7 @@ def learn(
         off_season=off_season,
         brief=brief,
         drift_years=_DRIFT_YEARS,
+        usual_slope=usual_slope(str(values.name), peaks="maximum" in values.attrs["statistic"]),
     )
     return training, notes + ([] if covariates else [UNADJUSTED]), doubts + edges
 

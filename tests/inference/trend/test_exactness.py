@@ -52,7 +52,7 @@ def test_the_density_is_that_of_the_equations_day_by_day(stations):
         own.append(np.nan_to_num(row - loading * shared[-1]))
 
 
-@pytest.mark.parametrize(("own", "pull"), [("", 1), ("own_", 0)])
+@pytest.mark.parametrize(("own", "pull"), [("", 0.5), ("own_", 0)])
 def test_the_levels_covariance_is_that_of_a_walk_with_a_fading_slope(own, pull):
     rng, step, count = np.random.default_rng(1), 0.02, 20_000
     kept, path = np.exp(-step / MODEL.slope_years), []
@@ -113,6 +113,35 @@ def test_a_steady_fall_goes_on_and_fades_and_a_scenario_adds_to_it():
     assert fallen == pytest.approx(-0.05 * 10 * (1 - np.exp(-1)), abs=0.06)
     np.testing.assert_allclose(more[:, :, -1] / plain[:, :, -1], 0.97**10, rtol=1e-3)
     assert "-3% a year" in more.attrs["caveat"]
+
+
+def test_the_usual_slope_fades_like_any_other():
+    data, model = years_of_days(days=731, stations=1), MODEL.replace(usual_slope=0.05)
+    data["no2"][:, 0] = 40 * 1.05 ** (np.arange(731) / 365.25)
+    level = np.log(1.05) * np.linspace(-1, 1, 9) * 365 / 365.25
+    fit = fit_at(model, data, level=level, beta=0, memory=[0, 0, 1], **STILL)
+    paths = fit.forecast(data, until="2026", draws=20, seed=1)["no2"]
+    risen = np.log(paths[:, :, -1] / paths[:, :, 0]).mean()
+    assert risen == pytest.approx(np.log(1.05) * 10 * (1 - np.exp(-1)), abs=0.005)
+    assert "usual change of +5% a year" in paths.attrs["caveat"]
+
+
+@pytest.mark.parametrize(
+    ("name", "statistic", "slope"),
+    [("so2", "mean", -0.02), ("o3", "mean", 0.01), ("o3", "maximum", 0), ("nh3", "mean", 0)],
+)
+def test_the_usual_slope_is_the_pollutants(name, statistic, slope):
+    data = years_of_days(days=400, stations=1).rename(no2=name)
+    data[name].attrs["statistic"] = f"daily {statistic}"
+    assert ex.WeatherAdjustedTrend(name).learn(data).usual_slope == slope
+
+
+def test_a_record_that_rises_overrules_the_usual_fall():
+    data = years_of_days(days=2192, stations=1, slope=0.04)
+    fit = ex.fit(MODEL.replace(covariates=["wind_speed"]), data, seed=1)
+    assert fit.slope()["mean"].item() == pytest.approx(0.04, abs=0.01)
+    means = fit.forecast(data, until="2025", seed=1)["no2"].groupby("time.year").mean()
+    assert (means.sel(year=2025) / means.sel(year=2021)).median() > 1.04
 
 
 @pytest.mark.parametrize("sign", [-1, 1])
