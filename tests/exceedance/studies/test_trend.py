@@ -106,7 +106,7 @@ def test_summers_give_a_trend_and_no_verdict_on_an_annual_mean(tmp_path, capsys)
 
 
 def test_a_few_months_with_controls_give_the_effect(tmp_path, capsys):
-    town = years_of_days().sel(time=slice("2016-02", "2016-08")).copy(deep=True)
+    town = years_of_days(seed=1).sel(time=slice("2016-02", "2016-08")).copy(deep=True)
     town["no2"].loc["2016-05":, "S0"] *= 0.7
     write_tidy_csv(town, tmp_path / "town.csv")
     zone = '{ start = 2016-05-01, stations = ["S0"] }'
