@@ -5,7 +5,7 @@ ArviZ and its loop over the entries would take as long as the sampling.
 """
 
 import numpy as np
-from scipy import fft
+import scipy  # which loads its subpackages only on use
 from scipy.special import ndtri
 
 _ENTRIES_AT_ONCE = 64
@@ -52,9 +52,9 @@ def _r_hat(values: np.ndarray) -> np.ndarray:
 def _effective_size(values: np.ndarray) -> np.ndarray:
     """By Geyer's initial monotone sequence."""
     length, size = values.shape[2], values[0].size
-    means, padded = values.mean(axis=2, keepdims=True), fft.next_fast_len(2 * length)
-    power = (np.abs(fft.rfft(values - means, padded)) ** 2).mean(axis=1)
-    covariance = fft.irfft(power, padded)[:, :length] / length
+    means, padded = values.mean(axis=2, keepdims=True), scipy.fft.next_fast_len(2 * length)
+    power = (np.abs(scipy.fft.rfft(values - means, padded)) ** 2).mean(axis=1)
+    covariance = scipy.fft.irfft(power, padded)[:, :length] / length
     variance = covariance[:, :1]
     rho = 1 - (variance * length / (length - 1) - covariance) / (variance + means.var(1, ddof=1))
     rho[:, 0] = 1

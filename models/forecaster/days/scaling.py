@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from exceedance.models.forecaster.days import imputation
 from exceedance.models.forecaster.days.terms import BASIS_FUNCTIONS, Terms
@@ -61,7 +60,8 @@ def inverse_size(values: np.ndarray, least: np.ndarray | float = 0) -> np.ndarra
 def _kernel(inputs: np.ndarray, landmarks: np.ndarray) -> np.ndarray:
     """A Gaussian kernel, whose length is the landmarks' typical distance from their centre."""
     length = np.square(landmarks).sum(axis=1).mean() or 1
-    return np.exp(-cdist(inputs, landmarks, "sqeuclidean") / (2 * length))
+    squares = np.square(inputs).sum(axis=1)[:, None] + np.square(landmarks).sum(axis=1)
+    return np.exp((inputs @ landmarks.T - squares / 2) / length)
 
 
 @dataclass(frozen=True)

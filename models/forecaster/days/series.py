@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import signal
 
 from exceedance.models.forecaster.inputs import ForecasterTraining, bounded, readings
 from exceedance.models.gap_filling import mean_present
@@ -30,7 +29,9 @@ def network_summaries(training: ForecasterTraining) -> list[str]:
 def usual(values: np.ndarray, half_life: float = HALF_LIFE) -> np.ndarray:
     """The exponentially weighted mean of the last WINDOW_DAYS rows that have a value."""
     known, decay = ~np.isnan(values), 0.5 ** (1 / half_life)
-    sums = signal.lfilter([1], [1, -decay], np.stack([np.where(known, values, 0), known]), axis=1)
+    sums = np.stack([np.where(known, values, 0), known]).astype(float)
+    for day in range(1, len(values)):  # importing scipy.signal would take longer than this loop
+        sums[:, day] += decay * sums[:, day - 1]
     sums[:, WINDOW_DAYS:] -= decay**WINDOW_DAYS * sums[:, :-WINDOW_DAYS]
     return sums[0] / np.where(sums[1] > decay**WINDOW_DAYS / 2, sums[1], np.nan)
 
