@@ -131,7 +131,6 @@ def _is_of_network(
 ) -> bool:
     """Whether the fit forecasts a network's paths, and not one station's next day."""
     from exceedance.inference.forecasting.fit import NetworkFit
-    from exceedance.inference.regression.fit import RegressionFit
 
     if isinstance(fit, NetworkFit):
         if threshold is not None:
@@ -143,6 +142,8 @@ def _is_of_network(
                 'study of kind = "forecast"), and give the file as --guidance.'
             )
         return True
+    from exceedance.inference.regression.fit import RegressionFit  # slow, with scipy.stats
+
     if not isinstance(fit, RegressionFit):
         raise ExceedanceError(
             f"A fit of {type(fit.model).__name__} does not forecast from files. Use the fit.nc of "

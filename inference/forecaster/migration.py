@@ -11,8 +11,8 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import scipy  # which loads its subpackages only on use
 import xarray as xr
-from scipy.ndimage import uniform_filter1d
 
 from exceedance.inference.fit import Groups
 from exceedance.inference.forecaster import fast_fit
@@ -96,7 +96,9 @@ def _with_earlier_days(
     signals, shift = series.signals[picks], np.empty((len(days), 24, len(training.signals)))
     for k, (first, stop) in enumerate(_SPANS):
         shift[:, first:stop] = (spans[:, k] - mean_present(signals[:, first:stop], 1))[:, None]
-    shift = np.where(np.isnan(shift), np.nan, uniform_filter1d(np.nan_to_num(shift), 3, axis=1))
+    shift = np.where(
+        np.isnan(shift), np.nan, scipy.ndimage.uniform_filter1d(np.nan_to_num(shift), 3, axis=1)
+    )
     roots = np.maximum(series.roots[picks] + shift[..., -len(series.powers) :, None], 0)
     return series.after(replace(series, days=days, roots=roots, signals=signals + shift))
 
