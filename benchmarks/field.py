@@ -8,7 +8,6 @@ FOLDER. `seeds` runs the map examples with five seeds, and `first-study` one wit
 """
 
 import os
-import subprocess
 import sys
 import tempfile
 import warnings
@@ -22,6 +21,7 @@ import pandas as pd
 import xarray as xr
 from forecaster import read_city
 from measure import Scorecard, data_folder, in_fresh_process, timed
+from release import compare
 
 import exceedance as ex
 from exceedance.monitoring.geography import chords_km, inverse_distance_weights
@@ -171,25 +171,17 @@ def scaling(card: Scorecard) -> None:
         card.add(f"ten times the days: {name}", long / short, "times", at_most=15)
 
 
-def fit_seconds(place: str) -> float:
-    """The processor time of a default fit, once its code is compiled."""
+def timed_case(place: str) -> tuple[Any, xr.Dataset]:
     if place == "Germany":
-        model, data = ex.SpaceTimeGP(pollutant="pm10"), read_daily("germany", "pm10.csv")
-    else:
-        model = ex.SpaceTimeGP(pollutant="o3", covariates=["xmaxtemp", "xwdsp", "xrh"])
-        data = read_daily("new-york", "ozone.csv", statistic=EIGHT_HOURS).drop_sel(station=LEFT_OUT)
-    ex.fit(model, data, seed=1, tune=5, draws=5, chains=1)
-    return timed(lambda: ex.fit(model, data, seed=1), process_time)[1]
+        return ex.SpaceTimeGP(pollutant="pm10"), read_daily("germany", "pm10.csv")
+    model = ex.SpaceTimeGP(pollutant="o3", covariates=["xmaxtemp", "xwdsp", "xrh"])
+    network = read_daily("new-york", "ozone.csv", statistic={"o3": EIGHT_HOURS})
+    return model, network.drop_sel(station=LEFT_OUT)
 
 
 def release(card: Scorecard, folder: str) -> None:
-    paths = os.pathsep.join([folder, str(Path(__file__).parent)])
-    for place in ("New York", "Germany"):
-        command = [sys.executable, "-P", "-c", f"import field; print(field.fit_seconds({place!r}))"]
-        before = float(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": paths}))
-        card.add(f"{place}: the release's fit", before, "s")
-        card.add(f"{place}: fit", now := fit_seconds(place), "s")
-        card.add(f"{place}: their ratio", now / before, at_most=0.25)
+    compare(card, folder, timed_case, "New York", times=10)
+    compare(card, folder, timed_case, "Germany", times=4)
 
 
 def example(name: str, seed: int) -> Any:

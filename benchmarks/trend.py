@@ -10,8 +10,6 @@ five seeds. `release` sets the fits' processor times beside those of an earlier 
 installed in FOLDER.
 """
 
-import os
-import subprocess
 import sys
 import warnings
 from functools import cache, partial
@@ -25,6 +23,7 @@ import pandas as pd
 import xarray as xr
 from measure import Scorecard, data_folder, peak_gb, timed
 from outlook import read as read_city
+from release import compare
 from sklearn.ensemble import RandomForestRegressor
 
 import exceedance as ex
@@ -179,22 +178,15 @@ def madrid_windows(card: Scorecard) -> None:
     quiet_windows(card, effects(MADRID, network, spans), "the forest", theirs)
 
 
-def fit_seconds(place: str) -> float:
-    """The processor time of a default fit, once any code is compiled."""
-    model = LONDON if place == "Marylebone Road" else MADRID
-    data = read_london() if model is LONDON else read_madrid().sel(time=slice("2010", "2019"))
-    ex.fit(model, data, seed=1, tune=5, draws=5, chains=1)
-    return timed(lambda: ex.fit(model, data, seed=1), process_time)[1]
+def timed_case(place: str) -> tuple[Any, xr.Dataset]:
+    if place == "Marylebone Road":
+        return LONDON, read_london()
+    return MADRID, read_madrid().sel(time=slice("2010", "2019"))
 
 
 def release(card: Scorecard, folder: str) -> None:
-    paths = os.pathsep.join([folder, str(Path(__file__).parent)])
     for place in ("Marylebone Road", "Madrid"):
-        command = [sys.executable, "-P", "-c", f"import trend; print(trend.fit_seconds({place!r}))"]
-        before = float(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": paths}))
-        card.add(f"{place}: the release's fit", before, "s")
-        card.add(f"{place}: fit", now := fit_seconds(place), "s")
-        card.add(f"{place}: their ratio", now / before, at_most=0.25)
+        compare(card, folder, timed_case, place, times=10)
 
 
 def seeds(card: Scorecard) -> None:
