@@ -13,7 +13,7 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError, held_warnings, listing, printable
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, step_of_network
-from exceedance.monitoring.quantities import POLLUTANTS
+from exceedance.monitoring.quantities import MONTHLY_MEAN, POLLUTANTS
 from exceedance.monitoring.reading import read
 from exceedance.monitoring.reading.notes import dropped_values
 from exceedance.monitoring.reading.sources import Paths
@@ -40,7 +40,7 @@ class Inspection:
     variables : pandas.DataFrame
         Each variable's units, statistic, number of values, capture, median and range.
     capture : pandas.DataFrame
-        Station by variable: the share of the whole period with a value.
+        Station by variable: the share of the whole period's hours, days or months with a value.
     dropped : pandas.DataFrame
         What the reader dropped: `variable`, `count` and `reason`.
     suspects : pandas.DataFrame
@@ -77,11 +77,13 @@ class Inspection:
             **{end: self.stations[end].dt.strftime(form) for end in ("first", "last")}
         )
         files = self.network.attrs.get("files", "").splitlines()
-        unit = "day" if step == DAY else "hour"
+        count, unit = len(times), "day" if step == DAY else "hour"
+        if (self.variables["statistic"] == MONTHLY_MEAN).all():
+            count, unit = times.to_period("M").nunique(), "month"
         others = [n for n in self.notes if n not in self.warnings and not dropped_values(n)]
         sections = {
             "Files": listing((Path(file).name for file in files), most=6),
-            "Period": f"{times[0]:{form}} to {times[-1]:{form}}: {len(times):,} {unit}s, each "
+            "Period": f"{times[0]:{form}} to {times[-1]:{form}}: {count:,} {unit}s, each "
             f"stamped at its start, in standard time ({zone or 'zone not known'})",
             "Warnings": "\n".join(f"- {text}" for text in self.warnings),
             "Variables": _show(
@@ -182,7 +184,7 @@ def inspect(data: Paths | NetworkLike, **read_options: Any) -> Inspection:
         stations=_stations(network, measured),
         variables=_variables(measured),
         capture=pd.DataFrame(
-            {n: v.notnull().mean("time").values for n, v in measured.items() if v.ndim == 2},
+            {n: _capture(v).values for n, v in measured.items() if v.ndim == 2},
             index=network.indexes["station"],
         ),
         dropped=pd.DataFrame(dropped, columns=["variable", "count", "reason"]),
@@ -193,6 +195,14 @@ def inspect(data: Paths | NetworkLike, **read_options: Any) -> Inspection:
         findings=findings_table(measured, faults.items()),
         doubts=findings_table(measured, doubted.items()),
     )
+
+
+def _capture(values: xr.DataArray) -> xr.DataArray:
+    """Each station's. A monthly mean stands on one day, and counts for its month."""
+    present = values.notnull()
+    if values.attrs["statistic"] == MONTHLY_MEAN:
+        present = present.resample(time="MS").any()
+    return present.mean("time") if "time" in present.dims else present
 
 
 def _percent(share: float) -> str:
@@ -228,7 +238,7 @@ def _variables(measured: xr.Dataset) -> pd.DataFrame:
             "units": array.attrs["units"],
             "statistic": array.attrs["statistic"],
             "values": values.count(),
-            "capture": values.count() / len(values),
+            "capture": float(_capture(array).mean()),
             "minimum": values.min(),
             "median": values.dropna().median(),
             "maximum": values.max(),

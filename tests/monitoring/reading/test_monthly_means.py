@@ -43,6 +43,15 @@ def test_monthly_means_are_read_when_asked_for(tmp_path, header, stamps):
     assert values.dropna("time").to_pandas().to_dict() == expected.to_dict()
 
 
+def test_capture_is_the_share_of_the_months(tmp_path):
+    path = written(tmp_path, "date,Hill NO2,Vale NO2", MONTHS.strftime("%F"))
+    path.write_text(path.read_text().replace(",33.5,", ",,"))
+    found = ex.inspect(path, **OPTIONS)
+    assert found.capture["no2"].to_dict() == {"Hill": 13 / 14, "Vale": 1}
+    assert found.variables.loc["no2", "capture"] == pytest.approx(27 / 28)
+    assert ": 14 months" in str(found)
+
+
 def test_the_refusal_names_the_option(tmp_path):
     with pytest.raises(ex.ExceedanceError, match='give statistic="monthly mean"'):
         ex.read(written(tmp_path, "date,no2,nox", MONTHS.strftime("%F")))
