@@ -35,6 +35,7 @@ class MapSummary:
     law: MapLaw
     places: xr.Dataset  # of the whole period, on station
     days: xr.Dataset  # on (time, station)
+    paths: int  # on which those two rest
     has_pattern: bool  # whether the places' levels can be told apart, over the period
     day_has_pattern: pd.Series
     totals: pd.Series  # by measure (places, area_km2, population) and region
@@ -107,6 +108,7 @@ def summarise_map(
         law=law,
         places=own.places,
         days=own.days,
+        paths=marginals.sizes["chain"] * marginals.sizes["draw"],
         has_pattern=bool(_stands_out(found["contrast"], own.places["level"], trusted)),
         day_has_pattern=_stands_out(
             found["contrast by day"], own.days["level"], trusted

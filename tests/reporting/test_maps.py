@@ -1,6 +1,9 @@
-"""What a map draws, read back from its pixels."""
+"""What a map draws, read back from its pixels, and which place it names."""
+
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from map_cases import feature, ring, write_features
@@ -11,6 +14,7 @@ from pyproj import Geod
 from exceedance.monitoring.places.boundaries import read_boundaries
 from exceedance.monitoring.places.grid import grid_within
 from exceedance.reporting.plots.maps import CHANCE, MapSheet
+from exceedance.reporting.sections.maps.answer import _highest
 
 
 @pytest.fixture(scope="module")
@@ -59,3 +63,22 @@ def test_the_scale_is_as_long_as_it_says(drawn):
     (label,) = (text.get_text() for text in ax.texts if text.get_text().endswith(" km"))
     metres = Geod(ellps="WGS84").line_length(*layout.plane.degrees(*bar.get_data()))
     assert metres / 1000 == pytest.approx(float(label.removesuffix(" km")), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("shares", "paths", "named"),
+    [
+        ([0.04, 0.035, 0.01], 400, ", and about as high at 2 places, such as A"),
+        ([0.035, 0.04, 0.01], 400, ", and about as high at 2 places, such as A"),
+        ([0.04, 0.035, 0.01], 40_000, ", at A"),
+        ([0.04, 0.035, 0.03], 400, ""),
+        ([1, 1, 0.99], 400, ", at 2 places, such as B"),
+    ],
+)
+def test_the_noise_of_a_share_of_paths_picks_no_place(shares, paths, named):
+    """Two standard errors of 4% of 400 paths are 2 points."""
+    places = pd.DataFrame({"station": [*"ABC"], "level": [30, 31, 20], "days": [9, 8, 2]})
+    places = places.assign(trusted=True, latitude=47, longitude=15)
+    summary = SimpleNamespace(places=places, has_pattern=True)
+    mapped = SimpleNamespace(summary=summary, places=places, layout=SimpleNamespace(grid=None))
+    assert _highest(mapped, pd.Series(shares), paths=paths) == (max(shares), named)

@@ -138,7 +138,7 @@ class MapStudy(GuidedStudy):
             maps_section(mapped),
             regions_section(mapped),
             tested_section(mapped, tested),
-            scope_section(mapped, analysis.draws, marginals.sizes["draw"], fitted.summary()),
+            scope_section(mapped, analysis.draws, fitted.summary()),
         ]
         own = own_files([self.from_fit, analysis.standard])
         about = {"title": self.title, "references": self.credit, "comment": kinds}

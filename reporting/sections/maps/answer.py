@@ -40,7 +40,7 @@ def answer_section(mapped: Mapped) -> Section:
             judged = f"{failed} ({standard.name}), which did not apply yet,"
         sentences.append(f"In {year} the air {judged} {_extent(mapped, rows)}.")
         # An expected area can be a sum of small chances, with no place likely to fail.
-        if top := _highest(mapped, mapped.places[f"noncompliance_{year}"]):
+        if top := _highest(mapped, mapped.places[f"noncompliance_{year}"], paths=summary.paths):
             sentences.append(f"The highest chance of that is {chance(top[0])}{top[1]}.")
         headlines += _headline(mapped, rows, f"where the air {failed} in {year}")
     if not mapped.by_day and not summary.has_pattern:
@@ -145,25 +145,33 @@ def _headline(mapped: Mapped, rows: pd.DataFrame, meaning: str) -> list[Headline
 
 
 def _highest(
-    mapped: Mapped, values: pd.Series, day: pd.Timestamp | None = None
+    mapped: Mapped, values: pd.Series, day: pd.Timestamp | None = None, paths: int | None = None
 ) -> tuple[float, str] | None:
-    """The highest of the trusted places' values, and ", near ..." if there is a pattern."""
+    """The highest of the trusted places' values, and ", near ..." if there is a pattern.
+
+    Shares of so many `paths` tie within two standard errors, or the seed would pick the place.
+    """
     summary, values = mapped.summary, values[mapped.places["trusted"]]
     if not (values >= _NEGLIGIBLE).any():
         return None
-    if not (summary.has_pattern if day is None else summary.day_has_pattern[day]):
-        return values.max(), ""
-    levels = summary.places["level"] if day is None else summary.days["level"].sel(time=day)
-    tied = values.index[values >= values.max() - _TIED]
-    place = mapped.places.loc[pd.Series(levels.values)[tied].idxmax()]
+    highest = values.max()
+    noise = 2 * np.sqrt(highest * (1 - highest) / paths) if paths else 0
+    tied = values.index[values >= highest - noise - _TIED]
+    flat = noise > 0 and len(tied) == len(values) > 1
+    if flat or not (summary.has_pattern if day is None else summary.day_has_pattern[day]):
+        return highest, ""
+    figures = summary.places if day is None else summary.days.sel(time=day)
+    deciding = figures["days" if noise and "days" in figures else "level"]  # both nearly exact
+    place = mapped.places.loc[pd.Series(deciding.values)[tied].idxmax()]
     north, east = place["latitude"], (place["longitude"] + 180) % 360 - 180
     latitude = f"{abs(north):.2f}° {'N' if north >= 0 else 'S'}"
     spot = f"{latitude}, {abs(east):.2f}° {'E' if east >= 0 else 'W'}"
     where = f"near {spot}" if mapped.layout.grid else f"at {place['station']}"
     where += f" in {place['region']}" if place.get("region") else ""
     if len(tied) > 1:
-        where = f"at {len(tied):,} places, such as {where.removeprefix('at ')}"
-    return values.max(), f", {where}"
+        about = "and about as high " if noise else ""
+        where = f"{about}at {len(tied):,} places, such as {where.removeprefix('at ')}"
+    return highest, f", {where}"
 
 
 def _trust(mapped: Mapped) -> str:

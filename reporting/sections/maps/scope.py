@@ -67,7 +67,7 @@ def tested_section(mapped: Mapped, tested: LeftOut) -> Section:
     return replace(section, blocks=[*(Text(note, "note") for note in notes), *section.blocks])
 
 
-def scope_section(mapped: Mapped, draws: int, paths: int, parameters: pd.DataFrame) -> Section:
+def scope_section(mapped: Mapped, draws: int, parameters: pd.DataFrame) -> Section:
     grid, count = mapped.layout.grid, len(mapped.places)
     facts = [
         f"There are {count:,} places, in cells of {grid.spacing_km:g} km on an equal-area "
@@ -75,9 +75,9 @@ def scope_section(mapped: Mapped, draws: int, paths: int, parameters: pd.DataFra
         if grid
         else f"The {count:,} places are those of the study's table.",
         "A place's value is what a monitor there would read, by SpaceTimeGP and given "
-        f"{mapped.stations.sizes['station']} monitors. The maps rest on {paths:,} paths that use "
-        "the same random numbers at every place, so that chance draws no pattern. The intervals of "
-        f"sums and maxima come from {draws:,} joint draws.",
+        f"{mapped.stations.sizes['station']} monitors. The maps rest on {mapped.summary.paths:,} "
+        "paths that use the same random numbers at every place, so that chance draws no pattern. "
+        f"The intervals of sums and maxima come from {draws:,} joint draws.",
         "A worst place is named only if a monitor at the highest place would read more than one at "
         "the lowest with a chance of 90% or more.",
         f"Remote ones apart, no monitor is more than {mapped.reach_km:.3g} km from its nearest "
