@@ -41,7 +41,7 @@ plugins:
 
 nav:
   - README.md
-  - Data and law: [docs/data.md, docs/screening.md, docs/standards.md, docs/patterns.md, docs/indices.md]
+  - Data and law: [docs/data.md, docs/screening.md, docs/compliance.md, docs/standards.md, docs/patterns.md, docs/indices.md]
   - Reports: [docs/studies.md, examples/README.md, docs/maps.md]
   - Every day: [docs/operation.md, docs/public-page.md, docs/guidance.md, docs/verification.md]
   - Models:
