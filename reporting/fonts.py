@@ -1,4 +1,4 @@
-"""Fonts for names in scripts that Matplotlib's own font lacks, such as Chinese."""
+"""Font fallback for names in scripts that Matplotlib's own font lacks, such as Chinese."""
 
 from functools import cache
 
@@ -6,35 +6,38 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-# Matplotlib's stand-in, which has a box for every character.
-_BOXES = "Last Resort"
+FALLBACK_FAMILIES = (
+    *("Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Zen Hei", "Droid Sans Fallback"),  # Linux
+    *("Noto Sans Thai", "Noto Sans Devanagari", "Noto Sans Bengali", "Noto Sans Tamil"),
+    *("Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Nirmala UI", "Leelawadee UI"),  # Windows
+    *("PingFang SC", "Hiragino Sans", "Apple SD Gothic Neo", "Arial Unicode MS"),  # macOS
+)
 
 
 @cache
-def _characters(file: str) -> frozenset[int]:
-    return frozenset(font_manager.get_font(file).get_charmap())
+def _characters(family: str) -> frozenset[str]:
+    file = font_manager.findfont(font_manager.FontProperties(family=[family]))
+    return frozenset(map(chr, font_manager.get_font(file).get_charmap()))
 
 
-@cache
-def _family(character: str) -> str | None:
-    """An installed font that has the character, plain ones first."""
-    fonts = sorted(
-        (font for font in font_manager.fontManager.ttflist if not font.name.startswith(_BOXES)),
-        key=lambda font: (font.style != "normal", font.weight != 400, "Sans" not in font.name),
-    )
-    return next((font.name for font in fonts if ord(character) in _characters(font.fname)), None)
-
-
-def lend_fonts(figure: Figure) -> bool:
-    """Give each text the installed fonts that it needs, and say whether those are enough."""
+def add_font_fallback(figure: Figure) -> bool:
+    """Add the fallback families to the texts that need them. Returns whether all can be drawn."""
     for ax in figure.axes:  # ticks get their texts only when asked
         ax.get_xticklabels(), ax.get_yticklabels()
-    enough = True
-    for text in figure.findobj(Text):
-        if (words := text.get_text()).isascii():
-            continue
-        own = _characters(font_manager.findfont(text.get_fontproperties()))
-        families = [_family(each) for each in words if ord(each) not in own and each.isprintable()]
-        text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *filter(None, families)])))
-        enough &= all(families)
-    return enough
+    texts = [text for text in figure.findobj(Text) if _lacks_glyphs(text)]
+    # Matplotlib logs a warning for each family that is not installed.
+    installed = sorted(
+        set(FALLBACK_FAMILIES).intersection(font_manager.get_font_names()),
+        key=FALLBACK_FAMILIES.index,
+    )
+    for text in texts:
+        text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *installed])))
+    return not any(map(_lacks_glyphs, texts))
+
+
+def _lacks_glyphs(text: Text) -> bool:
+    return any(
+        not any(character in _characters(family) for family in text.get_fontfamily())
+        for character in text.get_text()
+        if not character.isascii() and character.isprintable()
+    )

@@ -18,57 +18,53 @@ from matplotlib.figure import Figure
 from exceedance.core.errors import silenced
 from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
 from exceedance.posterior.draw_arrays import sample_dims
-from exceedance.reporting.fonts import lend_fonts
+from exceedance.reporting.fonts import add_font_fallback
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-)
-INK, GREY = "#1c2430", "#8a929c"
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS
+INK = "#1c2430"
+GREY = "#8a929c"
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 DASHES = ("-", "--", "-.", ":")
 # Inches. A narrow figure fits a phone, and two stand side by side on a desktop.
-NARROW, WIDE = 4.4, 9.0
+NARROW = 4.4
+WIDE = 9.0
 
-_has_fonts = ContextVar("has_fonts", default=False)
+_fallback_added = ContextVar("fallback_added", default=False)
 
 
 class Plot(Figure):
     """A Matplotlib figure that shows itself in a notebook, with names in any script."""
 
     def draw(self, renderer: Any) -> None:
-        if not _has_fonts.get():  # a user may have added text since the last draw
-            lend_fonts(self)
+        if not _fallback_added.get():  # a user may have added text since the last draw
+            add_font_fallback(self)
         super().draw(renderer)
 
     def _repr_png_(self) -> bytes | None:
-        with _fonts_lent(self) as enough:
-            return png(self, dpi=100) if enough else None
+        with _font_fallback(self) as drawable:
+            return png(self, dpi=100) if drawable else None
 
     def _repr_svg_(self) -> str | None:
-        with _fonts_lent(self) as enough:
-            return None if enough else svg(self).decode()
+        with _font_fallback(self) as drawable:
+            return None if drawable else svg(self).decode()
 
 
 @contextmanager
-def _fonts_lent(figure: Figure) -> Iterator[bool]:
-    """`lend_fonts` once for all the draws within, of which saving a figure makes two."""
-    token = _has_fonts.set(True)
+def _font_fallback(figure: Figure) -> Iterator[bool]:
+    """`add_font_fallback` once for all the draws within, of which saving a figure makes two."""
+    token = _fallback_added.set(True)
     try:
-        yield lend_fonts(figure)
+        yield add_font_fallback(figure)
     finally:
-        _has_fonts.reset(token)
+        _fallback_added.reset(token)
 
 
 def picture(figure: Figure, dpi: int) -> tuple[str, bytes]:
     """A media type and its content. Text that no font here can draw is left to the browser."""
-    with _fonts_lent(figure) as enough:
-        return ("image/png", png(figure, dpi)) if enough else ("image/svg+xml", svg(figure))
+    with _font_fallback(figure) as drawable:
+        return ("image/png", png(figure, dpi)) if drawable else ("image/svg+xml", svg(figure))
 
 
 def svg(figure: Figure) -> bytes:

@@ -5,6 +5,7 @@ import re
 import warnings
 
 import pytest
+from matplotlib import font_manager
 
 import exceedance as ex
 from exceedance.reporting import fonts, style
@@ -17,7 +18,7 @@ def figure_of(names):
 
 
 def test_an_installed_font_draws_what_the_usual_one_lacks():
-    if fonts._family("东") is None:
+    if not set(fonts.FALLBACK_FAMILIES) & set(font_manager.get_font_names()):
         reason = "no font for Chinese is installed"
         pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
     with warnings.catch_warnings(action="error"):  # Matplotlib warns of each box that it draws
@@ -27,7 +28,7 @@ def test_an_installed_font_draws_what_the_usual_one_lacks():
 
 
 def test_without_such_a_font_the_browser_gets_the_text(monkeypatch):
-    monkeypatch.setattr(fonts, "_family", lambda character: None)
+    monkeypatch.setattr(fonts, "FALLBACK_FAMILIES", ("No Such Font",))
     figures = [figure_of(["东城区", "<b>"]), figure_of(["Süd", "Центр"])]
     with warnings.catch_warnings(action="error"):
         page = render("Title", [Section("Section", [Pictures(figures, "Caption")])])
@@ -41,7 +42,7 @@ def test_without_such_a_font_the_browser_gets_the_text(monkeypatch):
 
 def test_a_picture_looks_for_fonts_once_and_a_later_draw_looks_again(monkeypatch):
     searched = []
-    monkeypatch.setattr(style, "lend_fonts", lambda figure: searched.append(figure) or True)
+    monkeypatch.setattr(style, "add_font_fallback", lambda figure: searched.append(figure) or True)
     figure, _ = style.panels()
     style.picture(figure, dpi=20)
     assert searched == [figure]
