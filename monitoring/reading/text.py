@@ -2,54 +2,77 @@
 
 import re
 
-from charset_normalizer import from_bytes
+import numpy as np
 
 from exceedance.core.errors import ExceedanceError
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.table import NoTableError
 
-_UNICODE = ["ascii", "utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be"]
-# Any more, such as cp850, big5 or gb18030, would be chosen for Western files with µg and °C.
-_ENCODINGS = [*_UNICODE, "cp1252", "cp1253", "iso8859_7", "cp1255", "cp1256", "cp874"]
-_ENCODINGS += ["cp1251", "koi8_r", "cp866", "iso8859_5", "mac_cyrillic"]
-_ENCODINGS += ["gb2312", "cp932", "euc_jp", "euc_kr"]
-_CLOSE = 0.05  # in the library's measure of garbling
-_LONE_RETURN = re.compile(rb"\r[^\n]")
+# A table has too few letters for more candidates. With cp1251, Coyoacán is read as Cyrillic, and
+# with gb18030, Peñón as Chinese.
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le"]
+_ENCODINGS += ["utf-32-be", "cp1252"]
+# No Western word has four characters in a row outside ASCII. A rule such as ———— repeats one.
+_GARBLED = re.compile(r"([^\x00-\x7f\xa0])(?!\1\1)[^\x00-\x7f\xa0]{3,}")
+_GIVE_ENCODING = (
+    'Give its encoding=, such as "cp1251" (Cyrillic), "gbk" (Chinese), "cp932" (Japanese) or '
+    '"cp949" (Korean).'
+)
 _PADDING_NULS = re.compile(rb'(?<=[^\x00])\x00{1,64}(?=[,;\t|"\r\n])')
 
 
 def as_utf8(name: str, content: bytes, encoding: str | None, notes: Notes) -> bytes:
-    """Text in any encoding as UTF-8, with a line feed at the end of every line."""
-    content = content.rstrip(b"\x1a")
-    if encoding is None:
-        # The library's usual threshold is for prose, and rejects tables for their punctuation.
-        matches = from_bytes(
-            content, steps=1, chunk_size=2**15, threshold=2, cp_isolation=_ENCODINGS
-        )
-        if not matches:
-            raise _not_text(name)
-        # Valid UTF-8 is no accident, though the library finds Łódź garbled. Ties go to cp1252.
-        best = min(sorted(matches, key=lambda match: "cp1252" not in match.could_be_from_charset))
-        best = next((match for match in matches if match.encoding == "utf_8"), best)
-        encoding = min(best.could_be_from_charset, key=_ENCODINGS.index)
-        if encoding not in _UNICODE:
-            text = f"not UTF-8, and read as {encoding}. If names look wrong, give encoding=."
-            close = sum(match.chaos < best.chaos + _CLOSE for match in matches) > 1
-            notes.add(name, text, serious=close and encoding != "cp1252")
-    try:
-        if encoding != "ascii" or not content.isascii():
-            content = content.decode(encoding).replace("\ufeff", "").encode()
-    except (UnicodeError, LookupError) as error:
-        raise ExceedanceError(
-            f"Cannot read {name} as {encoding} text: {error}. Give the right encoding=."
-        ) from None
-    content = content.rstrip(b"\x00\x1a")
-    if b"\x00" in content:
-        content = _PADDING_NULS.sub(b"", content)
+    """Text as UTF-8, with a line feed at the end of every line."""
+    content = content if encoding else _without_padding(content)
+    if encoding or not content.isascii() or b"\x00" in content:
+        text = _decode(name, content.rstrip(b"\x1a"), encoding, notes)
+        content = _without_padding(text.replace("\ufeff", "").encode())
     if b"\x00" in content:
         raise _not_text(name)
-    lone_returns = b"\r" in content and _LONE_RETURN.search(content)
-    return re.sub(rb"\r+\n?", b"\n", content) if lone_returns else content
+    return re.sub(rb"\r+\n?", b"\n", content) if _has_lone_returns(content) else content
+
+
+def _decode(name: str, content: bytes, given: str | None, notes: Notes) -> str:
+    encoding = given or _detect(content)
+    if encoding is None:
+        raise _not_text(name)
+    try:
+        text = content.decode(encoding)
+    except (UnicodeError, LookupError) as error:
+        raise ExceedanceError(
+            f"Cannot read {name} as {encoding} text: {error}. {_GIVE_ENCODING}"
+        ) from None
+    if encoding == "cp1252" and not given:
+        if garbled := _GARBLED.search(text):
+            raise ExceedanceError(
+                f"{name} is neither Unicode nor Western text: it would read {garbled[0][:20]!r}. "
+                + _GIVE_ENCODING
+            )
+        notes.add(name, "not UTF-8, and read as cp1252. If names look wrong, give encoding=.")
+    return text
+
+
+def _detect(content: bytes) -> str | None:
+    """The encoding, or None for binary data."""
+    import chardet
+
+    return chardet.detect(
+        content, max_bytes=len(content), include_encodings=_ENCODINGS, compat_names=False
+    )["encoding"]
+
+
+def _without_padding(content: bytes) -> bytes:
+    """Loggers pad cells and files with NULs. Where others remain, as in UTF-16, all are kept."""
+    stripped = content.rstrip(b"\x00\x1a")
+    if b"\x00" in stripped:
+        stripped = _PADDING_NULS.sub(b"", stripped)
+    return content if b"\x00" in stripped else stripped
+
+
+def _has_lone_returns(content: bytes) -> bool:
+    codes = np.frombuffer(content, np.uint8)
+    returns = np.flatnonzero(codes[:-1] == ord("\r"))
+    return bool((codes[returns + 1] != ord("\n")).any())
 
 
 def _not_text(name: str) -> NoTableError:

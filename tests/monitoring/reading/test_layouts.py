@@ -211,7 +211,7 @@ def test_an_archive_of_several_files(tmp_path):
     assert "terms.pdf: not read" in network.attrs["notes"]
 
 
-@pytest.mark.parametrize(("encoding", "name"), [("cp1251", "Центральная"), ("utf-16-le", "Süd")])
+@pytest.mark.parametrize(("encoding", "name"), [("utf-16-be", "Центральная"), ("utf-16-le", "Süd")])
 def test_encodings_without_a_mark(write, encoding, name):
     text = f"date;station;pm10\n2020-01-01;{name};1\n2020-01-02;{name};2\n"
     assert ex.read(write(text, encoding=encoding))["station"].item() == name

@@ -7,6 +7,10 @@ import pytest
 import exceedance as ex
 
 
+def table(header, name, rows):
+    return header + "\n" + "".join(f"2022-05-{13 + n % 9};{name};7\n" for n in range(rows))
+
+
 @pytest.mark.parametrize("rows", [2, 1500])
 @pytest.mark.parametrize(
     ("encoding", "header", "name"),
@@ -14,25 +18,60 @@ import exceedance as ex
         ("cp1252", "date;station;PM10 (µg/m³)", "Nord"),
         ("cp1252", "Fecha;Estación;PM10", "São João"),
         ("cp1252", "date;station;PM10", "Tromsø"),
+        ("cp1252", "date;station;PM10", "Töölö"),
+        ("cp1252", "date;station;PM10", "Peñón"),
+        ("cp1252", "————————\ndate;station;PM10", "Coyoacán"),
+        ("cp1252", "date;station;PM10 (µg/m3);T (°C)", "Nord"),
         ("utf-8", "Data;Stacja;PM10", "Łódź Gdańska"),
+        ("utf-8", "date;station;PM10", "Töölö"),
         ("utf-16-be", "date;station;PM10", "Süd"),
+        ("utf-16-le", "date;station;PM10", "Nord"),
+        ("utf-32", "日期;站点;PM10", "万寿西宫"),
+    ],
+)
+def test_unicode_and_western_text_need_no_option(write, quietly, encoding, header, name, rows):
+    network = quietly(write(table(header, name, rows), encoding=encoding))
+    assert network["pm10"].sel(station=name)[0] == 7
+    assert ("read as" in network.attrs["notes"]) == (not encoding.startswith("utf"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
+@pytest.mark.parametrize("padding", [1, 8])
+def test_padding_with_nuls_is_not_taken_for_binary_data(write, quietly, encoding, padding):
+    text = table("date;station;PM10", "Süd" + "\0" * padding, 200) + "\0" * 500
+    assert quietly(write(text, encoding=encoding))["station"].item() == "Süd"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_the_first_accent_may_come_late(write, quietly, encoding):
+    text = table("date;station;PM10", "Nord", 20_000) + "2022-05-13;Peñón;9\n"
+    assert quietly(write(text, encoding=encoding))["pm10"].sel(station="Peñón")[0] == 9
+
+
+@pytest.mark.parametrize("rows", [2, 1500])
+@pytest.mark.parametrize(
+    ("encoding", "header", "name"),
+    [
         ("cp1251", "Дата;Станция;PM10", "Останкино"),
         ("cp1253", "Ημερομηνία;Σταθμός;PM10", "Πατησίων"),
         ("cp866", "Дата;Станция;PM10", "Шаболовка"),
         ("iso8859_5", "Дата;Станция;PM10", "Шаболовка"),
         ("mac_cyrillic", "Дата;Станция;PM10", "Шаболовка"),
+        ("koi8_r", "date;station;PM10", "Шаболовка"),
         ("euc_jp", "日付;測定局;PM10", "さいたま市役所"),
-        ("cp1252", "date;station;PM10 (µg/m3);T (°C)", "Nord"),
         ("gbk", "日期;站点;PM10", "万寿西宫"),
         ("cp932", "日付;測定局;PM10", "新宿"),
         ("cp949", "측정일시;측정소명;미세먼지농도", "종로구"),
+        ("cp949", "date;station;PM10", "중구"),
     ],
 )
-def test_encodings(write, quietly, encoding, header, name, rows):
-    text = header + "\n" + "".join(f"2022-05-{13 + n % 9};{name};7\n" for n in range(rows))
-    network = quietly(write(text, encoding=encoding))
-    assert network["pm10"].sel(station=name)[0] == 7
-    assert ("read as" in network.attrs["notes"]) == (not encoding.startswith("utf"))
+def test_other_scripts_are_refused_until_their_encoding_is_given(
+    write, quietly, encoding, header, name, rows
+):
+    path = write(table(header, name, rows), encoding=encoding)
+    with pytest.raises(ex.ExceedanceError, match="Give its encoding="):
+        ex.read(path)
+    assert quietly(path, encoding=encoding)["pm10"].sel(station=name)[0] == 7
 
 
 @pytest.mark.parametrize(
@@ -60,15 +99,3 @@ def test_other_files_in_a_folder_are_named(write, tmp_path):
         ex.read(tmp_path)
     write("date,pm10\n2022-05-13,1\n")
     assert "old.rds" in ex.read(tmp_path).attrs["notes"]
-
-
-@pytest.mark.parametrize(
-    ("encoding", "name"),
-    [("cp1252", "Töölö"), ("cp1252", "Peñón"), ("cp949", "중구"), ("koi8_r", "Шаболовка")],
-)
-def test_a_doubtful_encoding_is_right_or_a_warning(write, recwarn, encoding, name):
-    rows = "".join(f"2022-05-{13 + n % 9};{name};7\n" for n in range(60))
-    path = write("date;station;PM10\n" + rows, encoding=encoding)
-    right = name in ex.read(path)["station"]
-    assert right or any("give encoding=" in str(caught.message) for caught in recwarn)
-    assert ex.read(path, encoding=encoding)["station"] == name
