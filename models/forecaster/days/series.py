@@ -30,8 +30,14 @@ def usual(values: np.ndarray, half_life: float = HALF_LIFE) -> np.ndarray:
     """The exponentially weighted mean of the last WINDOW_DAYS rows that have a value."""
     known, decay = ~np.isnan(values), 0.5 ** (1 / half_life)
     sums = np.stack([np.where(known, values, 0), known]).astype(float)
-    for day in range(1, len(values)):  # importing scipy.signal would take longer than this loop
-        sums[:, day] += decay * sums[:, day - 1]
+    # A recursive filter, as a cumulative sum: scipy.signal takes a second to import.
+    length = int(500 * half_life)  # of blocks whose weights stay finite
+    for first in range(0, len(values), length):
+        block = sums[:, first : first + length]
+        if first:
+            block[:, 0] += decay * sums[:, first - 1]
+        weights = (decay ** np.arange(block.shape[1])).reshape(-1, *[1] * (values.ndim - 1))
+        block[:] = weights * np.cumsum(block / weights, axis=1)
     sums[:, WINDOW_DAYS:] -= decay**WINDOW_DAYS * sums[:, :-WINDOW_DAYS]
     return sums[0] / np.where(sums[1] > decay**WINDOW_DAYS / 2, sums[1], np.nan)
 
