@@ -6,7 +6,7 @@ TYPED := build/typed
 # Two single-threaded test workers beat one that competes with its own BLAS threads.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test lint notebooks refresh-notebooks docs clean
+.PHONY: demo test lint notebooks refresh-notebooks docs environment clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/exceedance demo --out out/demo
@@ -32,6 +32,11 @@ lint: $(VENV)/.has-lint
 		ln -s "../../../$$item" $(TYPED)/exceedance/; done
 	cd $(TYPED) && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p exceedance
 	cd $(TYPED) && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
+
+# What all the targets need, in one installation.
+environment: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[test,lint,docs]'
+	@touch $(foreach extra,core test lint docs,$(VENV)/.has-$(extra))
 
 clean:
 	rm -rf $(VENV) build dist out *.egg-info
