@@ -43,7 +43,7 @@ nav:
   - README.md
   - Data and law: [docs/data.md, docs/screening.md, docs/compliance.md, docs/standards.md, docs/patterns.md, docs/indices.md]
   - Reports: [docs/studies.md, examples/README.md, docs/maps.md]
-  - Every day: [docs/operation.md, docs/public-page.md, docs/guidance.md, docs/verification.md]
+  - Every day: [docs/forecast.md, docs/operation.md, docs/public-page.md, docs/guidance.md, docs/verification.md]
   - Models:
       - docs/forecaster.md
       - docs/field.md
