@@ -7,6 +7,7 @@ import gzip
 import tempfile
 import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -23,13 +24,18 @@ def read(files: list[Path]) -> None:
     ex.read(files, stamps="start")
 
 
-def against_pandas(files: list[Path]) -> tuple[float, float]:
-    """The best times of pandas and of the reader, taken in turns."""
-    pairs = [
-        (timed(lambda: [pd.read_csv(file) for file in files])[1], timed(lambda: read(files))[1])
-        for _ in range(REPEATS)
-    ]
-    return min(pair[0] for pair in pairs), min(pair[1] for pair in pairs)
+def both_times(task: Callable[[], object]) -> tuple[float, float]:
+    """Seconds of wall time and of processor time."""
+    wall = time.perf_counter()
+    processor = time.process_time()
+    task()
+    return time.perf_counter() - wall, time.process_time() - processor
+
+
+def against_pandas(files: list[Path]) -> np.ndarray:
+    """The best (wall, processor) times of pandas and of the reader, taken in turns."""
+    tasks = (lambda: [pd.read_csv(file) for file in files], lambda: read(files))
+    return np.min([[both_times(task) for task in tasks] for _ in range(REPEATS)], axis=0)
 
 
 def cost(files: list[Path], small: Path) -> tuple[float, float, float]:
@@ -98,10 +104,10 @@ def main() -> None:
     warnings.simplefilter("ignore", ex.ExceedanceWarning)
     files = sorted((data_folder() / "beijing").glob("PRSA*.csv"))
     card = Scorecard()
-    theirs, ours = against_pandas(files)
-    card.add("Twelve Beijing files, pandas' read_csv", theirs, "s")
-    card.add("Twelve Beijing files, ex.read", ours, "s")
-    card.add("ex.read over read_csv", ours / theirs, "×", at_most=3)
+    for clock, (theirs, ours) in zip(("wall", "processor"), against_pandas(files).T, strict=True):
+        card.add(f"Twelve Beijing files, pandas' read_csv: {clock} time", theirs, "s")
+        card.add(f"Twelve Beijing files, ex.read: {clock} time", ours, "s")
+        card.add(f"ex.read over read_csv: {clock} time", ours / theirs, "×", at_most=1)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         small = folder / "small.csv"
