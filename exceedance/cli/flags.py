@@ -38,6 +38,7 @@ def read_options(
     ] = None,
     resolution: Annotated[str | None, option("hourly|daily", "Where files differ.")] = None,
     reference: Annotated[str | None, option("STANDARD", "For ppb to µg/m³ and back.")] = None,
+    encoding: Annotated[str | None, option("NAME", "As gbk, if not Unicode or Western.")] = None,
     sheet: Annotated[str | None, option("NAME", "The one sheet to read.")] = None,
     options: Annotated[Path | None, option("FILE.toml", "Any read options. Flags win.")] = None,
 ) -> dict[str, Any]:
