@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from exceedance.monitoring.reading.no_year import refuse_hours_as_years
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.ordinary_stamps import ordinary_stamps
 from exceedance.monitoring.reading.table import Column, RawTable
-from exceedance.monitoring.reading.vocabulary import key, lookup
+from exceedance.monitoring.reading.vocabulary import key
 
 MINUTE, HOUR, DAY = 60, 3600, 86400
 YEARS = (1850, 2200)
@@ -215,12 +216,24 @@ def _number(text: str) -> float:
     return float(text) if re.fullmatch(r"[0-9]+(\.[0-9]*)?(e\+?[0-9]{1,2})?", text) else np.nan
 
 
+@cache
+def _month_numbers() -> dict[str, int]:
+    from babel.dates import get_month_names
+
+    numbers = {"mrz": 3}  # as German Windows abbreviates März
+    for locale in ("en", "de", "de_AT", "es", "fr", "it", "nl", "pt"):
+        for width in ("wide", "abbreviated"):
+            names = get_month_names(width, locale=locale)
+            numbers |= {key(name): month for month, name in names.items()}
+    return numbers
+
+
 def _month_or_number(texts: pa.Array) -> tuple[np.ndarray, np.ndarray]:
     """The numbers of a part of a date, and which were a month's name."""
 
     def read(text: str) -> float:
-        month = None if text.isdigit() else lookup("months").get(key(text))
-        return -float(month[0]) if month else _number(text)
+        month = _month_numbers().get(key(text)) if text and not text.isdigit() else None
+        return -month if month else _number(text)
 
     values = _each_distinct(texts, read)
     return np.abs(values), values < 0

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from exceedance.core.errors import ExceedanceError
 from exceedance.monitoring.reading.dates import DAY, FOR_TRENDS, show
@@ -82,5 +83,4 @@ def _in_step(days: np.ndarray) -> bool:
 
 
 def _day_of_month(days: np.ndarray) -> np.ndarray:
-    dates = days.astype(np.int64).astype("M8[D]")
-    return (dates - dates.astype("M8[M]")).astype(int) + 1
+    return pd.to_datetime(days, unit="D").day.to_numpy()

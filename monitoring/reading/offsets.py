@@ -88,9 +88,9 @@ def offsets_of_counted_hours(
     days, position = np.unique(day[timed], return_inverse=True)
     if not (days[0] > -(2**31) and days[-1] < 2**32):
         return None
-    tz, epoch = zone(timezone), dt.datetime(1970, 1, 1)
+    tz = zone(timezone)
     today, tomorrow = (
-        pd.to_timedelta([tz.utcoffset(epoch + dt.timedelta(seconds=d)) for d in midnights])
+        pd.to_timedelta([tz.utcoffset(day) for day in pd.to_datetime(midnights, unit="s")])
         .total_seconds()
         .to_numpy()
         for midnights in (days, days + DAY)
