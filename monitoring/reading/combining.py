@@ -15,8 +15,10 @@ from exceedance.monitoring.rounding import required_count
 
 def on_whole_hours(series: MonitorSeries, notes: Notes) -> MonitorSeries:
     """Hourly values whose stamps are off the hour, moved to the hour that they overlap most."""
-    if series.step != HOUR or not (minutes := series.times % HOUR).any():
+    # NumPy divides whole numbers several times as fast as it takes their remainders.
+    if series.step != HOUR or np.array_equal(series.times // HOUR * HOUR, series.times):
         return series
+    minutes = series.times % HOUR
     notes.add(
         series.source,
         "hourly values that do not start on the hour were moved to the nearest hour.",

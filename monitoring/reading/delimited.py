@@ -42,7 +42,7 @@ def text_table(
     skipped = ends[heading.first_data_row - 1]
     start = sum(map(len, islice(io.BytesIO(content), skipped)))
     body = memoryview(content)[start:]
-    columns = _regular_columns(body, separator, len(header), content.count(b"\n", start))
+    columns = _regular_columns(body, separator, len(header))
     if columns is None:
         columns, lines = _ragged_columns(name, body, separator, header, skipped, notes)
     else:
@@ -129,9 +129,7 @@ def _first_rows(content: bytes, separator: str, count: int) -> tuple[list[list[s
     return rows, ends
 
 
-def _regular_columns(
-    body: memoryview, separator: str, width: int, lines: int
-) -> list[Column] | None:
+def _regular_columns(body: memoryview, separator: str, width: int) -> list[Column] | None:
     """The columns, if every line has as many cells as the header."""
     if separator == " " or not separator.isascii():
         return None
@@ -142,12 +140,13 @@ def _regular_columns(
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string()))
+                column_types=dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string())),
+                check_utf8=False,
             ),
         )
     except pa.ArrowInvalid:
         return None
-    if table.num_rows < lines:
+    if table.num_rows < np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n")):
         return None  # a quoted cell runs over several lines
     return [Column(column.combine_chunks()) for column in table.columns]
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from exceedance.core.errors import ExceedanceError
 from exceedance.monitoring import units
@@ -166,7 +167,7 @@ class _Extraction(StationMetadata):
                 result.stations[station] = self.coordinates(value, group)
             elif station is None and not result.series:
                 self.coordinates(value, group)  # for its warning of several places
-            unsure = marks.provisional[rows]
+            unsure = marks.provisional.take(rows)
             cut = table.cut if table.cut and table.cut.column == value.index else None
             series = MonitorSeries(
                 name=name,
@@ -358,7 +359,7 @@ def _by_unit(
 ) -> Iterator[MonitorSeries]:
     """A series for each unit that the rows state, with the options filling in where none is."""
     present = ~np.isnan(series.values)
-    found = [] if written is None else list(dict.fromkeys(written[present]))
+    found = [] if written is None else list(pd.unique(written[present]))
     stated = [unit for unit in found if unit]
     for unit in stated or [series.unit or ""]:
         taken = settings.unit_for(series.name, unit)

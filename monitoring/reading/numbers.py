@@ -33,9 +33,9 @@ class Numbers:
     kinds: np.ndarray
     units: np.ndarray | None = None
 
-    def take(self, rows: np.ndarray | slice) -> "Numbers":
-        written = None if self.units is None else self.units[rows]
-        return Numbers(self.values[rows], self.kinds[rows], written)
+    def take(self, rows: np.ndarray) -> "Numbers":
+        written = None if self.units is None else self.units.take(rows)
+        return Numbers(self.values.take(rows), self.kinds.take(rows), written)
 
 
 def decimal_mark(
@@ -49,7 +49,8 @@ def decimal_mark(
     shown = [
         mark
         for mark, other in ((".", ","), (",", "."))
-        if _any(cells, _DECIMAL.format(re.escape(mark), re.escape(other)))
+        if _contains(cells, mark)
+        and _any(cells, _DECIMAL.format(re.escape(mark), re.escape(other)))
     ]
     if notes and len(shown) == 1:
         notes.shown(table.name, "decimal", table.header, shown[0])
@@ -66,7 +67,9 @@ def decimal_mark(
 def refuse_joined_codes(table: RawTable, index: int) -> None:
     """Refuse cells such as "+0034,1": a padded whole number, and its quality code."""
     column = table.columns[index]
-    if column.native is not None or not _any(column.cells, r"^[-+]?0\d{2,},\w$"):
+    if column.native is not None or not _contains(column.cells, ","):
+        return
+    if not _any(column.cells, r"^[-+]?0\d{2,},\w$"):
         return
     joined = column.matching(r"^[-+]?\d{3,},\w$")
     cells = column.take(np.flatnonzero(joined)).cells.to_pylist()
@@ -132,6 +135,11 @@ def parse_cell(text: str, mark: str | None) -> tuple[float, int, str]:
         return np.nan, UNREADABLE, ""
     bound = match["bound"]
     return value, NUMBER if not bound else BELOW if bound[0] in "<≤" else ABOVE, unit
+
+
+def _contains(cells: pa.Array, text: str) -> bool:
+    """Far quicker than a regular expression, which Arrow compiles at each call."""
+    return bool(pc.any(pc.match_substring(cells, text)).as_py())
 
 
 def _any(cells: pa.Array, pattern: str) -> bool:

@@ -162,7 +162,7 @@ def group_rows(table: RawTable, structure: Structure, measured: np.ndarray) -> l
 
 def split_by_interval(group: Group, wall: np.ndarray) -> list[Group]:
     """A series that is hourly for a while and more frequent at other times, as one of each."""
-    if not (wall[group.rows] % HOUR).any():
+    if not (wall[group.rows].astype(np.int64) % HOUR).any():
         return [group]
     times, position = np.unique(wall[group.rows], return_inverse=True)
     gaps = np.diff(times, prepend=-np.inf, append=np.inf)

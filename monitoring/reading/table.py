@@ -77,7 +77,7 @@ class Column:
     def matching(self, pattern: str) -> np.ndarray:
         """Which rows hold a text in which the pattern is found."""
         found = pc.match_substring_regex(self.cells, pattern)
-        return found.to_numpy(zero_copy_only=False)[self.codes]
+        return found.to_numpy(zero_copy_only=False).take(self.codes)
 
     def take(self, rows: np.ndarray) -> "Column":
         if self.native is not None:

@@ -129,7 +129,11 @@ def clean_values(
     notes: Notes,
 ) -> np.ndarray:
     """The values of one variable in some rows of column `index`. What is dropped is counted."""
-    values, kind, invalid = numbers.values[rows], numbers.kinds[rows], marks.invalid[rows]
+    # A slice is quicker, and most tables are one group of rows.
+    selection = slice(None) if len(rows) == len(numbers.values) else rows
+    values = numbers.values[selection].copy()
+    kind = numbers.kinds[selection]
+    invalid = marks.invalid[selection]
 
     def drop(where: np.ndarray, reason: str, serious: bool = False) -> None:
         notes.drop(name, np.count_nonzero(where), reason, serious=serious)
