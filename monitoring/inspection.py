@@ -15,8 +15,8 @@ from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, step_of_network
 from exceedance.monitoring.quantities import MONTHLY_MEAN, POLLUTANTS
 from exceedance.monitoring.reading import read
+from exceedance.monitoring.reading.files.sources import Paths
 from exceedance.monitoring.reading.notes import dropped_values
-from exceedance.monitoring.reading.sources import Paths
 from exceedance.monitoring.screening.bounds import POSSIBLE
 from exceedance.monitoring.screening.findings import AREA, DOUBTED, findings_table, summaries
 from exceedance.monitoring.screening.readings import Fault

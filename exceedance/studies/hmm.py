@@ -16,7 +16,7 @@ from exceedance.inference.hmm.fit import HMMFit
 from exceedance.models.hmm.model import ExceedanceHMM
 from exceedance.monitoring.daily.counts import as_counts
 from exceedance.monitoring.reading.count_files import read_counts
-from exceedance.monitoring.reading.sources import expand
+from exceedance.monitoring.reading.files.sources import expand
 from exceedance.posterior.law.station_counts import daily_counts
 from exceedance.reporting.document import Block, Bullets, Pictures, Text
 from exceedance.reporting.plots.checks import plot_traces

@@ -16,7 +16,7 @@ from exceedance.core.spec import Spec
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.options import ReadOptions
 from exceedance.monitoring.reading.reader import read_as_before
-from exceedance.monitoring.reading.station_tables import station_list
+from exceedance.monitoring.reading.stations.tables import station_list
 
 
 class DataFiles(Spec):

@@ -14,7 +14,7 @@ from exceedance.models.transforms import POWERS, root, zero_floor
 from exceedance.monitoring.geography import chords_km, misplaced_stations, unlocated_stations
 from exceedance.monitoring.network import own_values, station_values
 from exceedance.monitoring.quantities import WEATHER_UNITS, label
-from exceedance.monitoring.reading.station_facts import spoiled_number
+from exceedance.monitoring.reading.stations.attributes import spoiled_number
 from exceedance.monitoring.timeaxis import Period, times_of, within
 
 LEAST_SPOTS = 4

@@ -9,16 +9,16 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError, listing, suggest
 from exceedance.monitoring import units
 from exceedance.monitoring.quantities import POLLUTANTS, UNKNOWN_UNITS, label
-from exceedance.monitoring.reading import numbers
-from exceedance.monitoring.reading.dated_rows import columns_with, dated_rows
-from exceedance.monitoring.reading.dates import DAY, HOUR, ParsedTimes, parse_clock
-from exceedance.monitoring.reading.formats import tables_in
+from exceedance.monitoring.reading.cells import numbers
+from exceedance.monitoring.reading.cells.dates import DAY, HOUR, ParsedTimes, parse_clock
+from exceedance.monitoring.reading.extraction.rows import name_in
+from exceedance.monitoring.reading.files.formats import tables_in
+from exceedance.monitoring.reading.files.sources import expand, unpack
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.options import FileOptions
-from exceedance.monitoring.reading.rows import name_in
-from exceedance.monitoring.reading.sources import expand, unpack
-from exceedance.monitoring.reading.station_tables import same_name
+from exceedance.monitoring.reading.stations.tables import same_name
 from exceedance.monitoring.reading.table import NoTableError, RawTable, table_of_frame
+from exceedance.monitoring.reading.times.dated_rows import columns_with, dated_rows
 from exceedance.monitoring.reading.vocabulary import describe, key
 from exceedance.monitoring.screening.exclusions import EVERY_STATION
 from exceedance.monitoring.timeaxis import standard_offset, times_of

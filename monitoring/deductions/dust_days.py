@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from exceedance.core.errors import ExceedanceError, listing
-from exceedance.monitoring.reading.dated_rows import columns_with, dated_rows
-from exceedance.monitoring.reading.formats import parquet_frame, sheets, tables_in
-from exceedance.monitoring.reading.header import holds_data
+from exceedance.monitoring.reading.extraction.rows import name_in
+from exceedance.monitoring.reading.files.formats import parquet_frame, sheets, tables_in
+from exceedance.monitoring.reading.files.header import holds_data
+from exceedance.monitoring.reading.files.sources import InputFile, expand, is_workbook, unpack
+from exceedance.monitoring.reading.files.text import as_utf8
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.options import FileOptions
-from exceedance.monitoring.reading.rows import name_in
-from exceedance.monitoring.reading.sources import InputFile, expand, is_workbook, unpack
 from exceedance.monitoring.reading.table import Column, NoTableError, RawTable, tidy
-from exceedance.monitoring.reading.text import as_utf8
+from exceedance.monitoring.reading.times.dated_rows import columns_with, dated_rows
 from exceedance.monitoring.timeaxis import period_bounds
 
 _NO = r"(?i)^(0|0\.0|no|n|false|nein|non)$"

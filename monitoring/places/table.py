@@ -10,9 +10,9 @@ from exceedance.monitoring.places.boundaries import Boundaries
 from exceedance.monitoring.places.layout import Layout
 from exceedance.monitoring.places.plane import Plane
 from exceedance.monitoring.reading.notes import Notes
-from exceedance.monitoring.reading.station_facts import least_plain
-from exceedance.monitoring.reading.station_tables import station_list
-from exceedance.monitoring.reading.stations import coordinates, unify_kinds
+from exceedance.monitoring.reading.stations.attributes import least_plain
+from exceedance.monitoring.reading.stations.matching import coordinates, unify_kinds
+from exceedance.monitoring.reading.stations.tables import station_list
 
 _SPELLINGS = {"population": "population", "areakm2": "area_km2", "areakm²": "area_km2"}
 

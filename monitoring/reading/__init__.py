@@ -1,6 +1,6 @@
 """One general reader for the tables that agencies publish and people save.
 
-    sources -> formats -> table -> structure, stamps, values -> series -> assembly
+    files -> table -> columns, cells, times -> extraction -> series -> stations, assembly
 
 A publisher's layout is only a set of the reader's options, in layouts.toml.
 """

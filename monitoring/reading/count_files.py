@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from exceedance.core.errors import ExceedanceError
-from exceedance.monitoring.reading import numbers
-from exceedance.monitoring.reading.dated_rows import columns_with, dated_rows
-from exceedance.monitoring.reading.formats import tables_in
+from exceedance.monitoring.reading.cells import numbers
+from exceedance.monitoring.reading.files.formats import tables_in
+from exceedance.monitoring.reading.files.sources import unpack
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.options import FileOptions
-from exceedance.monitoring.reading.sources import unpack
 from exceedance.monitoring.reading.table import NoTableError, RawTable
+from exceedance.monitoring.reading.times.dated_rows import columns_with, dated_rows
 from exceedance.monitoring.reading.vocabulary import describe
 
 _COUNT = re.compile(r"(?:(.+?)[\s_.-]+)?(exceeding|operating)", re.IGNORECASE)

@@ -8,28 +8,28 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError, collecting_doubts, listing, suggest
 from exceedance.monitoring.issues import for_the_city
 from exceedance.monitoring.quantities import POLLUTANTS, WEATHER_UNITS
-from exceedance.monitoring.reading.archive_assembly import assemble_archive
-from exceedance.monitoring.reading.assembly import assemble
-from exceedance.monitoring.reading.extraction import extract
-from exceedance.monitoring.reading.formats import tables_in
-from exceedance.monitoring.reading.header import names_stations
+from exceedance.monitoring.reading.assembly.archive import assemble_archive
+from exceedance.monitoring.reading.assembly.network import assemble
+from exceedance.monitoring.reading.assembly.wind import with_wind
+from exceedance.monitoring.reading.extraction.extract import extract
+from exceedance.monitoring.reading.files.formats import tables_in
+from exceedance.monitoring.reading.files.header import names_stations
+from exceedance.monitoring.reading.files.sources import Paths, expand, unpack
 from exceedance.monitoring.reading.inferences import Inferences
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.options import FileLayout, FileOptions, ReadOptions
 from exceedance.monitoring.reading.previous_runs import of_previous_runs, previous_runs
 from exceedance.monitoring.reading.series import Extract
 from exceedance.monitoring.reading.settings import by_source, layout_of, settings_for
-from exceedance.monitoring.reading.sources import Paths, expand, unpack
-from exceedance.monitoring.reading.station_tables import (
+from exceedance.monitoring.reading.stations.matching import names_in, settle_stations
+from exceedance.monitoring.reading.stations.tables import (
     StationList,
     Stations,
     StationTable,
     station_list,
 )
-from exceedance.monitoring.reading.stations import names_in, settle_stations
 from exceedance.monitoring.reading.table import NoTableError, RawTable, table_of_frame
 from exceedance.monitoring.reading.vocabulary import describe
-from exceedance.monitoring.reading.wind import with_wind
 
 
 def read(

@@ -1,0 +1,1 @@
+"""From series to a network, or to an archive of forecasts."""

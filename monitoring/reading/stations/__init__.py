@@ -1,0 +1,1 @@
+"""Tables of stations, and the network's stations."""

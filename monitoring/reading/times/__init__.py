@@ -1,0 +1,1 @@
+"""From time stamps as written to intervals in a time zone."""
