@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, require_count, warn
-from exceedance.inference.forecasting.request import forecast_times
+from exceedance.inference.forecasting.request import last_reading, times_from
 from exceedance.models.draws import resolve_seed, stream
 from exceedance.models.labels import labelled_draws
 from exceedance.models.outlook.levels import MOST_YEARS, YEAR, coming_means, network_shocks
@@ -26,7 +26,7 @@ from exceedance.monitoring.network import (
 )
 from exceedance.monitoring.quantities import usual_slope
 from exceedance.monitoring.standards import Standard, StandardLike
-from exceedance.monitoring.timeaxis import DAY, times_of
+from exceedance.monitoring.timeaxis import DAY, instant, times_of
 from exceedance.posterior.law.compliance import Compliance, compliance
 from exceedance.posterior.law.left_out import possible_only
 from exceedance.posterior.source import Source
@@ -108,8 +108,12 @@ def year_paths(network: xr.Dataset, start: Any, draws: int, seed: int) -> xr.Dat
     require_count("draws", draws)
     require_variables(network, map(str, network), "pollutant")
     step = step_of_network(network)
-    first = forecast_times(network, start, 1, None, step)[0]
-    times = forecast_times(network, first, None, f"{first.year + 1}-01-01", step)
+    first = last_reading(network) + step if start is None else instant(start)
+    if first <= (begin := times_of(network)[0]):
+        raise ExceedanceError(
+            f"A forecast from {first} needs earlier data, and these begin at {begin}."
+        )
+    times = times_from(first, None, f"{first.year + 1}-01-01", step)
     today = first.normalize()
     since = max(times_of(network)[0].normalize(), today - (MOST_YEARS + 1) * YEAR * DAY)
     since = min(since, today - YEAR * DAY)

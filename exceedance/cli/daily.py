@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from exceedance.cli.flags import option
-from exceedance.core.errors import ExceedanceError, require_choice, warn
+from exceedance.core.errors import require_choice
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -76,7 +76,7 @@ def read_others(
     files: list[str] | None, study: "StudySettings", zone: str | None, guidance: bool = True
 ) -> Any:
     """Others' forecasts, read as the study's were; or the word "measured"; or None."""
-    from exceedance.models.guidance import MEASURED
+    from exceedance.models.inputs.guidance import MEASURED
     from exceedance.monitoring.reading.reader import read_as_before
 
     if not files or (guidance and files == [MEASURED]):
@@ -86,9 +86,9 @@ def read_others(
 
 
 def guidance_of_the_day(files: list[str] | None, study: "StudySettings", zone: str | None) -> Any:
-    """The guidance, or None with a warning: its supplier's bad day must not stop ours."""
-    try:
+    """The guidance, or None with a warning if it cannot be read."""
+    from exceedance.models.inputs.guidance import optional_guidance
+
+    with optional_guidance():
         return read_others(files, study, zone)
-    except ExceedanceError as error:
-        warn(f"The guidance is not used. {error}")
-        return None
+    return None

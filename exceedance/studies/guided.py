@@ -6,7 +6,7 @@ from pydantic import field_validator
 
 from exceedance.core.errors import held_warnings
 from exceedance.inference.record import StudySettings
-from exceedance.models.guidance import MEASURED
+from exceedance.models.inputs.guidance import MEASURED
 from exceedance.studies.inputs import DataFiles
 from exceedance.studies.study import Study
 

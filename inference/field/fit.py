@@ -23,15 +23,17 @@ from exceedance.inference.field.updating import moved_posterior
 from exceedance.inference.fit import Groups
 from exceedance.inference.forecasting.corrections import with_corrections, without_cut_day
 from exceedance.inference.forecasting.fit import NetworkFit
-from exceedance.inference.forecasting.request import require_room
+from exceedance.inference.forecasting.request import ForecastRequest, require_room
 from exceedance.inference.guided_fit import GuidedFit
 from exceedance.models.draws import resolve_seed
 from exceedance.models.field import places
+from exceedance.models.field.analogues import Analogues
 from exceedance.models.field.design import FieldDesign
 from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.field.parameters import FieldParameters
 from exceedance.models.field.priors import Normal
 from exceedance.models.field.training import FieldTraining
+from exceedance.models.inputs.limits import Limits
 from exceedance.models.labels import labelled_draws
 from exceedance.monitoring.network import NetworkLike, as_network, station_values
 from exceedance.monitoring.timeaxis import DAY, Period, period_bounds, times_of
@@ -175,9 +177,7 @@ class FieldFit(GuidedFit, NetworkFit):
             guidance=guidance, issued_by=issued_by,
         )  # fmt: skip
         seed = request.seed
-        design, analogues = forecasting.forecast_design(
-            self.model, self.training, self._carried, request
-        )
+        design, analogues = self._forecast_design(request)
         if at is not None or not local:
             places.require_same_sites(self.training, as_network(data))
             paths = interpolation.interpolated(
@@ -242,9 +242,7 @@ class FieldFit(GuidedFit, NetworkFit):
                 self.daily_values(data), start=start, steps=None, until=until and until.floor(DAY),
                 draws=draws or 1, seed=seed, guidance=guidance, issued_by=None,
             )  # fmt: skip
-            design, analogues = forecasting.forecast_design(
-                self.model, self.training, self._carried, request
-            )
+            design, analogues = self._forecast_design(request)
             first = request.times[0]
         else:
             design, analogues, first = self._past(data, period, guidance), None, None
@@ -359,7 +357,7 @@ class FieldFit(GuidedFit, NetworkFit):
             return replace(self)
         if len(read):
             days = known.with_guidance(
-                model, training, days, guidance, data, self._carried, end + DAY
+                model, training, days, guidance, data, self._limits, end + DAY
             )
             known.warn_of_missing_inputs(training, days.sel(time=read), "It is interpolated there.")
         seen = days.sel(time=times_of(kept))
@@ -376,6 +374,10 @@ class FieldFit(GuidedFit, NetworkFit):
     @property
     def _carried(self) -> xr.Dataset:
         return self.idata[known.CARRIED].to_dataset()
+
+    @cached_property
+    def _limits(self) -> dict[str, Limits]:
+        return known.input_limits(self.training, self._carried)
 
     @cached_property
     def _prior(self) -> Normal:
@@ -399,7 +401,7 @@ class FieldFit(GuidedFit, NetworkFit):
 
     def _guided(self, data: Any, guidance: Any) -> xr.Dataset:
         days = known.with_guidance(
-            self.model, self.training, self.daily_values(data), guidance, data, self._carried
+            self.model, self.training, self.daily_values(data), guidance, data, self._limits
         )
         return known.with_carried_inputs(self.training, days, self._carried)
 
@@ -408,6 +410,11 @@ class FieldFit(GuidedFit, NetworkFit):
         asked = design.days.isel(time=design.rows)
         known.warn_of_missing_inputs(self.training, asked, "It is interpolated there.")
         return design
+
+    def _forecast_design(self, request: ForecastRequest) -> tuple[FieldDesign, Analogues]:
+        return forecasting.forecast_design(
+            self.model, self.training, self._carried, self._limits, request
+        )
 
     def _past(self, data: Any, period: Period, guidance: Any) -> FieldDesign:
         places.require_same_sites(self.training, as_network(data))

@@ -17,13 +17,18 @@ from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.field.parameters import FieldParameters
 from exceedance.models.field.terms import network_means
 from exceedance.models.field.training import FieldTraining
+from exceedance.models.inputs.limits import Limits
 from exceedance.monitoring.timeaxis import DAY, times_of
 
 _KEPT_STATES = 4
 
 
 def forecast_design(
-    model: SpaceTimeGP, training: FieldTraining, kept: xr.Dataset, request: ForecastRequest
+    model: SpaceTimeGP,
+    training: FieldTraining,
+    kept: xr.Dataset,
+    limits: dict[str, Limits],
+    request: ForecastRequest,
 ) -> tuple[FieldDesign, Analogues]:
     days, times, guidance, now = request.known, request.times, request.archive, request.issued_by
     start, (first, last) = times[0], times_of(kept)[[0, -1]]
@@ -34,7 +39,7 @@ def forecast_design(
     drawn = max(read + DAY, start - LEAD_IN * DAY)
     span = pd.date_range(min(first, drawn - LEAD_IN * DAY), times[-1], name="time", unit="ns")
     days = known.continued(model, training, days, kept.sel(time=slice(None, start - DAY)), span)
-    days = known.with_guidance(model, training, days, guidance, days, kept, since, now, start)
+    days = known.with_guidance(model, training, days, guidance, days, limits, since, now, start)
     known.warn_of_missing_inputs(
         training,
         days.sel(time=slice(start - DAY, None)),

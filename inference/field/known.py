@@ -11,8 +11,8 @@ from exceedance.models.field.days import daily_guidance
 from exceedance.models.field.design import conformed, fitted_inputs
 from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.field.training import FieldTraining
-from exceedance.models.guidance import GUIDANCE, LEAST_DAYS, UNUSED
-from exceedance.models.guidance_limits import Limits, screened
+from exceedance.models.inputs.guidance import GUIDANCE, LEAST_DAYS, UNUSED
+from exceedance.models.inputs.limits import Limits, screened
 from exceedance.models.transforms import POWERS
 from exceedance.monitoring.network import NetworkLike, as_network, station_values
 from exceedance.monitoring.timeaxis import times_of
@@ -34,20 +34,31 @@ def reported(days: xr.Dataset, name: str) -> pd.DatetimeIndex:
     return times_of(days)[days[name].notnull().any("station").values]
 
 
+def input_limits(training: FieldTraining, kept: xr.Dataset) -> dict[str, Limits]:
+    """The plausible range of each input, from the days that the fit carries."""
+    limits = {}
+    for name in training.inputs:
+        quantity = name.removeprefix(GUIDANCE)
+        values = station_values(kept, name)[:, None]
+        if len(np.unique(values)) > LEAST_DAYS:  # a few days, or a constant, give no range
+            limits[name] = Limits.of(values, quantity, POWERS.get(quantity, 1), whole_year=False)
+    return limits
+
+
 def with_guidance(
     model: SpaceTimeGP,
     training: FieldTraining,
     days: xr.Dataset,
     guidance: Any,
     data: NetworkLike,
-    kept: xr.Dataset,
+    limits: dict[str, Limits],
     since: pd.Timestamp | None = None,
     now: pd.Timestamp | None = None,
     start: pd.Timestamp | None = None,
 ) -> xr.Dataset:
-    """With the guidance of the days from `since`. From `start` it also stands for covariates.
+    """With the screened guidance of the days from `since`.
 
-    It is screened against the inputs in `kept`, the days that the fit carries.
+    From `start` on, a forecast of a covariate also takes that covariate's place.
     """
     if guidance is None:
         return days
@@ -69,11 +80,9 @@ def with_guidance(
     given = given.assign_coords(station=given.get("station", days["station"].values))
     found = fitted_inputs(training, given.reindex(time=times_of(days), station=training.stations))
     for name, values in found.items():
-        quantity, learnt = name.removeprefix(GUIDANCE), station_values(kept, name)[:, None]
-        # A few days, or a constant, give no range to go by.
-        if len(np.unique(learnt)) > LEAST_DAYS and values.count():
-            limits = Limits.of(learnt, quantity, POWERS.get(quantity, 1), whole_year=False)
-            values.data = screened(values.values, limits, quantity, times_of(days))
+        if name in limits and values.count():
+            quantity = name.removeprefix(GUIDANCE)
+            values.data = screened(values.values, limits[name], quantity, times_of(days))
     return days.assign({n: v.where(v.notnull(), days[n].variable) for n, v in found.items()})
 
 

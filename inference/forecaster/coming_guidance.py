@@ -15,7 +15,7 @@ from exceedance.models.forecaster.days.series import WINDOW_DAYS
 from exceedance.models.forecaster.design import RUNS, Estimates, guidance_of
 from exceedance.models.forecaster.guidance import Guidance, as_measured, matches_measurements
 from exceedance.models.gap_filling import mean_present
-from exceedance.models.guidance import GUIDANCE
+from exceedance.models.inputs.guidance import GUIDANCE
 from exceedance.monitoring.quantities import WEATHER_UNITS
 from exceedance.monitoring.timeaxis import DAY, HOUR
 

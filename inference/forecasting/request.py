@@ -8,10 +8,10 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, listing, require_count, warn
 from exceedance.models.draws import resolve_seed
-from exceedance.models.guidance import require_forecasts
+from exceedance.models.inputs.guidance import require_forecasts
 from exceedance.monitoring.guidance.archive import as_archive
 from exceedance.monitoring.network import last_measured
-from exceedance.monitoring.timeaxis import DAY, HOUR, instant, period_bounds, time_format, times_of
+from exceedance.monitoring.timeaxis import DAY, HOUR, instant, period_bounds, time_format
 
 _MAX_PATH_BYTES = 2**31
 _USUAL_HORIZON = 48 * HOUR
@@ -86,22 +86,6 @@ def last_reading(network: xr.Dataset) -> pd.Timestamp:
     if (last := last_measured(network, list(map(str, network)))) is None:
         raise ExceedanceError(f"The data have no value of {listing(network.data_vars)}.")
     return last
-
-
-def forecast_times(
-    network: xr.Dataset, start: Any, steps: int | None, until: Any, step: pd.Timedelta = HOUR
-) -> pd.DatetimeIndex:
-    """The times of a forecast: by default 48 hours from the step after the network's last reading.
-
-    `until` is included, and a date whole.
-    """
-    known = times_of(network)
-    first = last_reading(network) + step if start is None else instant(start)
-    if first <= known[0]:
-        raise ExceedanceError(
-            f"A forecast from {first} needs earlier data, and these begin at {known[0]}."
-        )
-    return times_from(first, steps, until, step)
 
 
 def times_from(

@@ -10,6 +10,7 @@ from exceedance.models.trend import weather
 from exceedance.models.trend.design import TrendDesign
 from exceedance.models.trend.paths import TrendDraws
 from exceedance.models.trend.training import YEAR
+from exceedance.monitoring.angles import harmonics
 from exceedance.monitoring.timeaxis import times_of
 from exceedance.posterior.summaries import summarise
 
@@ -81,7 +82,7 @@ def weather_effects(draws: TrendDraws, prob: float) -> pd.DataFrame:
     for name, each in learnt.inputs.items():
         if weather.is_direction(name):
             values = np.arange(0, 361, 15.0)
-            terms = weather.waves(np.radians(values), weather.HARMONICS)
+            terms = harmonics(np.radians(values), weather.HARMONICS)
         else:
             values = np.unique(np.linspace(*each.span, 25))
             terms = each.curves(values**each.power)

@@ -2,30 +2,32 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.models.guidance import GUIDANCE, guidance_for
+from exceedance.models.inputs.guidance import GUIDANCE, guidance_for
+from exceedance.monitoring.angles import (
+    wind_components,
+)
 from exceedance.monitoring.daily.statistic import DAILY_MEAN, daily_values
 from exceedance.monitoring.network import require_variables, station_values
 from exceedance.monitoring.timeaxis import times_of
 
 # A direction has no mean, so it enters as these components.
-WIND = {"_east": np.sin, "_north": np.cos}
+_WIND = ("_east", "_north")
 _LONGEST_STEP = 6  # hours, between the values of guidance
 
 
 def components(name: str) -> list[str]:
     """The daily inputs that stand for a variable."""
-    return [name + part for part in WIND] if name.endswith("wind_direction") else [name]
+    return [name + part for part in _WIND] if name.endswith("wind_direction") else [name]
 
 
 def _parts(name: str, values: xr.DataArray) -> dict[str, xr.DataArray]:
     if components(name) == [name]:
         return {name: values}
-    angle = np.radians(values.values)
-    return {name + e: values.copy(data=f(angle)).assign_attrs(units="1") for e, f in WIND.items()}
+    parts = zip(components(name), wind_components(values.values), strict=True)
+    return {key: values.copy(data=part).assign_attrs(units="1") for key, part in parts}
 
 
 def daily_inputs(network: xr.Dataset, names: list[str]) -> dict[str, xr.DataArray]:

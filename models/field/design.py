@@ -9,11 +9,14 @@ import xarray as xr
 
 from exceedance.core.errors import listing, warn
 from exceedance.models import new_data
-from exceedance.models.field.terms import Terms, harmonics, station_terms
+from exceedance.models.field.terms import Terms, station_terms
 from exceedance.models.field.training import FieldTraining
-from exceedance.models.guidance import GUIDANCE
+from exceedance.models.inputs.guidance import GUIDANCE
 from exceedance.models.labels import Labels, Outcome
 from exceedance.models.transforms import concentrations, root
+from exceedance.monitoring.angles import (
+    annual_harmonics,
+)
 from exceedance.monitoring.daily.statistic import DAILY_MEAN
 from exceedance.monitoring.network import station_values
 from exceedance.monitoring.timeaxis import times_of
@@ -62,8 +65,8 @@ class FieldDesign:
 
     @cached_property
     def season(self) -> np.ndarray:
-        """The `harmonics` of all the days."""
-        return harmonics(times_of(self.days))
+        """The sine and cosine of the time of year, for all the days."""
+        return annual_harmonics(times_of(self.days), 1, mean_year=True)
 
     def concentrations(self, roots: np.ndarray) -> np.ndarray:
         return concentrations(roots, self.training.power)

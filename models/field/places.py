@@ -11,7 +11,7 @@ from exceedance.models import new_data
 from exceedance.models.field.days import daily_inputs
 from exceedance.models.field.terms import Terms, input_columns, local_inputs, place_terms
 from exceedance.models.field.training import FieldTraining
-from exceedance.models.guidance import GUIDANCE
+from exceedance.models.inputs.guidance import GUIDANCE
 from exceedance.monitoring.geography import (
     chords_km,
     inverse_distance_weights,

@@ -44,12 +44,6 @@ class Terms:
         return replace(self, day=self.day[times], departure=self.departure[times])
 
 
-def harmonics(times: pd.DatetimeIndex) -> np.ndarray:
-    """The sine and cosine of the time of year, on (time, 2)."""
-    angle = 2 * np.pi * times.day_of_year.to_numpy() / 365.25
-    return np.column_stack([np.sin(angle), np.cos(angle)])
-
-
 def term_labels(training: FieldTraining) -> list[str]:
     inputs = list(training.inputs)
     return [

@@ -9,7 +9,7 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError, listing, suggest
 from exceedance.core.spec import Spec
 from exceedance.models.field.days import components, daily_inputs
-from exceedance.models.guidance import GUIDANCE, LEAST_DAYS, PERFECT, is_as_measured
+from exceedance.models.inputs.guidance import GUIDANCE, LEAST_DAYS, PERFECT, is_as_measured
 from exceedance.models.transforms import POWERS, root, zero_floor
 from exceedance.monitoring.geography import chords_km, misplaced_stations, unlocated_stations
 from exceedance.monitoring.network import own_values, station_values

@@ -24,7 +24,7 @@ from exceedance.models.forecaster.hours.learning import HourlyEstimates, learn_h
 from exceedance.models.forecaster.hours.series import with_spread_powers
 from exceedance.models.forecaster.inputs import ForecasterTraining, SignalSettings
 from exceedance.models.forecaster.priors import ForecasterPriors
-from exceedance.models.guidance import UNUSED
+from exceedance.models.inputs.guidance import UNUSED
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.timeaxis import DAY, Period, times_of, within
 

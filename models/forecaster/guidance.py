@@ -21,7 +21,7 @@ from exceedance.models.forecaster.inputs import (
     signals_of,
     transformed,
 )
-from exceedance.models.guidance import (
+from exceedance.models.inputs.guidance import (
     GUIDANCE,
     LEAST_DAYS,
     PERFECT,
@@ -30,7 +30,7 @@ from exceedance.models.guidance import (
     is_as_measured,
     measured_weather,
 )
-from exceedance.models.guidance_limits import Limits, screened
+from exceedance.models.inputs.limits import Limits, screened
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.guidance.archive import as_archive
 from exceedance.monitoring.issues import ISSUED

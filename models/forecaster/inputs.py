@@ -10,9 +10,12 @@ from pydantic import Field
 from exceedance.core.errors import ExceedanceError, listing, warn
 from exceedance.core.spec import Spec
 from exceedance.models import new_data
-from exceedance.models.guidance import GUIDANCE
-from exceedance.models.guidance_limits import Limits
+from exceedance.models.inputs.guidance import GUIDANCE
+from exceedance.models.inputs.limits import Limits
 from exceedance.models.transforms import POWERS, root
+from exceedance.monitoring.angles import (
+    wind_components,
+)
 from exceedance.monitoring.daily.months import refuse_monthly
 from exceedance.monitoring.daily.statistic import network_of_days
 from exceedance.monitoring.gaps import measured_only
@@ -30,7 +33,7 @@ from exceedance.monitoring.timeaxis import DAY, HOUR, Period, times_of, within
 LEAST_CAPTURE = 0.5
 # Season terms would extrapolate wildly from less than this many days of the year.
 SEASON_DAYS = 300
-_WIND = {"wind from east": np.sin, "wind from north": np.cos}
+_WIND = ("wind from east", "wind from north")
 _CANDIDATES = (*WEATHER_UNITS, *POLLUTANTS)
 # A signal's bounds lie this many times further from its median than all but 1% of its values.
 _BOUNDS = 5
@@ -224,7 +227,7 @@ def fault_of(window: xr.Dataset, name: str, capture: float) -> str | None:
 def transformed(values: np.ndarray, name: str, signal: Signal) -> np.ndarray:
     """Readings on the model's scale. Under a root, a negative reading is zero."""
     if name in _WIND:
-        return _WIND[name](np.radians(values))
+        return wind_components(values)[_WIND.index(name)]
     return root(values, signal.power)
 
 

@@ -12,6 +12,9 @@ from exceedance.models import new_data
 from exceedance.models.labels import Labels, Outcome
 from exceedance.models.trend import weather
 from exceedance.models.trend.training import TrendTraining, anomalies
+from exceedance.monitoring.angles import (
+    annual_harmonics,
+)
 from exceedance.monitoring.daily.calendar import calendar_inputs
 from exceedance.monitoring.daily.months import monthly_means
 from exceedance.monitoring.daily.statistic import daily_values
@@ -19,7 +22,7 @@ from exceedance.monitoring.network import require_variables, station_values
 from exceedance.monitoring.quantities import MONTHLY_MEAN
 
 WEATHER = "weather"
-_ANNUAL_WAVES = 4
+_ANNUAL_HARMONICS = 4
 _WEEKDAYS = {0: "monday", 1: "tuesday", 3: "thursday", 4: "friday", 5: "saturday", 6: "sunday"}
 
 
@@ -98,12 +101,12 @@ def fitted_days(training: TrendTraining, network: xr.Dataset, name: str) -> xr.D
 
 def calendar_names(country: str | None, monthly: bool) -> list[str]:
     days = [*_WEEKDAYS.values(), "turn of the year", *(["holiday"] if country else [])]
-    return weather.wave_names("season", _ANNUAL_WAVES) + ([] if monthly else days)
+    return weather.harmonic_names("season", _ANNUAL_HARMONICS) + ([] if monthly else days)
 
 
 def calendar_terms(times: pd.DatetimeIndex, country: str | None, monthly: bool) -> np.ndarray:
     """The season, the weekday against Wednesday, public holidays and the turn of the year."""
-    terms = [*weather.annual_waves(times, _ANNUAL_WAVES).T]
+    terms = [*annual_harmonics(times, _ANNUAL_HARMONICS).T]
     if not monthly:
         terms += [(times.day_of_week == number) - 1 / 7 for number in _WEEKDAYS]
         terms.append(((times.month == 12) & (times.day >= 24)) | (times.day_of_year == 1))

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from exceedance.core.spec import Spec
-from exceedance.models.trend.weather import annual_waves
+from exceedance.monitoring.angles import (
+    annual_harmonics,
+)
 
 # The Dirichlet prior of the shares that an error keeps: of the last value, of the mean, and none.
 MEMORY_PRIOR = np.array([2, 1.5, 2])
@@ -34,7 +36,7 @@ class ErrorScaling(Spec):
         self, times: pd.DatetimeIndex, after_gap: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The shared noise's on (time,), and the stations' own on (time, station)."""
-        factors = np.exp(annual_waves(times, 1) @ np.transpose(self.season))
+        factors = np.exp(annual_harmonics(times, 1) @ np.transpose(self.season))
         factors[after_gap] *= self.after_gap
         return factors[:, 0], factors[:, 1:] * self.own
 
@@ -103,7 +105,7 @@ def _innovations(part: np.ndarray, seen: np.ndarray, window: int) -> tuple[np.nd
 
 def _season(noise: np.ndarray, seen: np.ndarray, times: pd.DatetimeIndex) -> list[float]:
     """One annual harmonic of the log of the spread, by Fisher scoring."""
-    x, count = annual_waves(times, 1), seen.sum(axis=1)
+    x, count = annual_harmonics(times, 1), seen.sum(axis=1)
     x = x - np.average(x, axis=0, weights=count)
     squares = (noise**2).sum(axis=1) + 1e-12 * count
     information = 2 * (x.T * count) @ x + np.eye(2) / _SEASON_SD**2

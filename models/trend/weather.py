@@ -10,6 +10,10 @@ from exceedance.core.spec import Spec
 from exceedance.models import new_data
 from exceedance.models.gap_filling import mean_present
 from exceedance.models.transforms import POWERS, root
+from exceedance.monitoring.angles import (
+    annual_harmonics,
+    harmonics,
+)
 from exceedance.monitoring.network import own_values, require_variables, step_of_network
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.timeaxis import DAY, HOUR, times_of
@@ -43,24 +47,15 @@ class WeatherInput(Spec):
         return legendre.legvander(bounded, DEGREE)[:, 1:]
 
 
-def waves(angle: np.ndarray, count: int) -> np.ndarray:
-    """Sine and cosine of each multiple of an angle, along a new last axis."""
-    return np.stack([f(k * angle) for k in range(1, count + 1) for f in (np.sin, np.cos)], axis=-1)
-
-
-def wave_names(stem: str, count: int) -> list[str]:
+def harmonic_names(stem: str, count: int) -> list[str]:
     return [f"{stem}, {f} {k}" for k in range(1, count + 1) for f in ("sin", "cos")]
-
-
-def annual_waves(times: pd.DatetimeIndex, count: int) -> np.ndarray:
-    return waves(2 * np.pi * np.asarray(times.day_of_year / (365 + times.is_leap_year)), count)
 
 
 def term_names(name: str, covariates: list[str]) -> list[str]:
     if not is_direction(name):
         return [f"{name}, curve {k}" for k in range(1, DEGREE + 1)]
     stems = [name, f"{name} × speed"] if speed_of(name) in covariates else [name]
-    return [term for stem in stems for term in wave_names(stem, HARMONICS)]
+    return [term for stem in stems for term in harmonic_names(stem, HARMONICS)]
 
 
 def day_grid(network: xr.Dataset) -> pd.DatetimeIndex:
@@ -114,7 +109,7 @@ def weather_terms(network: xr.Dataset, inputs: dict[str, WeatherInput], step: st
     for name, each in inputs.items():
         values = _values(network, name, each)
         if is_direction(name):
-            terms = waves(np.radians(values), HARMONICS)
+            terms = harmonics(np.radians(values), HARMONICS)
             if speed := inputs.get(speed_of(name)):
                 relative = root(_values(network, speed_of(name), speed), speed.power) / speed.centre
                 terms = np.concatenate(
@@ -129,7 +124,7 @@ def weather_terms(network: xr.Dataset, inputs: dict[str, WeatherInput], step: st
 
 
 def seasons(times: pd.DatetimeIndex) -> np.ndarray:
-    return np.c_[np.ones(len(times)), annual_waves(times, 2)]
+    return np.c_[np.ones(len(times)), annual_harmonics(times, 2)]
 
 
 def climate(term: pd.Series) -> list[float]:

@@ -9,16 +9,18 @@ import numpy as np
 import pandas as pd
 
 from exceedance.core.errors import ExceedanceError
+from exceedance.monitoring.angles import (
+    harmonics,
+)
 
 MONTHS = (
     "january", "february", "march", "april", "may", "june",
     "july", "august", "september", "october", "november", "december",
 )  # fmt: skip
-_HARMONICS = {"annual": 1, "annual2": 2, "annual3": 3}
+_HARMONICS = [f"annual{order}_{part}" for order in ("", 2, 3) for part in ("sin", "cos")]
 DAYS_OFF = ("weekend", "saturday", "sunday", "holiday")
 CALENDAR_INPUTS = (
-    *DAYS_OFF, "day_of_week", "day_index", "heating", *MONTHS,
-    *(f"{stem}_{part}" for stem in _HARMONICS for part in ("sin", "cos")),
+    *DAYS_OFF, "day_of_week", "day_index", "heating", *MONTHS, *_HARMONICS,
 )  # fmt: skip
 # The activity of Brno's heating plants by month (Stadlober et al., Section 2.2).
 BRNO_HEATING = {10: 0.08, 11: 0.14, 12: 0.17, 1: 0.19, 2: 0.16, 3: 0.14}
@@ -50,8 +52,7 @@ def calendar_inputs(
         "heating": [heating.get(month, 0) for month in days.month],
     }
     columns |= {name: days.month == number for number, name in enumerate(MONTHS, start=1)}
-    for stem, cycles in _HARMONICS.items():
-        columns |= {f"{stem}_sin": np.sin(cycles * angle), f"{stem}_cos": np.cos(cycles * angle)}
+    columns |= dict(zip(_HARMONICS, harmonics(np.asarray(angle), 3).T, strict=True))
     return pd.DataFrame({name: np.asarray(v, float) for name, v in columns.items()}, index=days)
 
 

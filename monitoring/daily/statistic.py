@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, warn
 from exceedance.monitoring import averaging
+from exceedance.monitoring.angles import (
+    wind_components,
+    wind_direction,
+)
 from exceedance.monitoring.quantities import Statistic
 from exceedance.monitoring.rounding import DEFAULT_CAPTURE, required_count
 from exceedance.monitoring.timeaxis import DAY, HOUR, hours_between, times_of
@@ -55,9 +58,9 @@ def network_of_days(network: xr.Dataset, statistics: Mapping[str, str | None]) -
     for name in (str(name) for name, values in network.items() if values.dtype.kind in "fiub"):
         values = network[name].reset_coords(drop=True)
         if name == "wind_direction" and not values.attrs["statistic"].startswith("daily"):
-            angles = np.radians(values.values)
-            east, north = (daily_values(values.copy(data=f(angles))) for f in (np.sin, np.cos))
-            days[name] = east.copy(data=np.degrees(np.arctan2(east.values, north.values)) % 360)
+            parts = wind_components(values.values)
+            east, north = (daily_values(values.copy(data=part)) for part in parts)
+            days[name] = east.copy(data=wind_direction(east.values, north.values))
         else:
             days[name] = daily_values(values, statistics.get(name))
     places = {name: c.variable for name, c in network.coords.items() if c.dims == ("station",)}

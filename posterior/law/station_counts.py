@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError
+from exceedance.monitoring.angles import (
+    wind_components,
+)
 from exceedance.monitoring.daily.counts import as_counts, holds_count_table
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import (
@@ -108,8 +110,8 @@ def _daily_means(network: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
     values, attrs = station_values(network, name), network[name].attrs
     parts, units = {name: values}, attrs["units"]
     if name == "wind_direction":
-        angle, units = np.radians(values), "1"
-        parts = {f"{name}_sin": np.sin(angle), f"{name}_cos": np.cos(angle)}
+        units = "1"
+        parts = dict(zip((f"{name}_sin", f"{name}_cos"), wind_components(values), strict=True))
     hourly, days = step_of_network(network) == HOUR, times_of(network).normalize()
     needed = required_count(24, DEFAULT_CAPTURE) if hourly else 1
     summed = attrs["statistic"] == "hourly sum"

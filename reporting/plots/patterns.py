@@ -13,6 +13,9 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from exceedance.core.errors import ExceedanceError, listing, require_choice
+from exceedance.monitoring.angles import (
+    wind_components,
+)
 from exceedance.posterior.patterns.wind import LEAST_WEEKS, SECTORS, SPEEDS
 from exceedance.reporting import style
 
@@ -161,7 +164,7 @@ def _title(figure: Figure, station: str, what: str, period: str) -> None:
 
 def _place(degrees: float | np.ndarray, radius: float) -> np.ndarray:
     """x and y of a bearing, which runs clockwise from north."""
-    return radius * np.stack([np.sin(np.radians(degrees)), np.cos(np.radians(degrees))], axis=-1)
+    return radius * np.stack(wind_components(np.asarray(degrees)), axis=-1)
 
 
 def _outlines(cells: pd.DataFrame) -> list[np.ndarray]:

@@ -30,7 +30,7 @@ from exceedance.inference.record import PublicSettings, StudySettings
 from exceedance.models.base import Model
 from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.forecaster.model import NetworkForecaster
-from exceedance.models.guidance import measured_weather
+from exceedance.models.inputs.guidance import measured_weather
 from exceedance.monitoring.indices import Index
 from exceedance.monitoring.network import last_measured, step_of_network
 from exceedance.monitoring.standards import AlertRules, Standard
@@ -52,8 +52,8 @@ from exceedance.posterior.law.risk.forecast import ForecastRisk
 from exceedance.posterior.source import Source
 from exceedance.reporting.document import Bullets, Section
 from exceedance.reporting.public.catalogue import own_text
-from exceedance.reporting.sections.backtest import backtest_section, band_blocks
-from exceedance.reporting.sections.backtest_stations import losses, skill_lines
+from exceedance.reporting.sections.backtest.section import backtest_section, band_blocks
+from exceedance.reporting.sections.backtest.stations import losses, skill_lines
 from exceedance.reporting.sections.bulletin import backtest_lines
 from exceedance.reporting.sections.left_out import left_out_section, left_out_tables
 from exceedance.reporting.sections.outlook import outlook_section

@@ -20,7 +20,7 @@ from exceedance.monitoring.timeaxis import (
     within,
 )
 from exceedance.posterior.draw_arrays import is_hourly
-from exceedance.posterior.law.map_law import MapLaw
+from exceedance.posterior.law.maps.law import MapLaw
 
 _LEAST_TESTED = 365  # days, if the data have them
 _MOST_TESTED = 200_000  # days × stations, whose draws are held at once

@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.monitoring.places.layout import Layout
-from exceedance.posterior.law.map_summary import MapSummary
+from exceedance.posterior.law.maps.summary import MapSummary
 from exceedance.reporting.gis import geojson_bytes, netcdf_bytes
 
 _OF_PLACES = {

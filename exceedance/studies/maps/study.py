@@ -13,10 +13,10 @@ from exceedance.inference.field.fit import FieldFit
 from exceedance.inference.fitting import fit, load
 from exceedance.models.field.model import SpaceTimeGP
 from exceedance.models.field.places import require_map, require_same_sites
-from exceedance.models.guidance import MEASURED
+from exceedance.models.inputs.guidance import MEASURED
 from exceedance.monitoring.standards import Standard
-from exceedance.posterior.law.map_law import MapLaw
-from exceedance.posterior.law.map_summary import summarise_map
+from exceedance.posterior.law.maps.law import MapLaw
+from exceedance.posterior.law.maps.summary import summarise_map
 from exceedance.reporting.sections.left_out import left_out_doubts, left_out_tables
 from exceedance.reporting.sections.maps.answer import answer_section
 from exceedance.reporting.sections.maps.mapped import Mapped

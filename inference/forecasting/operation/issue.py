@@ -15,7 +15,7 @@ from exceedance.inference.forecasting.operation.issued import ForecastSettings, 
 from exceedance.inference.forecasting.operation.measurements import calls_of_the_evening
 from exceedance.inference.forecasting.operation.timing import Timing
 from exceedance.inference.options import require_within_limits
-from exceedance.models.guidance import measured_weather
+from exceedance.models.inputs.guidance import measured_weather, optional_guidance
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, last_measured, station_values
 from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
@@ -153,11 +153,9 @@ def _paths(
         "seed": settings.seed,
     }
     if settings.guidance is not None:
-        try:
+        with optional_guidance():  # an error with another cause is raised again below
             paths = fit._forecast_at(timing.issued, known, guidance=settings.guidance, **options)
             return paths.compute()
-        except ExceedanceError as error:  # if it is not the guidance's, it comes again
-            warn(f"The guidance is not used. {error}")
     return fit._forecast_at(timing.issued, known, **options).compute()
 
 

@@ -1,5 +1,6 @@
 """One station's forecast of the next day, from a saved regression and fresh data."""
 
+from contextlib import nullcontext
 from typing import Any
 
 import pandas as pd
@@ -13,6 +14,7 @@ from exceedance.inference.forecasting.operation.issue import (
     with_standing_alerts,
 )
 from exceedance.inference.forecasting.operation.issued import ForecastSettings, Issued, doubts_of
+from exceedance.models.inputs.guidance import optional_guidance
 from exceedance.models.regression.terms import columns_of
 from exceedance.monitoring.daily.days import as_days
 from exceedance.monitoring.gaps import measured_only
@@ -161,13 +163,12 @@ def _inputs(
     )
     with held_warnings():
         row(None, "missing")
-    try:
+    given = None
+    with nullcontext() if settings.guidance is None else optional_guidance():
         given = row(forecasts, "missing")
-    except ExceedanceError as error:
-        if settings.guidance is None:
-            raise
-        warn(f"The guidance is not used. {error}")
-        forecasts, given = None, row(None, "missing")
+    if given is None:
+        forecasts = None
+        given = row(None, "missing")
     if not (absent := lacking(given)):
         return given
     if still := lacking(given := row(forecasts, "latest")):

@@ -11,7 +11,7 @@ from exceedance.inference.forecasting.corrections import differing
 from exceedance.inference.forecasting.fit import NetworkFit
 from exceedance.inference.forecasting.operation import clock, fresh
 from exceedance.inference.record import ScreeningSettings, StudySettings
-from exceedance.models.guidance import MEASURED, measured_weather
+from exceedance.models.inputs.guidance import MEASURED, measured_weather
 from exceedance.monitoring.network import NetworkLike, last_measured
 from exceedance.monitoring.screening import Exclusion
 from exceedance.monitoring.timeaxis import DAY, HOUR, instant, period_bounds, times_of

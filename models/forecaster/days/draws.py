@@ -5,7 +5,7 @@ are multivariate Student-t, with the correlations of the training days' errors.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -32,24 +32,28 @@ class ComingDay:
     errors: np.ndarray  # (earlier day, input): as for `imputation.drawn`, but not standardised
     level: np.ndarray  # (pollutant, summary)
     offsets: np.ndarray  # (pollutant, summary, station)
+    _fixed: dict[int, list[Design]] = field(default_factory=dict)  # by the number of paths
 
     def designs(self, days: DayEstimates, count: int, rng: np.random.Generator) -> list[Design]:
         """Each pollutant's terms for `count` paths. They differ where an input is uncertain."""
-        found, seed = [], rng.integers(2**63)
+        seed = rng.integers(2**63)
+        if count in self._fixed:
+            return self._fixed[count]
+        found = []
+        uncertain = False
         for p, inputs in enumerate(self.inputs):
             scaling = days.scaling(p, self.horizon)
             errors = np.where(scaling.factor > 0, self.errors * scaling.factor, 0)
-            # The pollutants draw the same weather, as nearly as their inputs agree.
-            scaled = imputation.drawn(
-                scaling.standardised(inputs),
-                scaling.precision,
-                errors,
-                count,
-                np.random.default_rng(seed),
-            )
+            scaled = scaling.standardised(inputs)
+            uncertain |= bool(imputation.uncertain(scaled, errors).any())
+            # With one seed, the pollutants draw the same weather as far as their inputs agree.
+            own_rng = np.random.default_rng(seed)
+            scaled = imputation.drawn(scaled, scaling.precision, errors, count, own_rng)
             found.append(
                 scaling.design(days.terms, scaled, self.station_inputs[[p]], np.zeros(count))
             )
+        if not uncertain:  # every batch of paths then has the same terms
+            self._fixed[count] = found
         return found
 
     def roots(

@@ -30,6 +30,11 @@ def expected(inputs: np.ndarray, precision: np.ndarray) -> np.ndarray:
     return filled
 
 
+def uncertain(inputs: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Which inputs are missing, or have had errors."""
+    return np.isnan(inputs) | (errors != 0).any(axis=0)
+
+
 def drawn(
     inputs: np.ndarray,
     precision: np.ndarray,
@@ -42,8 +47,8 @@ def drawn(
     `errors` holds their errors on earlier days, on (day, input): all zero for an exact input, and
     NaN where they are not known.
     """
-    noisy = ~np.isnan(inputs) & ((errors != 0).any(axis=0))
-    unsure = noisy | np.isnan(inputs)
+    unsure = uncertain(inputs, errors)
+    noisy = unsure & ~np.isnan(inputs)
     found = expected(np.where(unsure, np.nan, inputs)[None], precision).repeat(count, axis=0)
     if not unsure.any():
         return found

@@ -9,11 +9,11 @@ import numpy as np
 from exceedance.models.forecaster.hours.terms import (
     CALENDAR,
     GUIDANCE_TERMS,
+    HARMONIC_CYCLES,
+    HARMONIC_LABELS,
+    HARMONICS,
     SEASON,
     TERMS,
-    WAVE_CYCLES,
-    WAVE_LABELS,
-    WAVES,
     WEEKDAYS,
     around_the_clock,
 )
@@ -181,7 +181,7 @@ class Equation:
         priors = self.priors.station if self.pooled else self.priors.city
         columns = [
             (term, wave, priors[group].wave / cycles if cycles else priors[group].mean)
-            for wave, cycles in enumerate(WAVE_CYCLES)
+            for wave, cycles in enumerate(HARMONIC_CYCLES)
             for term, group in enumerate(self.layout.groups)
             if cycles <= priors[group].cycles and (self.seasonal or group != "season")
         ]
@@ -191,7 +191,7 @@ class Equation:
     @property
     def labels(self) -> list[str]:
         term, wave, _ = self.columns
-        return [self.layout.labels[t] + WAVE_LABELS[w] for t, w in zip(term, wave, strict=True)]
+        return [self.layout.labels[t] + HARMONIC_LABELS[w] for t, w in zip(term, wave, strict=True)]
 
     @cached_property
     def variance_scale(self) -> np.ndarray:
@@ -210,7 +210,7 @@ class Equation:
         place = np.full((wave.max() + 1, len(self.layout.labels)), -1)
         place[wave, term] = np.arange(len(term))
         spectrum = coefficients[..., place] * (place >= 0).astype(coefficients.dtype)
-        return WAVES[:, : wave.max() + 1].astype(coefficients.dtype) @ spectrum
+        return HARMONICS[:, : wave.max() + 1].astype(coefficients.dtype) @ spectrum
 
     def squared_errors(self, coefficients: np.ndarray) -> np.ndarray:
         """From (draw, unit, column) to weighted sums of squared errors on (draw, unit, hour)."""

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from exceedance.models.forecaster.hours.equations import Equation
-from exceedance.models.forecaster.hours.terms import WAVES
+from exceedance.models.forecaster.hours.terms import HARMONICS
 
 _PASSES = 2
 
@@ -64,7 +64,7 @@ def inverse_root(precision: np.ndarray) -> np.ndarray:
 def _normal_equations(equation: Equation, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """XᵀX / σ² and Xᵀy / σ² of the columns, from the hourly Gram matrices of the terms."""
     term, wave, sd = equation.columns
-    gram, factors = equation.gram / variance[..., None, None], WAVES[:, wave] * sd
+    gram, factors = equation.gram / variance[..., None, None], HARMONICS[:, wave] * sd
     precision = np.empty((len(gram), len(term), len(term)))
     for own in np.unique(term):
         mine = np.flatnonzero(term == own)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from exceedance.monitoring.angles import annual_harmonics, harmonics
+
 USUAL_DAYS = 14
 
 
@@ -104,8 +106,7 @@ def around_the_clock(values: np.ndarray) -> np.ndarray:
 
 def season(times: pd.DatetimeIndex) -> np.ndarray:
     """The harmonics of SEASON on (time, term)."""
-    angle = 2 * np.pi * (times.day_of_year.values + times.hour.values / 24) / 365.25
-    return np.column_stack([wave(cycles * angle) for cycles in (1, 2) for wave in (np.sin, np.cos)])
+    return annual_harmonics(times, 2, mean_year=True)
 
 
 def calendar(times: pd.DatetimeIndex) -> np.ndarray:
@@ -114,16 +115,9 @@ def calendar(times: pd.DatetimeIndex) -> np.ndarray:
     return np.column_stack([np.ones(len(times)), season(times), *weekdays])
 
 
-def _daily_waves() -> tuple[np.ndarray, np.ndarray, list[str]]:
-    angle = 2 * np.pi * np.arange(24) / 24
-    waves = {"": (0, np.ones(24))}
-    for cycles in range(1, 13):
-        waves[f" × cos {cycles}"] = cycles, np.cos(cycles * angle)
-        if cycles < 12:  # the twelfth sine is zero at every whole hour
-            waves[f" × sin {cycles}"] = cycles, np.sin(cycles * angle)
-    orders, values = zip(*waves.values(), strict=True)
-    return np.column_stack(values), np.array(orders), list(waves)
-
-
-# The Fourier basis of the day on (hour, wave), each wave's cycles a day, and its label.
-WAVES, WAVE_CYCLES, WAVE_LABELS = _daily_waves()
+# The Fourier basis of the day on (hour, harmonic): a constant, then cosine and sine of each order.
+# The twelfth sine is zero at every whole hour, and is left out.
+_PAIRS = harmonics(2 * np.pi * np.arange(24) / 24, 12).reshape(24, 12, 2)
+HARMONICS = np.c_[np.ones(24), _PAIRS[..., ::-1].reshape(24, 24)[:, :-1]]
+HARMONIC_CYCLES = (np.arange(24) + 1) // 2
+HARMONIC_LABELS = ["", *(f" × {f} {k}" for k in range(1, 13) for f in ("cos", "sin"))][:-1]

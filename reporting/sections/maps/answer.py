@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from exceedance.posterior.law.map_summary import ANY_DAY, AVERAGE_DAY, WHOLE, failing_in
+from exceedance.posterior.law.maps.summary import ANY_DAY, AVERAGE_DAY, WHOLE, failing_in
 from exceedance.reporting.document import Block, Bullets, Headlines, Section, Text
 from exceedance.reporting.sections.maps.mapped import (
     NOUNS,

@@ -7,7 +7,7 @@ import xarray as xr
 
 from exceedance.monitoring.places.layout import Layout
 from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
-from exceedance.posterior.law.map_summary import WHOLE, MapSummary, failing_in
+from exceedance.posterior.law.maps.summary import WHOLE, MapSummary, failing_in
 
 NOUNS = {"population": "people", "area_km2": "km²", "places": "places"}
 _FEW_DAYS = 3

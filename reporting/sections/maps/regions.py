@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from exceedance.posterior.law.map_summary import WHOLE, failing_in
+from exceedance.posterior.law.maps.summary import WHOLE, failing_in
 from exceedance.reporting.document import Block, Section, Table, Text
 from exceedance.reporting.sections.maps.mapped import Mapped, amount, between, date, is_certain
 

@@ -6,7 +6,7 @@ import plain_rules as plain
 import pytest
 
 import exceedance as ex
-from exceedance.posterior.law.map_law import MapLaw
+from exceedance.posterior.law.maps.law import MapLaw
 
 EIGHT_HOURS = "daily maximum 8-hour mean"
 

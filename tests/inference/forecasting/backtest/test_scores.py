@@ -6,7 +6,7 @@ import pytest
 
 import exceedance as ex
 from exceedance.reporting.document import Table
-from exceedance.reporting.sections.backtest import backtest_section
+from exceedance.reporting.sections.backtest.section import backtest_section
 
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 DAYS = pd.date_range("2023-02-21", "2023-03-04")

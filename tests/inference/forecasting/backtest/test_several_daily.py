@@ -13,8 +13,8 @@ from exceedance.inference.forecasting.archive.entries import entries
 from exceedance.inference.forecasting.fit import NetworkFit
 from exceedance.monitoring.daily.statistic import daily_values
 from exceedance.reporting.document import render
-from exceedance.reporting.sections.backtest import backtest_section
-from exceedance.reporting.sections.backtest_stations import losses
+from exceedance.reporting.sections.backtest.section import backtest_section
+from exceedance.reporting.sections.backtest.stations import losses
 
 DAY = pd.Timedelta(days=1)
 DAYS = pd.date_range("2023-02-20", "2023-03-05")

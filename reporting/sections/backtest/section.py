@@ -12,8 +12,8 @@ from exceedance.posterior.verification.warning_scores import BINS
 from exceedance.reporting.document import Block, Headlines, Pictures, Section, Table, Text, cell
 from exceedance.reporting.plots.backtest import plot_backtest, plot_horizons
 from exceedance.reporting.plots.checks import plot_pit, plot_reliability
-from exceedance.reporting.sections.backtest_stations import station_blocks
-from exceedance.reporting.sections.backtest_warnings import (
+from exceedance.reporting.sections.backtest.stations import station_blocks
+from exceedance.reporting.sections.backtest.warnings import (
     FORMATS,
     HEADINGS,
     warning_blocks,

@@ -12,7 +12,7 @@ from exceedance.posterior.verification.stations import (
 )
 from exceedance.reporting.document import Block, Bullets, Pictures, Table, cell
 from exceedance.reporting.plots.backtest import plot_fairmode, plot_station_skill
-from exceedance.reporting.sections.backtest_warnings import FORMATS, HEADINGS
+from exceedance.reporting.sections.backtest.warnings import FORMATS, HEADINGS
 
 _HEADINGS = HEADINGS | {
     "persistence_crps": "persistence's CRPS",

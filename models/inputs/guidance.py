@@ -1,12 +1,15 @@
 """Others' forecasts, placed at a network's stations as they were known."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError
+from exceedance.core.errors import ExceedanceError, warn
+from exceedance.monitoring.angles import wind_components, wind_direction
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.guidance.archive import as_archive, known_guidance
 from exceedance.monitoring.network import NetworkLike, as_network, own_values, station_values
@@ -77,6 +80,15 @@ def require_forecasts(guidance: Any) -> None:
         )
 
 
+@contextmanager
+def optional_guidance() -> Iterator[None]:
+    """An error in this block becomes a warning, so that a forecast goes on without guidance."""
+    try:
+        yield
+    except ExceedanceError as error:
+        warn(f"The guidance is not used. {error}")
+
+
 def measured_weather(network: xr.Dataset) -> xr.Dataset:
     return network[[name for name in WEATHER_UNITS if name in network]]
 
@@ -84,8 +96,7 @@ def measured_weather(network: xr.Dataset) -> xr.Dataset:
 def _averaged(values: np.ndarray, name: str) -> np.ndarray:
     if name != "wind_direction" or values.shape[1] == 1:
         return pd.DataFrame(values).mean(axis=1).to_numpy()
-    east, north = (_averaged(part(np.radians(values)), "") for part in (np.sin, np.cos))
-    return np.degrees(np.arctan2(east, north)) % 360
+    return wind_direction(*(_averaged(part, "") for part in wind_components(values)))
 
 
 def is_as_measured(window: xr.Dataset, variable: str, quantity: str) -> bool:

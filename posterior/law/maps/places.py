@@ -10,7 +10,7 @@ from exceedance.monitoring.quantities import label
 from exceedance.posterior import summaries
 from exceedance.posterior.law.compliance import Compliance, ComplianceCase
 from exceedance.posterior.law.limits import exceedances
-from exceedance.posterior.law.map_law import MapLaw
+from exceedance.posterior.law.maps.law import MapLaw
 
 PROB = 0.9
 SAMPLE = ["chain", "draw"]

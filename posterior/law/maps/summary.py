@@ -15,8 +15,8 @@ from exceedance.monitoring.network import station_regions
 from exceedance.posterior import summaries
 from exceedance.posterior.law.compliance import Compliance, ComplianceCase
 from exceedance.posterior.law.exposure import weighed
-from exceedance.posterior.law.map_law import MapLaw
-from exceedance.posterior.law.map_places import PROB, SAMPLE, PlaceFigures, daily_events
+from exceedance.posterior.law.maps.law import MapLaw
+from exceedance.posterior.law.maps.places import PROB, SAMPLE, PlaceFigures, daily_events
 from exceedance.posterior.maxima import regional_maxima
 
 WHOLE = "(whole map)"

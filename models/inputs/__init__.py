@@ -1,0 +1,1 @@
+"""Inputs that several families of models share."""
