@@ -40,19 +40,32 @@ plugins:
             show_source: false
 
 nav:
-  - README.md
-  - Data and law: [docs/data.md, docs/screening.md, docs/compliance.md, docs/standards.md, docs/patterns.md, docs/indices.md]
-  - Reports: [docs/studies.md, examples/README.md, docs/maps.md]
-  - Every day: [docs/forecast.md, docs/operation.md, docs/public-page.md, docs/guidance.md, docs/verification.md]
-  - Models:
+  - Home: README.md
+  - Getting started: [docs/install.md, docs/data.md, docs/screening.md, docs/studies.md, examples/README.md]
+  - An agency's jobs:
+      - docs/compliance.md
+      - docs/outlook.md
+      - docs/patterns.md
+      - docs/indices.md
+      - docs/maps.md
+      - docs/trends.md
+      - docs/forecast.md
+      - docs/operation.md
+      - docs/public-page.md
+      - docs/guidance.md
+      - docs/verification.md
+  - A statistician's models:
       - docs/forecaster.md
       - docs/field.md
-      - docs/trends.md
       - docs/space-time.md
       - docs/hmm.md
       - docs/next-day.md
       - docs/own-models.md
-  - Answers and checks: [docs/posterior.md, docs/priors.md, docs/comparison.md, docs/calibration.md, docs/figures.md]
+      - docs/posterior.md
+      - docs/priors.md
+      - docs/comparison.md
+      - docs/calibration.md
+      - docs/scale.md
   - Notebooks:
       - notebooks/README.md
       - notebooks/tour.ipynb
@@ -66,10 +79,14 @@ nav:
       - notebooks/graz-brno.ipynb
       - notebooks/berlin-ozone.ipynb
   - Reference:
+      - docs/standards.md
       - docs/api.md
       - reference/exceedance.md
       - reference/results.md
       - reference/posterior.md
       - reference/reporting.md
       - reference/datasets.md
-  - The project: [docs/scale.md, docs/architecture.md, docs/compatibility.md, CHANGELOG.md]
+      - docs/figures.md
+      - docs/architecture.md
+      - docs/compatibility.md
+      - CHANGELOG.md
