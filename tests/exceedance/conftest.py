@@ -12,7 +12,7 @@ from exceedance.reporting import document, style
 
 @pytest.fixture(scope="module", autouse=True)
 def _small_pictures():
-    """Each figure is still drawn. tests/reporting and the manual's examples lay them out in full."""
+    """Each figure is still drawn. tests/reporting and test_docs.py lay them out in full."""
 
     def small(figure, dpi):
         figure.set_layout_engine("none")
