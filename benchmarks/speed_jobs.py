@@ -35,7 +35,8 @@ STUDIES = {
     'places = { table = "places.csv" }\nanalysis = { standard = "eu-2008" }',
     "trend": 'model = { pollutant = "no2", covariates = ["wind_speed"] }',
 }
-_EVENING = "forecast forecast/fit.nc fresh.csv --days 4 --max-age 100000 --archive record --out day"
+_EVENING = "forecast forecast/fit.nc fresh.csv --days 4 --start 2023-02-02T20:00"
+_EVENING += " --archive record --out day"
 COMMANDS = {
     "inspect": "inspect city.csv --stamps start",
     **{f"run, {kind}": f"run {kind}.toml --out {kind}" for kind in STUDIES},
@@ -49,7 +50,8 @@ COMMANDS = {
 
 def write_inputs(stations: int, days: int) -> None:
     """The city's past, the hours until an evening, and four more days."""
-    city = ex.simulate_city(days=days + 6, stations=stations, start="2021-01-01", seed=77)
+    first = pd.Timestamp("2023-02-01") - pd.Timedelta(days=days)
+    city = ex.simulate_city(days=days + 6, stations=stations, start=f"{first:%Y-%m-%d}", seed=77)
     names = {name: f"{name} ({values.attrs['units']})" for name, values in city.items()}
     ends = {
         "city": (0, 24 * days),
