@@ -26,8 +26,8 @@ def cells(risk: ForecastRisk, every_statistic: bool = True) -> pd.DataFrame:
     if risk.index is not None:
         bands = risk.index.likeliest()
         texts = [
-            f"{row.name}, {label(row.pollutant)}"
-            + (f"\n(worse: {chance(row.worse)})" if row.band < len(risk.index.index.bands) else "")
+            f"{row.name}, {label(row.pollutant)}\n({chance(row.probability)}"
+            + (f", worse {chance(row.worse)})" if row.band < len(risk.index.index.bands) else ")")
             for row in bands.itertuples()
         ]
         parts.insert(0, bands.assign(column="Likeliest band\nand pollutant", text=texts))
@@ -88,5 +88,5 @@ def overview(risk: ForecastRisk) -> list[Block]:
         table = table.rename_axis("Place" if len(regions) > 1 else "Station")
         blocks.append(Table(table, f"{caption}{day.day} {day:%B}", folded=several))
     index = risk.index and risk.index.index
-    named = f" The bands are those of {index.title or index.name}. {index.caveat}" if index else ""
+    named = f" Index: {index.title or index.name}. {index.caveat}" if index else ""
     return [*blocks, Text(KEY + named.rstrip(), "note")]
