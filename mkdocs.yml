@@ -9,6 +9,8 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections]
 
+extra_css: [docs/manual.css]
+
 validation:
   omitted_files: warn
   absolute_links: warn
