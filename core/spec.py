@@ -18,7 +18,8 @@ class SpecError(ExceedanceError, ValueError):
 
     def __init__(self, owner: str, faults: list[Fault]) -> None:
         super().__init__(owner, faults)
-        self.owner, self.faults = owner, faults
+        self.owner = owner
+        self.faults = faults
 
     def __str__(self) -> str:
         lines = [f"{'.'.join(path)}: {text}" if path else text for path, text in self.faults]

@@ -37,25 +37,25 @@ def require_hourly_means(values: xr.DataArray, wanted: Statistic) -> None:
 class MeanRule:
     """The mean of `size` hours, of which `needed` must have a value.
 
-    With fewer it is NaN, unless it passes the test `stands` with zeros for the missing hours.
+    With fewer it is NaN, unless `keep_if` holds for the mean with zeros for the missing hours.
     """
 
     size: int
     needed: int
-    stands: ValueTest | None = None
+    keep_if: ValueTest | None = None
 
     @classmethod
-    def of(cls, size: int, min_capture: float, stands: ValueTest | None = None) -> "MeanRule":
-        return cls(size, required_count(size, min_capture), stands)
+    def of(cls, size: int, min_capture: float, keep_if: ValueTest | None = None) -> "MeanRule":
+        return cls(size, required_count(size, min_capture), keep_if)
 
     def __call__(self, total: np.ndarray, count: np.ndarray) -> np.ndarray:
         mean = total / np.where(count >= self.needed, count, total.dtype.type(np.nan)).astype(
             total.dtype, copy=False
         )
-        if self.stands is None:
+        if self.keep_if is None:
             return mean
         least = total / self.size
-        return np.where((count < self.needed) & self.stands(least), least, mean)
+        return np.where((count < self.needed) & self.keep_if(least), least, mean)
 
     def along(self, block: np.ndarray, axis: int) -> np.ndarray:
         """The mean over an axis that holds at most `size` hours."""
@@ -157,17 +157,17 @@ def captured_mean(block: np.ndarray, axis: int, needed: int) -> np.ndarray:
 
 
 def captured_maximum(
-    block: np.ndarray, axis: int, needed: int, stands: ValueTest | None = None
+    block: np.ndarray, axis: int, needed: int, keep_if: ValueTest | None = None
 ) -> np.ndarray:
-    """The highest value present; NaN if there are fewer than `needed`, unless it `stands`."""
+    """The highest value present; NaN if there are fewer than `needed`, unless `keep_if` holds."""
     highest = np.fmax.reduce(block, axis)
     enough = np.sum(~np.isnan(block), axis) >= needed
-    return np.where(enough | stands(highest) if stands else enough, highest, np.nan)
+    return np.where(enough | keep_if(highest) if keep_if else enough, highest, np.nan)
 
 
 def highest_level(block: np.ndarray, axis: int, needed: int) -> np.ndarray:
-    """The highest of events or phases. One that occurred stands; a zero needs `needed` values."""
-    return captured_maximum(block, axis, needed, stands=lambda highest: highest > 0)
+    """The highest of events or phases. One that occurred is kept; a zero needs `needed` values."""
+    return captured_maximum(block, axis, needed, keep_if=lambda highest: highest > 0)
 
 
 def per_day(values: xr.DataArray, reducer: Callable[..., np.ndarray], needed: int) -> xr.DataArray:
@@ -215,7 +215,7 @@ def on_days(values: xr.DataArray) -> xr.DataArray:
     if (times == times.normalize()).all():
         return values
 
-    def the_one(block: np.ndarray, axis: int) -> np.ndarray:
+    def only_value(block: np.ndarray, axis: int) -> np.ndarray:
         highest = np.fmax.reduce(block, axis)
         if (np.fmin.reduce(block, axis) < highest).any():
             raise ExceedanceError(
@@ -224,4 +224,4 @@ def on_days(values: xr.DataArray) -> xr.DataArray:
             )
         return highest
 
-    return reduce_periods(values, times.normalize(), the_one)
+    return reduce_periods(values, times.normalize(), only_value)

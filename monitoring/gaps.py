@@ -20,7 +20,9 @@ from exceedance.monitoring.quantities import FILLED_SUFFIX
 from exceedance.monitoring.timeaxis import HOUR
 
 SOURCES = ("not_filled", "same_region", "nearest_anywhere", "carried_forward")
-_SAME_REGION, _ANYWHERE, _CARRIED = 1, 2, 3
+_SAME_REGION = 1
+_ANYWHERE = 2
+_CARRIED = 3
 
 
 def fill_from_neighbours(
@@ -83,7 +85,8 @@ def fill_from_neighbours(
             carried = pd.DataFrame(values).ffill(limit=carry_steps).to_numpy(copy=True)
             source[np.isnan(values) & ~np.isnan(carried)] = _CARRIED
             values = carried
-        dims, shape = network[name].dims, network[name].shape
+        dims = network[name].dims
+        shape = network[name].shape
         filled[name] = (dims, values.reshape(shape), network[name].attrs)
         flags = {"flag_values": list(range(len(SOURCES))), "flag_meanings": " ".join(SOURCES)}
         filled.coords[name + FILLED_SUFFIX] = (dims, source.reshape(shape), flags)

@@ -18,7 +18,7 @@ def unlocated_stations(network: xr.Dataset) -> list[str]:
 
 
 def misplaced_stations(network: xr.Dataset) -> dict[str, str]:
-    """Stations far from all others, where a slip in the coordinates explains it; and the slip."""
+    """Stations far from all others, each with the coordinate error that would explain it."""
     located = network.drop_sel(station=unlocated_stations(network))
     if located.sizes["station"] < 3:
         return {}

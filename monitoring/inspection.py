@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError, held_warnings, listing, printable
+from exceedance.core.errors import ExceedanceError, listing, printable
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, step_of_network
 from exceedance.monitoring.quantities import MONTHLY_MEAN, POLLUTANTS
-from exceedance.monitoring.reading import read
 from exceedance.monitoring.reading.files.sources import Paths
 from exceedance.monitoring.reading.notes import dropped_values
+from exceedance.monitoring.reading.reader import read_with_warnings
 from exceedance.monitoring.screening.bounds import POSSIBLE
 from exceedance.monitoring.screening.findings import AREA, DOUBTED, findings_table, summaries
 from exceedance.monitoring.screening.readings import Fault
@@ -70,16 +70,19 @@ class Inspection:
     doubts: pd.DataFrame
 
     def __repr__(self) -> str:
-        times, step = times_of(self.network), step_of_network(self.network)
+        times = times_of(self.network)
+        step = step_of_network(self.network)
         form = time_format(step)
         zone = self.network.attrs.get("timezone")
         stations = self.stations.assign(
             **{end: self.stations[end].dt.strftime(form) for end in ("first", "last")}
         )
         files = self.network.attrs.get("files", "").splitlines()
-        count, unit = len(times), "day" if step == DAY else "hour"
+        count = len(times)
+        unit = "day" if step == DAY else "hour"
         if (self.variables["statistic"] == MONTHLY_MEAN).all():
-            count, unit = times.to_period("M").nunique(), "month"
+            count = times.to_period("M").nunique()
+            unit = "month"
         others = [n for n in self.notes if n not in self.warnings and not dropped_values(n)]
         sections = {
             "Files": listing((Path(file).name for file in files), most=6),
@@ -161,15 +164,15 @@ def inspect(data: Paths | NetworkLike, **read_options: Any) -> Inspection:
     NE1      0.99  0.94
     SW1      0.99  0.96
     """
-    with held_warnings() as caught:
-        if not isinstance(data, xr.Dataset | xr.DataArray):
-            network = read(data, **read_options)
-        elif read_options:
-            raise ExceedanceError(
-                f"A network is already read, so {listing(read_options)} cannot apply."
-            )
-        else:
-            network = as_network(data)
+    if not isinstance(data, xr.Dataset | xr.DataArray):
+        network, warnings = read_with_warnings(data, **read_options)
+    elif read_options:
+        raise ExceedanceError(
+            f"A network is already read, so {listing(read_options)} cannot apply."
+        )
+    else:
+        network = as_network(data)
+        warnings = []
     notes = network.attrs.get("notes", "").splitlines()
     measured = measured_only(network)
     measured = measured[[name for name, values in measured.items() if values.dtype.kind in "fiub"]]
@@ -191,7 +194,7 @@ def inspect(data: Paths | NetworkLike, **read_options: Any) -> Inspection:
         suspects=suspects,
         is_suspect=is_suspect,
         notes=notes,
-        warnings=[" ".join(message.split()) for message, _ in caught],
+        warnings=[" ".join(message.split()) for message in warnings],
         findings=findings_table(measured, faults.items()),
         doubts=findings_table(measured, doubted.items()),
     )
@@ -224,7 +227,8 @@ def _stations(network: xr.Dataset, measured: xr.Dataset) -> pd.DataFrame:
     for values in measured.values():
         if values.ndim == 2:
             present |= values.notnull().values
-    times, ever = times_of(network), present.any(axis=0)
+    times = times_of(network)
+    ever = present.any(axis=0)
     table["first"] = times[present.argmax(axis=0)].where(ever)
     table["last"] = times[::-1][present[::-1].argmax(axis=0)].where(ever)
     return table
@@ -249,7 +253,9 @@ def _variables(measured: xr.Dataset) -> pd.DataFrame:
 def _suspects(
     measured: xr.Dataset, faults: dict[str, list[Fault]]
 ) -> tuple[pd.DataFrame, xr.Dataset]:
-    times, rows, flags = times_of(measured), [], {}
+    times = times_of(measured)
+    rows = []
+    flags = {}
     for name, array in measured.items():
         values = array.values.reshape(len(times), -1)
         stations = measured["station"].values if array.ndim == 2 else [AREA]
@@ -257,7 +263,8 @@ def _suspects(
         for kind, mask in _kinds(str(name), values, measured, faults[str(name)]).items():
             anything |= mask
             for place in np.flatnonzero(mask.any(axis=0)):
-                first, count = mask[:, place].argmax(), mask[:, place].sum()
+                first = mask[:, place].argmax()
+                count = mask[:, place].sum()
                 rows.append(
                     (name, kind, stations[place], count, values[first, place], times[first])
                 )

@@ -44,7 +44,8 @@ def archive_of(
     }
     archive = xr.Dataset(coords=coords | dict(stations), attrs={**attrs, "kind": KIND})
     for name, (_, _, places, values) in cells.items():
-        own, rows = rows[: len(values)], rows[len(values) :]
+        own = rows[: len(values)]
+        rows = rows[len(values) :]
         dims = ("time",) if places is None else ("time", "station")
         index = (own,) if places is None else (own, places)
         grid = np.full([archive.sizes[dim] for dim in dims], np.nan)

@@ -17,7 +17,8 @@ from exceedance.monitoring.quantities import Statistic, label, network_name
 from exceedance.monitoring.rounding import DEFAULT_CAPTURE, Rounding
 from exceedance.monitoring.year_capture import Share, YearCapture
 
-ANNUAL_MEAN, PEAK_SEASON = "annual mean", "peak-season mean"
+ANNUAL_MEAN = "annual mean"
+PEAK_SEASON = "peak-season mean"
 
 
 class Measure(Spec):
@@ -236,7 +237,8 @@ class Limit(Measure):
     @property
     def cutoff(self) -> tuple[float, bool]:
         """(level, strict) that finds the exceedances among values that are not yet rounded."""
-        level, strict = self.level, self.strict
+        level = self.level
+        strict = self.strict
         for rounding in (None if self.form == "count" else self.round_result, self.round_values):
             if rounding is not None:
                 level, strict = rounding.cutoff(level, strict)

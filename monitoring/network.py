@@ -28,9 +28,9 @@ def as_network(data: NetworkLike) -> xr.Dataset:
     attributes that they lack.
     """
     if isinstance(data, pd.DataFrame):
-        from exceedance.monitoring.reading import read_frame
+        from exceedance.monitoring.reading import read
 
-        return read_frame(data)
+        return read(data)
     if isinstance(data, xr.DataArray) and data.name is not None:
         data = data.to_dataset()
     if not isinstance(data, xr.Dataset):

@@ -15,7 +15,9 @@ from exceedance.monitoring.timeaxis import instant
 
 # Region centres in km east and north of the city's, which lies in the open Atlantic.
 _REGIONS = {"CE": (0, 0), "NE": (11, 12), "SW": (-11, -11), "NW": (-11, 11), "SE": (12, -12)}
-_LATITUDE, _LONGITUDE, _KM_PER_DEGREE = 20.0, -45.0, 111.2
+_LATITUDE = 20.0
+_LONGITUDE = -45.0
+_KM_PER_DEGREE = 111.2
 _UNITS = {"o3": "ppb", "pm10": "µg/m³", "no2": "ppb"} | WEATHER_UNITS
 
 
@@ -85,16 +87,17 @@ def simulate_city(
 def _measurements(
     times: pd.DatetimeIndex, km: np.ndarray, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
-    hour, day = times.hour.values[:, None], times.day_of_year.values[:, None]
+    hour = times.hour.values[:, None]
+    day = times.day_of_year.values[:, None]
     distances = np.linalg.norm(km[:, None] - km, axis=-1)
     mixing = np.linalg.cholesky(0.6 * np.exp(-distances / 25) + 0.4 * np.eye(len(km)))
     north_east = np.tanh(km.sum(axis=1) / 25)
 
     def city_wide(hours: float) -> np.ndarray:
-        return _wander((len(times), 1), hours, rng)
+        return _autoregression((len(times), 1), hours, rng)
 
     def local(hours: float) -> np.ndarray:
-        return _wander((len(times), len(km)), hours, rng) @ mixing.T
+        return _autoregression((len(times), len(km)), hours, rng) @ mixing.T
 
     def season(peak_day: int) -> np.ndarray:
         return np.cos(2 * np.pi * (day - peak_day) / 365.25)
@@ -102,7 +105,8 @@ def _measurements(
     def around(peak_hour: float | np.ndarray, width: float) -> np.ndarray:
         return np.exp(-(((hour - peak_hour + 12) % 24 - 12) ** 2) / (2 * width**2))
 
-    smog, dust = _episodes(times, 125, 0.42, rng), _episodes(times, 5, 1.0, rng)
+    smog = _episodes(times, 125, 0.42, rng)
+    dust = _episodes(times, 5, 1.0, rng)
     stagnation = city_wide(55) + 2 * smog
     damp = city_wide(70) + 0.9 * season(225)
     afternoon = around(14.5, 4)
@@ -129,8 +133,8 @@ def _measurements(
     }
 
 
-def _wander(shape: tuple[int, int], hours: float, rng: np.random.Generator) -> np.ndarray:
-    """Stationary AR(1) series of variance 1 that forget over so many hours."""
+def _autoregression(shape: tuple[int, int], hours: float, rng: np.random.Generator) -> np.ndarray:
+    """Stationary AR(1) series of variance 1 with this correlation time in hours."""
     memory = np.exp(-1 / hours)
     shocks = rng.standard_normal(shape)
     shocks[1:] *= np.sqrt(1 - memory**2)

@@ -17,7 +17,8 @@ DAY = pd.Timedelta(days=1)
 MAX_YEARS = 100
 _REACH = 2 * 366 * DAY
 # Times are held in nanoseconds, which reach little further.
-_EARLIEST, _LATEST = pd.Timestamp("1700-01-01"), pd.Timestamp("2200-12-31 23:59:59")
+_EARLIEST = pd.Timestamp("1700-01-01")
+_LATEST = pd.Timestamp("2200-12-31 23:59:59")
 
 Period = Sequence[Any] | str | None
 
@@ -46,7 +47,8 @@ def hours_between(first: pd.Timestamp, last: pd.Timestamp) -> pd.DatetimeIndex:
 
 def regular_grid(times: pd.DatetimeIndex, step: pd.Timedelta) -> pd.DatetimeIndex:
     """Every step from the first time to the last."""
-    first, last = times.min(), times.max()
+    first = times.min()
+    last = times.max()
     if last.year - first.year > MAX_YEARS:
         raise ExceedanceError(
             f"The times run from {first} to {last}, more than the limit of {MAX_YEARS} years. "

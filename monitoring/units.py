@@ -156,7 +156,8 @@ def conversion(
     Going between a gas's mixing ratio and its mass per volume needs `reference`, the
     temperature in K and pressure in kPa that the volume refers to.
     """
-    source, target = canonical(source) or source, canonical(target) or target
+    source = canonical(source) or source
+    target = canonical(target) or target
     if source == target:
         return 1.0, 0.0
     refusal = f"Cannot convert {label(quantity)} from {source} to {target}"

@@ -156,19 +156,19 @@ class Source:
         keep: TimeFilter | None = None,
         since: pd.Timestamp | None = None,
         run_out: bool = False,
-        stands: averaging.ValueTest | None = None,
+        keep_if: averaging.ValueTest | None = None,
     ) -> xr.DataArray:
         """The running mean over `window` hours, at the times that `keep` accepts.
 
         Paths begin at `since`, with the observations before their start. With `run_out` they end
-        with the window that begins in their last hour. `stands` is as in `averaging.MeanRule`.
+        with the window that begins in their last hour. `keep_if` is as in `averaging.MeanRule`.
         """
         values, wanted = self.values(pollutant), Statistic(window)
         if values.attrs["statistic"] == str(wanted):
             window = 1
         else:
             averaging.require_hourly_means(values, wanted)
-        rule = averaging.MeanRule.of(window, min_capture, stands)
+        rule = averaging.MeanRule.of(window, min_capture, keep_if)
         if self.kind == "one-step":
             values = kept(values, keep)
             return self._after_observed(values, rule) if window > 1 else values
@@ -190,9 +190,9 @@ class Source:
         return kept(values.sel(time=slice(first, None)), keep)
 
     def without_open_days(
-        self, days: xr.DataArray, stands: averaging.ValueTest | None = None, overhang: int = 0
+        self, days: xr.DataArray, keep_if: averaging.ValueTest | None = None, overhang: int = 0
     ) -> xr.DataArray:
-        """NaN for the days that paths do not finish, unless the value so far `stands`.
+        """NaN for the days that paths do not finish, unless `keep_if` holds so far.
 
         Hours still to come are not gaps: the capture rules must not close a day without them.
         A day's last window ends `overhang` hours into the next.
@@ -200,7 +200,7 @@ class Source:
         finished = days["time"] + (23 + overhang) * HOUR <= times_of(self.data)[-1]
         if self.kind != "paths" or finished.all():
             return days
-        return days.where(finished | days.copy(data=stands(days.data)) if stands else finished)
+        return days.where(finished | days.copy(data=keep_if(days.data)) if keep_if else finished)
 
     def in_units_of(
         self, values: xr.DataArray, measure: Measure, regulation: Regulation

@@ -14,7 +14,7 @@ from exceedance.models.transforms import POWERS, root, zero_floor
 from exceedance.monitoring.geography import chords_km, misplaced_stations, unlocated_stations
 from exceedance.monitoring.network import own_values, station_values
 from exceedance.monitoring.quantities import WEATHER_UNITS, label
-from exceedance.monitoring.reading.stations.attributes import spoiled_number
+from exceedance.monitoring.reading.stations.attributes import malformed_number
 from exceedance.monitoring.timeaxis import Period, times_of, within
 
 LEAST_SPOTS = 4
@@ -245,7 +245,7 @@ def _sorted_covariates(names: list[str], days: xr.Dataset) -> tuple[list[str], l
 def _place_terms(days: xr.Dataset, name: str) -> list[PlaceTerm]:
     column = pd.Series(_plain(days[name].values), days["station"].values)
     column = column.mask(column == "")
-    if (cell := spoiled_number(column.tolist())) is not None:
+    if (cell := malformed_number(column.tolist())) is not None:
         raise ExceedanceError(
             f"The covariate {name} of {column.index[column == cell][0]} is {cell!r}, which is no "
             "plain number. Give numbers in one unit, without marks between the thousands. If they "

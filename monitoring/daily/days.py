@@ -18,7 +18,8 @@ type DaysLike = pd.DataFrame | xr.Dataset | Days
 
 _DATE_NAMES = ("date", "time", "datetime", "day")
 # Rows without dates are counted in days from here, where nobody will take them for real ones.
-_NOMINAL_START, _MOST_NOMINAL = pd.Timestamp("1700-01-01"), 200_000
+_NOMINAL_START = pd.Timestamp("1700-01-01")
+_MOST_NOMINAL = 200_000
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,8 @@ class Days:
 
     def first(self, mask: np.ndarray) -> str:
         """The first row at which a mask holds, and how many more there are, for a message."""
-        at, more = int(np.argmax(mask)), int(mask.sum()) - 1
+        at = int(np.argmax(mask))
+        more = int(mask.sum()) - 1
         name = f"{self.times[at]:%Y-%m-%d}" if self.dated else f"row {self.frame.index[at]}"
         return f"{name} and {more} more day(s)" if more else name
 

@@ -75,7 +75,8 @@ def for_daily_values(
 
     A day's value stands for a part of that day. It gives one input, not a mean and a maximum too.
     """
-    usable, refused = dict(inputs), {}
+    usable = dict(inputs)
+    refused = {}
     taken: dict[tuple[object, ...], str] = {}
     for name, feature in inputs.items():
         if name in without or feature.variable not in network:

@@ -18,7 +18,8 @@ def monthly_means(values: xr.DataArray) -> xr.DataArray:
     stated = values.attrs["statistic"] == MONTHLY_MEAN
     days = values if stated else daily_values(values, DAILY_MEAN)
     by_month = pd.DataFrame(days.transpose("time", "station").to_pandas()).resample("MS")
-    means, counts = by_month.mean(), by_month.count()
+    means = by_month.mean()
+    counts = by_month.count()
     if (most := counts.max(axis=None)) > 1:
         if stated:
             raise ExceedanceError(

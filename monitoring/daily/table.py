@@ -164,7 +164,8 @@ def daily_features(
     chosen = _chosen(network, settings, notes)
     dates = outcome.index
     supplied = _supplied(forecasts, network, chosen, station, dates, settings)
-    frame, stood_in = outcome.to_frame(), np.zeros(len(dates), bool)
+    frame = outcome.to_frame()
+    stood_in = np.zeros(len(dates), bool)
     for name, feature in chosen.measured.items():
         values = _measured(name, feature, network, station, dates, settings)
         given = supplied.get(name, np.full(len(dates), np.nan))
@@ -178,7 +179,8 @@ def daily_features(
         raise ExceedanceError(
             f"The data hold no day of the months {listing(chosen.months or [])}. Set months."
         )
-    frame, perfect = frame[in_season], int(stood_in[in_season].sum())
+    frame = frame[in_season]
+    perfect = int(stood_in[in_season].sum())
     if perfect:
         notes.append(
             f"On {perfect} of {len(frame)} days the target day's measured weather stands in for "
@@ -188,7 +190,7 @@ def daily_features(
         notes.append("No country is named, so public holidays count as working days.")
     if set(chosen.calendar) & set(DAYS_OFF) and settings.country:
         notes += filter(None, [subdivision_note(settings.country, int(dates[-1].year))])
-    # The latest temperature, standing in for tomorrow's, can be the lagged temperature itself.
+    # The latest temperature, imputed for tomorrow's, can be the lagged temperature itself.
     repeats = _repeated_columns(frame) if settings.weather == "latest" else []
     repeats = [name for name, f in chosen.measured.items() if f.forecast and name in repeats]
     if repeats:
@@ -229,7 +231,8 @@ def _outcome(network: xr.Dataset, settings: FeatureOptions, station: str) -> tup
     own = own.sel(station=[station])
     values = xr.DataArray(station_values(own, name)[:, 0], [times_of(own)], name=name)
     values.attrs = network[name].attrs
-    held, present = values.attrs["statistic"], times_of(own)[values.notnull().values]
+    held = values.attrs["statistic"]
+    present = times_of(own)[values.notnull().values]
     if present.empty:
         raise ExceedanceError(f"Station {station} has no measurement of {name}.")
     usual = "daily maximum 8-hour mean" if name == "o3" else "daily mean"
@@ -327,7 +330,7 @@ def _measured(
             f"{settings.hour}:00 the day before. {later} it earlier hours or a longer delay, or "
             "set forecast=true if it is weather that a forecast supplies."
         )
-    # A pollutant's own later values never stand in: they would give the answer away.
+    # A pollutant's own later values are never used: they would leak the target.
     polluting = feature.variable in (*POLLUTANTS, settings.target)
     if feature.forecast and (settings.weather == "missing" or polluting):
         return np.full(len(dates), np.nan)
@@ -355,7 +358,7 @@ def _supplied(
             if name in forecasts.columns
         }
     else:
-        predicted = _like(as_network(forecasts), network)
+        predicted = _in_network_form(as_network(forecasts), network)
         only = predicted["station"].values
         found = {}
         for name, feature in wanted.items():
@@ -380,7 +383,7 @@ def _is_table_of_days(frame: pd.DataFrame) -> bool:
         return False
 
 
-def _like(forecasts: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
+def _in_network_form(forecasts: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
     """The forecasts in the network's units and standard time."""
     forecasts = forecasts.copy()
     for name in set(forecasts) & set(network):
@@ -389,7 +392,8 @@ def _like(forecasts: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
             factor, offset = conversion(str(name), source, target)
             attrs = forecasts[name].attrs | {"units": target}
             forecasts[name] = (forecasts[name] * factor + offset).assign_attrs(attrs)
-    zones, times = [d.attrs.get("timezone") for d in (forecasts, network)], times_of(forecasts)
+    zones = [d.attrs.get("timezone") for d in (forecasts, network)]
+    times = times_of(forecasts)
     if all(zones) and (times != times.normalize()).any():
         theirs, ours = (standard_offset(str(zone), times[0]) for zone in zones)
         forecasts = forecasts.assign_coords(time=times + (ours - theirs))

@@ -16,7 +16,7 @@ from exceedance.monitoring.reading.files.formats import tables_in
 from exceedance.monitoring.reading.files.sources import expand, unpack
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.options import FileOptions
-from exceedance.monitoring.reading.stations.tables import same_name
+from exceedance.monitoring.reading.stations.tables import name_key
 from exceedance.monitoring.reading.table import NoTableError, RawTable, table_of_frame
 from exceedance.monitoring.reading.times.dated_rows import columns_with, dated_rows
 from exceedance.monitoring.reading.vocabulary import describe, key
@@ -34,7 +34,8 @@ def read_amounts(
 
     The times, the stations' codes and the units are the network's.
     """
-    options, notes = options or FileOptions(), Notes()
+    options = options or FileOptions()
+    notes = Notes()
     rows = pd.concat(
         [_rows(table, network, options, notes) for table in _tables(given, options, notes)],
         ignore_index=True,
@@ -51,7 +52,7 @@ def station_code(name: str, network: xr.Dataset) -> str:
     if name in codes:
         return name
     for known in (codes, network["name"].values if "name" in network.coords else codes):
-        same = codes[[same_name(str(each)) == same_name(name) for each in known]]
+        same = codes[[name_key(str(each)) == name_key(name) for each in known]]
         if len(same) == 1:
             return str(same[0])
     raise ExceedanceError(f"there is no station {name!r}. {suggest(name, codes)}")
@@ -59,7 +60,7 @@ def station_code(name: str, network: xr.Dataset) -> str:
 
 def _tables(given: Amounts, options: FileOptions, notes: Notes) -> list[RawTable]:
     if isinstance(given, pd.DataFrame):
-        return [table_of_frame(given, "The table of deductions", by_hand=True)]
+        return [table_of_frame(given, "The table of deductions", from_frame=True)]
     if not isinstance(given, str | os.PathLike):
         raise ExceedanceError(f"deductions= takes a DataFrame or a file's path. {_NEEDED}")
     files = [file for path in expand(given) for file in unpack(path, notes)]

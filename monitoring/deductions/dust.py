@@ -55,7 +55,9 @@ def natural_dust(
     def dusty(*names: str) -> np.ndarray:
         return daily.index.isin(days["time"][days["region"].isin(["", *names])])
 
-    amounts, workings, unknown = [], [], set()
+    amounts = []
+    workings = []
+    unknown = set()
     for region, stations in serving.items():
         each = {
             code: _loads(daily[code], dusty(region, regions[code]), percentile)[dusty(region)]

@@ -54,7 +54,8 @@ def _is_archive(data: xr.Dataset) -> bool:
 
 
 def _in_zone(archive: xr.Dataset, timezone: str) -> xr.Dataset:
-    own, times = archive.attrs.get("timezone"), archive.indexes["time"]
+    own = archive.attrs.get("timezone")
+    times = archive.indexes["time"]
     if not own or own == timezone or not len(times):
         return archive
     shift = standard_offset(timezone, times[0]) - standard_offset(own, times[0])
@@ -101,8 +102,10 @@ def known_guidance(
     """
     if isinstance(issue_hour, bool) or issue_hour not in range(25):
         raise ExceedanceError(f"issue_hour must be a whole hour from 0 to 24, not {issue_hour!r}.")
-    archive, times = as_archive(archive), pd.DatetimeIndex(times, name="time")
-    held, days = archive.indexes["time"], times.normalize()
+    archive = as_archive(archive)
+    times = pd.DatetimeIndex(times, name="time")
+    held = archive.indexes["time"]
+    days = times.normalize()
     rows = held.slice_indexer(days.min(), times.max()) if len(times) else slice(0)
     window = held[rows]
     rank = np.arange(len(window))
@@ -127,7 +130,8 @@ def _preference(
     times: pd.DatetimeIndex, issued: np.ndarray, notice: pd.Timedelta, now: pd.Timestamp | None
 ) -> np.ndarray:
     """Each row's position, raised by their number if it was in time; -1 if it is not to be read."""
-    days, position = times.normalize(), np.arange(len(times))
+    days = times.normalize()
+    position = np.arange(len(times))
     in_time = issued <= days - notice
     if now is None:
         return np.where(in_time, position, -1)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError, listing
+from exceedance.core.errors import ExceedanceError, listing, warn
 from exceedance.monitoring.issues import (
     ISSUED,
     KIND,
@@ -49,7 +49,10 @@ def normalised(guidance: NetworkLike) -> xr.Dataset:
             "The guidance has several forecasts for one time. Say when each was issued, "
             f"in a coordinate named {ISSUED}."
         )
-    return of_previous_runs(as_network(_described(_with_stations(data)))).assign_attrs(kind=KIND)
+    archive, warnings = of_previous_runs(as_network(_described(_with_stations(data))))
+    for line in warnings:
+        warn(line)
+    return archive.assign_attrs(kind=KIND)
 
 
 def _of_frame(frame: pd.DataFrame) -> xr.Dataset:
@@ -136,7 +139,8 @@ def _in_standard_time(
     time: xr.DataArray, issued: xr.DataArray, attrs: dict[Any, Any]
 ) -> tuple[xr.Variable, xr.Variable, dict[Any, Any]]:
     """Both axes without offsets, and the attributes with the zone that they are then in."""
-    times, issues = _flat(time, "time"), _flat(issued, ISSUED)
+    times = _flat(time, "time")
+    issues = _flat(issued, ISSUED)
     zone = str(times.tz) if times.tz else attrs.get("timezone")
     if (times.tz and not issues.tz) or (issues.tz and not zone):
         raise ExceedanceError(
@@ -147,7 +151,9 @@ def _in_standard_time(
         days = times.tz_localize(None)
         if times.tz and not (days == days.normalize()).all():
             days = times.tz_convert(None) + offset
-        times, issues, attrs = days, issues.tz_convert(None) + offset, attrs | {"timezone": zone}
+        times = days
+        issues = issues.tz_convert(None) + offset
+        attrs = attrs | {"timezone": zone}
     if (off_grid := times.notna() & (times != times.floor(HOUR))).any():
         raise ExceedanceError(
             f"Guidance is for whole hours or days, but this has the time {times[off_grid][0]}. "

@@ -55,7 +55,7 @@ def read_boundaries(
         for asked, usual in ((region, "region"), (population, "population"))
     )
     regions = _regions(path, features, region) if region else None
-    people = np.array([_people(path, x, population) for x in features]) if population else None
+    people = np.array([_populations(path, x, population) for x in features]) if population else None
     in_degrees = np.array([feature.polygons for feature in features])
     plane = Plane.around(*shapely.get_coordinates(in_degrees).T)
     if not (np.hypot(*plane.metres(*shapely.get_coordinates(in_degrees).T)) < _FARTHEST).all():
@@ -65,7 +65,7 @@ def read_boundaries(
         )
     shapes = plane.flattened(in_degrees)
     if regions is not None or people is not None:
-        shapes = _apart(path, features, shapes, regions if people is None else None)
+        shapes = _without_overlaps(path, features, shapes, regions if people is None else None)
     return Boundaries(plane, shapes, regions, people)
 
 
@@ -94,7 +94,7 @@ def _regions(path: Path, features: list[Feature], name: str) -> np.ndarray:
     return np.array(regions, dtype=object)
 
 
-def _people(path: Path, feature: Feature, name: str) -> float:
+def _populations(path: Path, feature: Feature, name: str) -> float:
     value = feature.properties.get(name)
     if isinstance(value, str) and _PLAIN_NUMBER.fullmatch(value.strip()):
         return float(value)
@@ -107,13 +107,16 @@ def _people(path: Path, feature: Feature, name: str) -> float:
     return float(value)
 
 
-def _apart(
+def _without_overlaps(
     path: Path, features: list[Feature], shapes: np.ndarray, regions: np.ndarray | None
 ) -> np.ndarray:
-    """A sliver goes to the earlier feature. Only features of one of `regions` may overlap more."""
+    """A small overlap goes to the earlier feature. Only those of one region may overlap more."""
     later, earlier = shapely.STRtree(shapes).query(shapes, "intersects")
-    later, earlier = later[later > earlier], earlier[later > earlier]
-    areas, shared = shapely.area(shapes), shapely.intersection(shapes[later], shapes[earlier])
+    ordered = later > earlier
+    later = later[ordered]
+    earlier = earlier[ordered]
+    areas = shapely.area(shapes)
+    shared = shapely.intersection(shapes[later], shapes[earlier])
     shares = shapely.area(shared) / np.minimum(areas[later], areas[earlier])
     found = shapes.copy()
     for second, first, share in zip(later, earlier, shares, strict=True):

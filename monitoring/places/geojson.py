@@ -26,10 +26,12 @@ class Feature:
 
 
 def read_features(path: Path) -> list[Feature]:
-    """The features that have an area. Others are left out and invalid rings mended, with a word."""
+    """The features that have an area. Others are left out and invalid rings fixed, with a note."""
     document = _document(path)
     to_degrees = _stated_system(path, document)
-    found, without_area, mended = [], [], []
+    found = []
+    without_area = []
+    mended = []
     for number, feature in enumerate(_listed(path, document), start=1):
         place = f"{path}, feature {number}"
         polygons, properties = _parsed(place, feature)
@@ -95,7 +97,8 @@ def _stated_system(path: Path, document: dict[str, Any]) -> Transformer | None:
 
 def _parsed(place: str, feature: Any) -> tuple[shapely.MultiPolygon, dict[str, Any]]:
     try:
-        geometry, properties = feature["geometry"], dict(feature.get("properties") or {})
+        geometry = feature["geometry"]
+        properties = dict(feature.get("properties") or {})
         with np.errstate(invalid="ignore"):
             return polygons_in(geometry and shapely.force_2d(shape(geometry))), properties
     except (ShapelyError, ValueError, TypeError, LookupError, AttributeError) as error:

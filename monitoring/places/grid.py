@@ -22,7 +22,8 @@ def grid_within(boundaries: Boundaries, spacing_km: float | None, most: int) -> 
     outlines = boundaries.outlines()
     regions = np.array(list(outlines.values()))
     west, south, east, north = shapely.total_bounds(regions) / 1000
-    area, box = shapely.area(regions).sum() / 1e6, (east - west) * (north - south)
+    area = shapely.area(regions).sum() / 1e6
+    box = (east - west) * (north - south)
     spacing_km = spacing_km or _rounded_up(max(area / _USUAL_PLACES, 2 * box / _MOST_CELLS) ** 0.5)
     finest = max(area / most, box / _MOST_CELLS) ** 0.5
     if spacing_km < finest:
@@ -32,7 +33,8 @@ def grid_within(boundaries: Boundaries, spacing_km: float | None, most: int) -> 
             f"spacing_km = {_rounded_up(1.1 * finest):g}, or map the area in parts."
         )
     step = 1000 * spacing_km
-    x, y = _centres(west, east, spacing_km), _centres(south, north, spacing_km)
+    x = _centres(west, east, spacing_km)
+    y = _centres(south, north, spacing_km)
     across, up = (each.ravel() for each in np.meshgrid(x, y))
     squares = shapely.box(across - step / 2, up - step / 2, across + step / 2, up + step / 2)
     region, cell, shapes = _pieces(regions, squares)
@@ -78,9 +80,11 @@ def _pieces(regions: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, ...]:
     """The region, the cell and the shape of each piece, in the order of the cells."""
     region, cell = shapely.STRtree(squares).query(regions, "intersects")
     order = np.lexsort((region, cell))
-    region, cell = region[order], cell[order]
+    region = region[order]
+    cell = cell[order]
     shapely.prepare(regions)
-    shapes, cut = squares[cell], ~shapely.contains(regions[region], squares[cell])
+    shapes = squares[cell]
+    cut = ~shapely.contains(regions[region], squares[cell])
     parts = shapely.intersection(regions[region[cut]], shapes[cut])
     shapes[cut] = [polygons_in(part) for part in parts]
     kept = shapely.area(shapes) > _SPECK
@@ -102,7 +106,8 @@ def _population(boundaries: Boundaries, shapes: np.ndarray) -> np.ndarray:
     features = boundaries.shapes
     feature, place = shapely.STRtree(shapes).query(features, "intersects")
     shapely.prepare(features)
-    areas, cut = shapely.area(shapes[place]), ~shapely.contains(features[feature], shapes[place])
+    areas = shapely.area(shapes[place])
+    cut = ~shapely.contains(features[feature], shapes[place])
     areas[cut] = shapely.area(shapely.intersection(features[feature[cut]], shapes[place[cut]]))
     whole = np.bincount(feature, areas, len(features))
     if (lost := boundaries.population[whole == 0].sum()) > 0:

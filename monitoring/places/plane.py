@@ -1,4 +1,4 @@
-"""The flat sheet on which a map is measured and drawn."""
+"""The projection in which a map is measured and drawn."""
 
 from dataclasses import dataclass
 from functools import cached_property

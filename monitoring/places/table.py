@@ -10,8 +10,8 @@ from exceedance.monitoring.places.boundaries import Boundaries
 from exceedance.monitoring.places.layout import Layout
 from exceedance.monitoring.places.plane import Plane
 from exceedance.monitoring.reading.notes import Notes
-from exceedance.monitoring.reading.stations.attributes import least_plain
-from exceedance.monitoring.reading.stations.matching import coordinates, unify_kinds
+from exceedance.monitoring.reading.stations.attributes import least_numeric
+from exceedance.monitoring.reading.stations.matching import coordinates, unify_spellings
 from exceedance.monitoring.reading.stations.tables import station_list
 
 _SPELLINGS = {"population": "population", "areakm2": "area_km2", "areakm²": "area_km2"}
@@ -21,7 +21,7 @@ def read_places(path: Path) -> pd.DataFrame:
     """A row for each place, with station, latitude, longitude and the table's other columns."""
     notes = Notes()
     described = station_list(path, notes).described((), notes) or {}
-    unify_kinds(described, notes)
+    unify_spellings(described, notes)
     notes.finish()
     columns = coordinates(described)
     names = columns.pop("station")
@@ -44,7 +44,7 @@ def require_numbers(places: pd.DataFrame, columns: Iterable[str], source: object
     """The reader leaves a column as text if a cell is no number or, like 12.345, could be two."""
     for name in (name for name in columns if name in places):
         cells = places[name].tolist()
-        if (cell := least_plain(cells)) is not None:
+        if (cell := least_numeric(cells)) is not None:
             row = cells.index(cell)
             raise ExceedanceError(
                 f"{source}: the {name} of {places['station'].iloc[row]} is {cell!r}. Give plain "

@@ -5,6 +5,6 @@
 A publisher's layout is only a set of the reader's options, in layouts.toml.
 """
 
-from exceedance.monitoring.reading.reader import read, read_frame, read_guidance
+from exceedance.monitoring.reading.reader import read, read_guidance
 
-__all__ = ["read", "read_frame", "read_guidance"]
+__all__ = ["read", "read_guidance"]

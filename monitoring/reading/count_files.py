@@ -50,7 +50,8 @@ def _frame(table: RawTable, notes: Notes) -> pd.DataFrame:
 def _name(title: str) -> str:
     if not (match := _COUNT.fullmatch(title)):
         return title
-    pollutant, role = match[1], match[2].lower()
+    pollutant = match[1]
+    role = match[2].lower()
     return f"{describe(pollutant).quantity or pollutant}_{role}" if pollutant else role
 
 

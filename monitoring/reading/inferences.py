@@ -1,4 +1,4 @@
-"""What a read worked out for itself, for later files that are too short to show it."""
+"""Options inferred from files, kept for later files that are too short to show them."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ class Inference(NamedTuple):
 
 
 class Inferences:
-    """Those of an earlier read, and of this one. They settle only what a file leaves open."""
+    """The inferences of an earlier read and of this one. They apply only to ambiguous files."""
 
     def __init__(self, earlier: Stored | None = None) -> None:
         self._earlier = earlier or {}

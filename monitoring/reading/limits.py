@@ -66,7 +66,8 @@ class ExpansionBudget:
     """How much one archive may still expand."""
 
     def __init__(self, name: str, size: int) -> None:
-        self._name, self._members = name, 0
+        self._name = name
+        self._members = 0
         self._limit = min(max(FREE_EXPANSION_BYTES, MAX_EXPANSION * size), MAX_FILE_BYTES)
         self._left = self._limit
 
@@ -84,7 +85,8 @@ class ExpansionBudget:
 
     def read(self, opener: Callable[[BinaryIO], BinaryIO], content: bytes) -> bytes:
         """Unpack a stream whose size is not known, and stop as soon as it outgrows its source."""
-        packed, unpacked = io.BytesIO(content), io.BytesIO()
+        packed = io.BytesIO(content)
+        unpacked = io.BytesIO()
         with opener(packed) as stream:
             while part := stream.read(2**22):
                 self.spend(unpacked.write(part))

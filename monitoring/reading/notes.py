@@ -57,8 +57,21 @@ class Notes:
         if count:
             self._provisional[variable] += count
 
-    def finish(self, *, quiet: bool = False) -> str:
-        """Issue the warnings, and return all notes, one to a line."""
+    def text(self) -> str:
+        """All notes, one to a line."""
+        return "\n".join(" ".join(line.split()) for line in self._lines().values())
+
+    def warnings(self) -> list[str]:
+        """The serious notes."""
+        return [line for key, line in self._lines().items() if key in self._serious]
+
+    def finish(self) -> str:
+        """Issue the warnings, and return all notes."""
+        for line in self.warnings():
+            warn(line)
+        return self.text()
+
+    def _lines(self) -> dict[str, str]:
         lines = {}
         for text, sources in self._sources.items():
             named = listing(filter(None, sources), most=2)
@@ -69,10 +82,7 @@ class Notes:
         if self._provisional:
             values = ", ".join(f"{count} of {name}" for name, count in self._provisional.items())
             lines[_PROVISIONAL] = f"Provisional values were kept ({values}). {_PROVISIONAL}"
-        for key, line in lines.items():
-            if key in self._serious and not quiet:
-                warn(line)
-        return "\n".join(" ".join(line.split()) for line in lines.values())
+        return lines
 
 
 def dropped_values(note: str) -> list[tuple[str, int, str]]:

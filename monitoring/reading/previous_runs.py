@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError, listing, warn
+from exceedance.core.errors import ExceedanceError, listing
 from exceedance.monitoring.issues import ISSUED, Cells, archive_of, station_coordinates
 from exceedance.monitoring.quantities import UNKNOWN_UNITS, assumed_units
 from exceedance.monitoring.reading.vocabulary import describe, key
@@ -36,21 +36,28 @@ def previous_runs(names: Iterable[Hashable]) -> dict[Hashable, tuple[str, int]]:
     return {name: (ours[base], days) for name, (base, days) in runs.items()}
 
 
-def of_previous_runs(network: xr.Dataset) -> xr.Dataset:
-    """The archive of its previous runs, if it has any. The latest was issued too late for use."""
+def of_previous_runs(network: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
+    """The archive of its previous runs, if it has any, and warnings of what was left out.
+
+    The latest run was issued too late for use.
+    """
     if ISSUED in network.coords or not (runs := previous_runs(network.data_vars)):
-        return network
+        return network, []
     covered = {name for name, _ in runs.values()} | {split_run(column)[0] for column in runs}
     others = [str(name) for name in network.data_vars if name not in runs]
+    warnings = []
     if lost := [name for name in others if not {name, describe(name).quantity} & covered]:
-        warn(f"Left out of the guidance, since it has no previous run of them: {listing(lost)}.")
+        warnings.append(
+            f"Left out of the guidance, since it has no previous run of them: {listing(lost)}."
+        )
     times = network["time"].values
     parts: dict[Hashable, list[Cells]] = {}
     described: dict[Hashable, Any] = {}
     for column, (name, days) in runs.items():
         values = network[column].values
         index = np.nonzero(~np.isnan(values))
-        time, places = times[index[0]], index[1] if values.ndim == 2 else None
+        time = times[index[0]]
+        places = index[1] if values.ndim == 2 else None
         attrs = dict(network[column].attrs)
         latest_start = time + _length(attrs["statistic"]) - np.timedelta64(days, "D")
         issued = latest_start + _UNTIL_PUBLISHED
@@ -63,7 +70,7 @@ def of_previous_runs(network: xr.Dataset) -> xr.Dataset:
         name: tuple(None if a[0] is None else np.concatenate(a) for a in zip(*own, strict=True))
         for name, own in parts.items()
     }
-    return archive_of(cells, described, station_coordinates(network), network.attrs)
+    return archive_of(cells, described, station_coordinates(network), network.attrs), warnings
 
 
 def _length(statistic: str) -> np.timedelta64:

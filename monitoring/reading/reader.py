@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError, collecting_doubts, listing, suggest
+from exceedance.core.errors import ExceedanceError, listing, suggest, warn
 from exceedance.monitoring.issues import for_the_city
 from exceedance.monitoring.quantities import POLLUTANTS, WEATHER_UNITS
 from exceedance.monitoring.reading.assembly.archive import assemble_archive
@@ -21,7 +21,7 @@ from exceedance.monitoring.reading.options import FileLayout, FileOptions, ReadO
 from exceedance.monitoring.reading.previous_runs import of_previous_runs, previous_runs
 from exceedance.monitoring.reading.series import Extract
 from exceedance.monitoring.reading.settings import by_source, layout_of, settings_for
-from exceedance.monitoring.reading.stations.matching import names_in, settle_stations
+from exceedance.monitoring.reading.stations.matching import match_stations, names_in
 from exceedance.monitoring.reading.stations.tables import (
     StationList,
     Stations,
@@ -125,8 +125,23 @@ def read(
     2024-02-01 08:00:00   41.0
     2024-02-01 09:00:00   39.0
     """
+    network, warnings = read_with_warnings(data, stations, **options)
+    _warn_of(warnings)
+    return network
+
+
+def read_with_warnings(
+    data: Paths | pd.DataFrame, stations: Stations = None, **options: Any
+) -> tuple[xr.Dataset, list[str]]:
+    """As `read`, with the warnings returned and not issued.
+
+    Unless the options say otherwise, a DataFrame's times are taken as the network keeps them, and
+    one without a column of stations is one station.
+    """
     if isinstance(data, pd.DataFrame):
-        return read_frame(data, stations, **options)
+        reader = _Reader(stations, _options_in_attrs(data) | options)
+        reader.add_frame(data)
+        return reader.result()
     reader = _Reader(stations, options)
     items = list(data) if isinstance(data, list | tuple) else []
     frames = [item for item in items if isinstance(item, pd.DataFrame)]
@@ -135,9 +150,13 @@ def read(
     elif files := [item for item in items if not isinstance(item, pd.DataFrame)]:
         reader.add_files(files)
     for number, frame in enumerate(frames, 1):
-        own = {name: value for name, value in _carried(frame).items() if options.get(name) is None}
+        own = {
+            name: value
+            for name, value in _options_in_attrs(frame).items()
+            if options.get(name) is None
+        }
         reader.add_frame(frame, f"DataFrame {number}", own)
-    return reader.network()
+    return reader.result()
 
 
 def read_guidance(
@@ -174,12 +193,14 @@ def read_guidance(
     array([27., 29.])
     """
     if isinstance(data, pd.DataFrame):
-        reader = _Reader(stations, _carried(data) | options, guidance=True)
+        reader = _Reader(stations, _options_in_attrs(data) | options, guidance=True)
         reader.add_frame(data)
     else:
         reader = _Reader(stations, options, guidance=True)
         reader.add_files(data)
-    return of_previous_runs(for_the_city(reader.network()))
+    archive, warnings = reader.result()
+    _warn_of(warnings)
+    return archive
 
 
 def read_as_before(
@@ -194,7 +215,6 @@ def read_as_before(
     options = dict(earlier)
     inferences = Inferences(options.pop("inferred", None))
     inherited = [name for name in options if name not in given]
-    doubts: list[str] = []
     for name, value in given.items():
         both = isinstance(value, dict) and isinstance(options.get(name), dict)
         options[name] = options[name] | value if both else value
@@ -202,34 +222,29 @@ def read_as_before(
     try:
         reader = _Reader(options.get("stations"), others, guidance)
         if earlier:
-            reader.must_fit = ReadOptions(**{name: given[name] for name in given.keys() & others})
+            reader.strict_options = ReadOptions(
+                **{name: given[name] for name in given.keys() & others}
+            )
         reader.notes.inferences = inferences
-        with collecting_doubts(doubts):
-            reader.add_files(paths)
-            network = reader.network()
-            network = of_previous_runs(for_the_city(network)) if guidance else network
+        reader.add_files(paths)
+        network, warnings = reader.result()
     except ExceedanceError as error:
         if not inherited:
             raise
         raise ExceedanceError(
             f"{error} (Remembered from before: {listing(inherited)}. --afresh leaves that out.)"
         ) from None
-    network.attrs["doubts"] = "\n".join(" ".join(doubt.split()) for doubt in doubts)
+    _warn_of(warnings)
+    network.attrs["doubts"] = "\n".join(" ".join(line.split()) for line in warnings)
     return network, options | {"inferred": inferences.stored()}
 
 
-def read_frame(frame: pd.DataFrame, stations: Stations = None, **options: Any) -> xr.Dataset:
-    """A DataFrame, long or wide, as a network. Time and station may be in the index.
-
-    Unless the options say otherwise, times are taken as the network keeps them, and a frame
-    without a column of stations is one station.
-    """
-    reader = _Reader(stations, _carried(frame) | options)
-    reader.add_frame(frame)
-    return reader.network()
+def _warn_of(warnings: list[str]) -> None:
+    for line in warnings:
+        warn(line)
 
 
-def _carried(frame: pd.DataFrame) -> dict[str, Any]:
+def _options_in_attrs(frame: pd.DataFrame) -> dict[str, Any]:
     return {name: frame.attrs[name] for name in ("units", "timezone") if name in frame.attrs}
 
 
@@ -240,17 +255,17 @@ class _Reader:
         self.guidance = guidance
         given = {name: value for name, value in options.items() if value is not None}
         self.options = ReadOptions.from_mapping(given, "Read options")
-        self.must_fit = self.options  # those that are a slip if they fit nothing
+        self.strict_options = self.options  # those that are an error if they match nothing
         self.notes = Notes(provisional_wanted=self.options.provisional is not None)
         self.listed = station_list(stations, self.notes, self.options)
         self.files = self.listed.files
         self.data_files: list[str] = []
         self.used_patterns: set[str] = set(self.listed.patterns)
-        self._hints: list[StationTable] = []
+        self._station_tables: list[StationTable] = []
         self._extracts: list[Extract] = []
         self._words: set[str] = set()
         self._matched: set[tuple[str, str]] = set()
-        self._waiting: list[tuple[int, RawTable, FileLayout, list[str], bool]] = []
+        self._deferred: list[tuple[int, RawTable, FileLayout, list[str], bool]] = []
 
     def add_files(self, paths: Paths) -> None:
         for path in expand(paths, self.notes):
@@ -279,15 +294,17 @@ class _Reader:
         if own:
             per_file = self.options.per_file | {name: FileOptions.from_mapping(own, name)}
             self.options = self.options.model_copy(update={"per_file": per_file})
-        self.add(table_of_frame(frame, name, by_hand=True), [name] if own else [], optional=False)
+        self.add(
+            table_of_frame(frame, name, from_frame=True), [name] if own else [], optional=False
+        )
 
     def add(self, table: RawTable, patterns: list[str], optional: bool) -> None:
         """Add a table. An optional one, such as a workbook's sheet of remarks, may be none."""
         for part, layout in by_source(table, layout_of(table, self.options.for_file(patterns))):
-            place = len(self._extracts) + len(self._waiting)
+            place = len(self._extracts) + len(self._deferred)
             if any(getattr(self.options, option) for option in layout.fixed):
                 # Whether the option is meant for this table depends on the files still to come.
-                self._waiting.append((place, part, layout, patterns, optional))
+                self._deferred.append((place, part, layout, patterns, optional))
             else:
                 self._extract(place, part, layout, patterns, optional, alone=False)
 
@@ -303,8 +320,8 @@ class _Reader:
         settings = settings_for(
             table, layout, self.options, patterns, self.notes, guidance=self.guidance, alone=alone
         )
-        if not table.by_hand and not settings.columns and names_stations(table.header):
-            self._hints.append(StationTable(table))
+        if not table.from_frame and not settings.columns and names_stations(table.header):
+            self._station_tables.append(StationTable(table))
             self.notes.add(table.name, "a list of stations, used for their regions and places.")
             return
         try:
@@ -316,26 +333,34 @@ class _Reader:
         self._words.update(table.header)
         self._matched |= settings.matched
 
-    def network(self) -> xr.Dataset:
+    def result(self) -> tuple[xr.Dataset, list[str]]:
+        """The network, or for guidance the archive, and the warnings that go with it."""
+        network = self._network()
+        if not self.guidance:
+            return network, self.notes.warnings()
+        archive, warnings = of_previous_runs(for_the_city(network))
+        return archive, self.notes.warnings() + warnings
+
+    def _network(self) -> xr.Dataset:
         alone = not self._extracts
-        for waiting in self._waiting:
-            self._extract(*waiting, alone=alone)
+        for deferred in self._deferred:
+            self._extract(*deferred, alone=alone)
         for each in self.listed.tables:
             self._words.update(each.table.header)
             self._matched.update(each.named_columns().values())
         self._require_options_used()
         if not any(extract.series for extract in self._extracts):
-            raise ExceedanceError(f"No measurements were found. {self.notes.finish(quiet=True)}")
+            raise ExceedanceError(f"No measurements were found. {self.notes.text()}")
         separate = self.options.duplicates == "separate"
         in_data = names_in(self._extracts)
         listed = self.listed.described(in_data, self.notes)
-        hints = StationList(self._hints).described(in_data, self.notes) or {}
-        stations = settle_stations(self._extracts, listed, hints, separate, self.notes)
+        hints = StationList(self._station_tables).described(in_data, self.notes) or {}
+        stations = match_stations(self._extracts, listed, hints, separate, self.notes)
         issued = any(s.issued is not None for e in self._extracts for s in e.series)
         join = assemble_archive if issued else assemble
         network = with_wind(join(self._extracts, stations, self.options, self.notes), self.notes)
         if not any(values.notnull().any() for values in network.values()):
-            raise ExceedanceError(f"No value was kept. {self.notes.finish(quiet=True)}")
+            raise ExceedanceError(f"No value was kept. {self.notes.text()}")
         names = {*network.data_vars, *(n for n, _ in previous_runs(network.data_vars).values())}
         if self.data_files and not {*POLLUTANTS, *WEATHER_UNITS} & names:
             placed = any(extract.stations or extract.by_row for extract in self._extracts)
@@ -346,16 +371,18 @@ class _Reader:
                 'columns={"its name": "pm10"}.',
                 serious=True,
             )
-        network.attrs["notes"] = self.notes.finish()
+        network.attrs["notes"] = self.notes.text()
         network.attrs["files"] = "\n".join(self.data_files + self.files)
         return network
 
     def _require_options_used(self) -> None:
-        """A name in an option that fits nothing is a slip, and would leave the file misread."""
-        if unused := [name for name in self.must_fit.per_file if name not in self.used_patterns]:
+        """A name in an option that matches nothing would leave the file misread."""
+        if unused := [
+            name for name in self.strict_options.per_file if name not in self.used_patterns
+        ]:
             raise ExceedanceError(f"per_file names {unused[0]!r}, which matches none of the files.")
         names = {n for e in self._extracts for s in e.series for n in (s.name, s.alias)}
-        for options in (self.must_fit, *self.must_fit.per_file.values()):
+        for options in (self.strict_options, *self.strict_options.per_file.values()):
             for first, second in options.columns.items():
                 if first != "*" and not {(first, second), (second, first)} & self._matched:
                     raise ExceedanceError(

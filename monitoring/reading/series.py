@@ -39,6 +39,6 @@ class Extract:
     stations: dict[str, dict[str, Any]] = field(default_factory=dict)  # coordinates by station
     zone: str | None = None  # where the stations are, if the file or its layout says
     offsets: np.ndarray | None = None  # those that the stamps carry
-    by_hand: bool = False
+    from_frame: bool = False
     by_row: bool = False  # a column names each row's variable
     issued_in_utc: bool = False

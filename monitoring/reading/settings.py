@@ -33,7 +33,7 @@ class Settings:
     merges_duplicates: bool = False
     guidance: bool = False  # whether issue times are kept
     min_capture: float = DEFAULT_CAPTURE
-    loose: frozenset[str] = frozenset()  # names in `columns` that no header is in full
+    bare_names: frozenset[str] = frozenset()  # names in `columns` that no header is in full
 
     def get(self, name: str) -> Any:
         """An option as the user gave it, else as the layout has it."""
@@ -61,7 +61,7 @@ class Settings:
 
     def _fits(self, text: str, pattern: str) -> bool:
         """Messages list names without their units, so `columns` takes those too."""
-        bare = pattern in self.loose and is_called(describe(text).name, pattern)
+        bare = pattern in self.bare_names and is_called(describe(text).name, pattern)
         return pattern != "*" and (bare or is_called(text, pattern))
 
     def meaning_of(self, text: str) -> str | None:
@@ -131,7 +131,7 @@ def layout_of(table: RawTable, options: FileOptions) -> FileLayout:
 def by_source(table: RawTable, layout: FileLayout) -> Iterator[tuple[RawTable, FileLayout]]:
     """The table, or each source's rows with the layout as it holds for that source."""
     if layout.as_file:
-        table = replace(table, by_hand=False)
+        table = replace(table, from_frame=False)
     if layout.source_column not in table.header or not len(table.lines):
         yield table, layout
         return
@@ -167,7 +167,8 @@ def settings_for(
     if layout.title:
         notes.add(table.name, f"read as the layout {layout.title}.")
     for option in ("stamps", "clock"):
-        known, given = getattr(layout, option), getattr(own, option)
+        known = getattr(layout, option)
+        given = getattr(own, option)
         shared = not any(getattr(options.per_file[pattern], option) for pattern in patterns)
         if known and given and known != given and shared:
             notes.add(
@@ -178,9 +179,19 @@ def settings_for(
             )
     columns = dict(_oriented(table.header, *pair) for pair in own.columns.items())
     merges = options.duplicates not in ("error", "separate")
-    loose = frozenset(p for p in columns if not any(is_called(title, p) for title in table.header))
+    bare_names = frozenset(
+        p for p in columns if not any(is_called(title, p) for title in table.header)
+    )
     return Settings(
-        own, layout, options.timezone, columns, set(), merges, guidance, options.min_capture, loose
+        own,
+        layout,
+        options.timezone,
+        columns,
+        set(),
+        merges,
+        guidance,
+        options.min_capture,
+        bare_names,
     )
 
 

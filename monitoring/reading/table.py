@@ -1,4 +1,4 @@
-"""A table as it stands in a file, before any cell is interpreted."""
+"""A table as it is written in a file, before any cell is interpreted."""
 
 import datetime as dt
 import re
@@ -50,7 +50,8 @@ class Column:
                 codes, distinct = pd.factorize(self._values.map(str))
             cells = pa.array([cell_text(cell) for cell in distinct], pa.string())
         else:
-            codes, cells = self._values.indices.to_numpy(), self._values.dictionary
+            codes = self._values.indices.to_numpy()
+            cells = self._values.dictionary
         return codes, pc.utf8_trim(cells, options=_TRIM)
 
     @property
@@ -103,12 +104,12 @@ class RawTable:
     name: str
     header: list[str]
     columns: list[Column]
-    lines: np.ndarray  # where each row stands in its file
+    lines: np.ndarray  # each row's line in its file
     preamble: list[list[str]] = field(default_factory=list)
     subheader: list[list[str]] = field(default_factory=list)
     sheet: str = ""
     separator: str = ""
-    by_hand: bool = False  # a DataFrame, which follows the network's conventions unless told
+    from_frame: bool = False  # a DataFrame, which follows the network's conventions unless told
     cut: CutCell | None = None
 
     def place(self, row: int) -> str:
@@ -125,7 +126,7 @@ class NoTableError(ExceedanceError):
 
 
 def cell_text(cell: Any) -> str:
-    """A typed cell as text that reads back without doubt."""
+    """A typed cell as text that reads back unambiguously."""
     if isinstance(cell, str):
         return cell
     if cell is None or cell is pd.NA or cell is pd.NaT:
@@ -157,11 +158,12 @@ def tidy_row(row: Sequence[str]) -> list[str]:
     return [tidy(cell) for cell in row]
 
 
-def table_of_frame(frame: pd.DataFrame, name: str, by_hand: bool) -> RawTable:
+def table_of_frame(frame: pd.DataFrame, name: str, from_frame: bool) -> RawTable:
     """A DataFrame as a table. Levels of its index become columns."""
     if frame.columns.nlevels > 1 and "station" in frame.columns.names:
         frame = frame.stack("station")
-    header, columns = [], []
+    header = []
+    columns = []
     for level, title in enumerate(frame.index.names):
         values = frame.index.get_level_values(level)
         values = values.to_timestamp() if isinstance(values, pd.PeriodIndex) else values
@@ -172,4 +174,6 @@ def table_of_frame(frame: pd.DataFrame, name: str, by_hand: bool) -> RawTable:
     for title, values in frame.items():
         header.append(" ".join(map(str, title)).strip() if isinstance(title, tuple) else str(title))
         columns.append(Column(values))
-    return RawTable(name, header, columns, np.arange(len(frame)) + (not by_hand), by_hand=by_hand)
+    return RawTable(
+        name, header, columns, np.arange(len(frame)) + (not from_frame), from_frame=from_frame
+    )

@@ -101,17 +101,20 @@ def describe(text: str) -> Label:
     if rest and unit is None and bare != name and "index" not in qualifiers:
         outside = _phrases(bare)
         if not outside[3]:  # what is not understood stands in brackets, where units do
-            unit, name = BRACKETS.findall(name)[-1].strip(), bare
+            unit = BRACKETS.findall(name)[-1].strip()
+            name = bare
             found, qualifiers, window, rest = outside
         elif bare:
-            unit, name = BRACKETS.findall(name)[-1].strip(), bare
+            unit = BRACKETS.findall(name)[-1].strip()
+            name = bare
             if key(unit) == "min" or _phrases(unit)[3]:  # a unit, whatever words it has
                 qualifiers, window = outside[1:3]
     quantity = found.pop() if len(found) == 1 and "index" not in qualifiers else None
     if quantity and (not rest or (quantity in POLLUTANTS and cell_words("method") >= set(rest))):
         return Label(name, quantity, unit, qualifiers, window, method=" ".join(rest))
     if unit and not re.search(r"[(\[{/%°]|pp[bm]|m-?3", text):  # "lag_c" has no unit
-        name, unit = text.strip(), None
+        name = text.strip()
+        unit = None
     others = [word for word in re.findall(r"[^\W_]+", name) if key(word) in rest] or rest
     return Label(name, None, unit, qualifiers, window, quantity, " ".join(others))
 
@@ -120,7 +123,10 @@ def _phrases(text: str) -> tuple[set[str], frozenset[str], int, list[str]]:
     """The quantities, qualifiers and window that a text names, and its other words."""
     words = tokens(_CONCENTRATION.sub(" ", RATE.sub(r"\1", text)))
     at = 0
-    found, qualifiers, window, rest = set(), set(), 1, []
+    found = set()
+    qualifiers = set()
+    window = 1
+    rest = []
     while at < len(words):
         for size in range(min(_LONGEST_PHRASE, len(words) - at), 0, -1):
             phrase = "".join(words[at : at + size])

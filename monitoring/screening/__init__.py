@@ -1,4 +1,4 @@
-"""Setting aside the readings of faulty instruments, and the periods that a user excludes.
+"""Removing the readings of faulty instruments, and the periods that a user excludes.
 
     network -> readings -> rules -> faults -> findings
 

@@ -1,4 +1,4 @@
-"""Readings that fall to nothing: a dead instrument, or a unit a thousand times as large."""
+"""Readings that fall to near zero: a dead instrument, or a unit a thousand times as large."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,58 +16,60 @@ from exceedance.monitoring.screening.readings import (
 
 # In µg/m³ or %. Every place has such highs, so a record that is wrong throughout is seen too.
 _LEAST_HIGH = {"o3": 100, "pm10": 20, "pm25": 10, "no2": 5, "humidity": 100}
-_OFTEN_NIL = ("so2", "no", "co")
+_OFTEN_ZERO = ("so2", "no", "co")
 _OFTEN = 0.05  # of a station's past readings
 
 
 @dataclass(frozen=True)
 class _Run:
-    """A station's run of next to nothing."""
+    """A station's run of values near zero."""
 
     values: np.ndarray
     length: int  # in rows, with its gaps unless they are most of it
     before: float  # the reading before it
     high: float
     past: np.ndarray
-    nil_share: float  # the share of the past that was next to nothing
+    zero_share: float  # the share of the past that was near zero
     others: np.ndarray  # the neighbours that are not, on (row, neighbour)
-    natural: bool  # whether it is ozone after dark
+    night_ozone: bool  # whether it is ozone after dark
 
     @property
     def sudden(self) -> bool:
-        return self.before >= (0.5 if self.natural else 0.25) * self.high > 0
+        return self.before >= (0.5 if self.night_ozone else 0.25) * self.high > 0
 
 
 def collapses(readings: Readings) -> Iterator[Fault]:
-    """Runs of next to nothing that are too long, too sudden or too finely written to be air."""
-    values, high = readings.values, _reference(readings)
+    """Runs near zero that are too long, too sudden or have too many decimals to be real."""
+    values = readings.values
+    high = _reference(readings)
     # Humidity may come as a fraction of 1.
     share, factor = (0.0105, 100) if readings.name == "humidity" else (0.005, 1000)
-    nil = np.abs(values) <= share * high
-    if not nil.any():
+    near_zero = np.abs(values) <= share * high
+    if not near_zero.any():
         return
-    alive = np.where(nil, np.nan, values)
-    for station, rows in runs(values, nil):
-        run, top = values[rows, station], high[rows[0], station]
+    nonzero = np.where(near_zero, np.nan, values)
+    for station, rows in runs(values, near_zero):
+        run = values[rows, station]
+        top = high[rows[0], station]
         before = readings.previous[rows[0], station]
         if not (before >= 0.25 * top or run.any() or len(rows) >= readings.steps(6, 1)):
             continue  # the zeros of an ordinary night, which are many
         past = readings.past(rows[0], station)
-        nil_share = float(np.mean(past <= share * top)) if len(past) else 1.0
-        if readings.name in _OFTEN_NIL and nil_share > _OFTEN:
+        zero_share = float(np.mean(past <= share * top)) if len(past) else 1.0
+        if readings.name in _OFTEN_ZERO and zero_share > _OFTEN:
             continue
-        others = readings.around(rows, station, values=alive)
+        others = readings.around(rows, station, values=nonzero)
         length = min(rows[-1] - rows[0] + 1, 2 * len(rows) - 1)
-        natural = readings.name == "o3" and readings.daytime[rows].sum() < 2
-        found = _Run(run, length, before, top, past, nil_share, others, natural)
+        night_ozone = readings.name == "o3" and readings.daytime[rows].sum() < 2
+        found = _Run(run, length, before, top, past, zero_share, others, night_ozone)
         rescaled = run.min() >= -0.1 * run.max() and run.any() and run.mean() * factor <= 2.5 * top
-        if (rescaled and _joins(found, factor)) or _is_dead(readings, found):
+        if (rescaled and _fits_when_rescaled(found, factor)) or _is_dead(readings, found):
             reason = (
                 f"about {factor:,} times too small, as if in another unit"
                 if rescaled
                 else "next to nothing"
             )
-            if nil_share < 1:
+            if zero_share < 1:
                 reason += readings.usual_high(rows[0], station)
             yield Fault("scale" if rescaled else "collapse", station, rows, reason, certain=True)
 
@@ -81,8 +83,8 @@ def _reference(readings: Readings) -> np.ndarray:
     return high
 
 
-def _joins(run: _Run, factor: int) -> bool:
-    """Whether a run is finer than the instrument has ever written, yet in step once multiplied."""
+def _fits_when_rescaled(run: _Run, factor: int) -> bool:
+    """Whether a run has a finer resolution than before, and continues the series once rescaled."""
     slack = 0.1 * run.high
     if not 0.25 < (run.values[0] * factor + slack) / (abs(run.before) + slack) < 4:
         return False
@@ -94,21 +96,22 @@ def _joins(run: _Run, factor: int) -> bool:
 
 
 def _is_dead(readings: Readings, run: _Run) -> bool:
-    length, steps = run.length, readings.steps
-    if run.nil_share == 1:  # no sound past to compare with
+    length = run.length
+    steps = readings.steps
+    if run.zero_share == 1:  # no valid past to compare with
         return length >= steps(18 if run.values.any() else 48, 2)
     # Where the rounding is coarse, zero is an ordinary low value.
     coarse = resolution(run.past) > 0.05 * run.high
-    often_nil = run.nil_share > _OFTEN or coarse
-    witnessed = ~np.isnan(run.others).all(axis=1)
-    contradicted = witnessed.any() and np.nanmax(median(run.others)) >= 0.25 * run.high
-    if length >= steps(72, 14 if run.nil_share > _OFTEN else 3):
-        return contradicted or not witnessed.any() or np.ptp(run.values) == 0 or not often_nil
+    often_zero = run.zero_share > _OFTEN or coarse
+    has_neighbours = ~np.isnan(run.others).all(axis=1)
+    contradicted = has_neighbours.any() and np.nanmax(median(run.others)) >= 0.25 * run.high
+    if length >= steps(72, 14 if run.zero_share > _OFTEN else 3):
+        return contradicted or not has_neighbours.any() or np.ptp(run.values) == 0 or not often_zero
     long = length >= (
-        steps(48, 3) if often_nil else steps(18 if run.nil_share or run.natural else 6, 1)
+        steps(48, 3) if often_zero else steps(18 if run.zero_share or run.night_ozone else 6, 1)
     )
-    if not witnessed.any():
-        return (long and not often_nil) or (run.sudden and not coarse)
+    if not has_neighbours.any():
+        return (long and not often_zero) or (run.sudden and not coarse)
     # Fresh exhaust takes all ozone, and rain all dust, but then other stations are low as well.
-    alone = np.all(lowest(run.others)[witnessed] >= 0.1 * run.high)
+    alone = np.all(lowest(run.others)[has_neighbours] >= 0.1 * run.high)
     return bool((run.sudden and alone and not coarse) or (long and contradicted))

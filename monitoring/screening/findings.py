@@ -38,17 +38,21 @@ _VERDICTS = {
 
 def findings_table(network: xr.Dataset, faults: Iterable[tuple[str, list[Fault]]]) -> pd.DataFrame:
     """A row for each fault, the latest first."""
-    times, rows = times_of(network), []
+    times = times_of(network)
+    rows = []
     form = time_format(step_of_network(network))
     for name, found in faults:
         if not found:
             continue
         array = network[name]
-        values, unit = array.values.reshape(len(times), -1), array.attrs["units"]
+        values = array.values.reshape(len(times), -1)
+        unit = array.attrs["units"]
         stations = network["station"].values if array.ndim == 2 else [AREA]
         for fault in found:
-            run, station = values[fault.rows, fault.station], stations[fault.station]
-            first, last = times[fault.rows[0]], times[fault.rows[-1]]
+            run = values[fault.rows, fault.station]
+            station = stations[fault.station]
+            first = times[fault.rows[0]]
+            last = times[fault.rows[-1]]
             value = float(run[np.abs(run).argmax()])
             when = f"on {first:{form}}"
             if len(run) > 1:

@@ -1,7 +1,7 @@
 """Levels that are far from those of the other stations or of the past.
 
 A wrong factor or a drifting instrument gives them, but so do a cold front and a busy road. So they
-are doubted and not set aside, and each fault carries the factor by which it would be wrong.
+are kept as doubtful, and each fault carries the factor by which it would be wrong.
 """
 
 from collections.abc import Iterator
@@ -12,7 +12,8 @@ import pandas as pd
 
 from exceedance.monitoring.screening.readings import PAST_DAYS, Fault, Readings, median, runs
 
-_STEP, _STEP_OF_FEW = 5, 7  # the least factor of a step, and that at one or two stations
+_STEP = 5  # the least factor of a step
+_STEP_OF_FEW = 7  # the same, with one or two stations
 _LOW = 0.15  # of the usual high, which a tenth of the true values seldom reaches
 _WEEK = 7
 _EARLIER = 42  # days back to the weeks that a slow drift has not yet reached
@@ -30,7 +31,8 @@ class _Comparison(NamedTuple):
 
 def common_steps(readings: Readings) -> Iterator[Fault]:
     """All stations rising or falling by a large factor at once, until they are back."""
-    values, high = readings.values, readings.high
+    values = readings.values
+    high = readings.high
     level = median(values / np.where(high > 0, high, np.nan))
     rows = np.flatnonzero(~np.isnan(level))
     # Ozone doubles in a morning's hour, and halves in an evening's.
@@ -43,7 +45,8 @@ def common_steps(readings: Readings) -> Iterator[Fault]:
         least = max(least, np.exp(8 * np.median(np.abs(np.log(steps[steps > 0])))))
     resumed = 0
     for at in np.flatnonzero((steps <= 1 / least) | (steps >= least)):
-        row, step = rows[at + 1], max(0, steps[at])
+        row = rows[at + 1]
+        step = max(0, steps[at])
         if row < resumed or not _is_common(readings, row, step, level[[rows[at], row]]):
             continue
         later = rows[at + 1 : at + 1 + _EARLIER * readings.per_day]
@@ -70,14 +73,18 @@ def _usual_by_hour(level: np.ndarray, days: np.ndarray, hours: np.ndarray) -> np
 
 def _is_common(readings: Readings, row: int, step: float, levels: np.ndarray) -> bool:
     """Whether nearly all stations share a step, between levels that are more than noise."""
-    now, before = readings.values[row], readings.previous[row]
+    now = readings.values[row]
+    before = readings.previous[row]
     both = np.flatnonzero(np.isfinite(now) & (before > 0))
     both = (
-        both[[readings.is_fresh(row, station) for station in both.tolist()]] if len(both) else both
+        both[[readings.has_recent_reading(row, station) for station in both.tolist()]]
+        if len(both)
+        else both
     )
     if not len(both):
         return False
-    ratios, few = now[both] / before[both], len(both) < 3
+    ratios = now[both] / before[both]
+    few = len(both) < 3
     if few and 1 / _STEP_OF_FEW < step < _STEP_OF_FEW:
         return False
     if step < 1:
@@ -87,7 +94,8 @@ def _is_common(readings: Readings, row: int, step: float, levels: np.ndarray) ->
 
 def _is_ozone_at_a_tenth(readings: Readings, row: int) -> bool:
     """No evening and no storm leaves every station with just a tenth of its ozone in one hour."""
-    now, before = readings.values[row], readings.previous[row]
+    now = readings.values[row]
+    before = readings.previous[row]
     fell = (now * 7 < before) & (now * 16 > before) & (before > _LOW * readings.high[row])
     together = fell.sum() >= max(4, 0.7 * np.isfinite(now).sum())
     return bool(together and readings.name == "o3" and readings.per_day > 1)
@@ -131,7 +139,7 @@ def _far_days(readings: Readings, comparison: _Comparison) -> Iterator[Fault]:
         (weekly <= comparison.low, own > 0.8),
     ):
         for station, days in runs(weekly, far, comparison.days):
-            # A week's median outlasts the days that made it.
+            # The weekly median lags, so leave out the days that are back to normal.
             rows = np.flatnonzero(np.isin(readings.days, days[~is_back[days, station]]))
             if len(rows):
                 factor = weekly[readings.days[rows], station]
@@ -144,7 +152,8 @@ def _daily_levels(readings: Readings) -> np.ndarray:
     values = readings.values
     hours = readings.per_day
     if readings.name == "o3" and hours > 1:
-        values, hours = np.where(readings.daytime[:, None], values, np.nan), 7
+        values = np.where(readings.daytime[:, None], values, np.nan)
+        hours = 7
     counts = readings.by_day(np.add, np.isfinite(values).astype(float))
     sums = readings.by_day(np.add, np.nan_to_num(values))
     return np.where((2 * counts >= hours) & (sums > 0), sums / np.maximum(counts, 1), np.nan)

@@ -24,8 +24,8 @@ class Fault:
     station: int
     rows: np.ndarray
     reason: str
-    certain: bool = False  # neighbours can make it doubtful, but cannot clear it
-    doubted: bool = False  # real air could give it too, so it is believed
+    certain: bool = False  # agreeing neighbours can make it doubtful, but not valid
+    doubted: bool = False  # it could be real, so the values are kept
     factor: float | np.ndarray = 0  # by which doubted readings would be wrong; 0 if not known
 
     def part(self, kept: np.ndarray) -> "Fault":
@@ -43,9 +43,9 @@ class Readings:
     times: pd.DatetimeIndex
     per_day: int  # 24 or 1
     neighbours: np.ndarray  # on (station, rank)
-    unit_size: float | None  # one of its units, in µg/m³ or the metric unit
+    unit_size: float | None  # the size of its unit, in µg/m³ or the metric unit
     smoothed: bool = False  # a running mean
-    companion: np.ndarray | None = None  # the other size of particles
+    other_fraction: np.ndarray | None = None  # the other size of particles
 
     @cached_property
     def days(self) -> np.ndarray:
@@ -59,7 +59,7 @@ class Readings:
         return (self.times.hour >= 11) & (self.times.hour <= 17)
 
     def remove(self, faults: list[Fault]) -> None:
-        """Blank the faults, so that they neither vouch for other readings nor count as usual."""
+        """Blank the faults, so that they are not used to judge other readings."""
         for fault in faults:
             self.values[fault.rows, fault.station] = np.nan
         if faults:
@@ -74,10 +74,10 @@ class Readings:
         """`values` reduced over each day, on (day, station)."""
         return reduce.reduceat(values, np.flatnonzero(np.diff(self.days, prepend=-1)), axis=0)
 
-    def usual(self, daily: np.ndarray, quantile: float) -> np.ndarray:
+    def rolling_quantile(self, daily: np.ndarray, quantile: float) -> np.ndarray:
         """A quantile of `daily` over the weeks before each row's day.
 
-        It lasts through an outage. The first week, which has no past, is compared with itself.
+        It is carried through an outage. The first week, which has no past, is compared with itself.
         """
         table = pd.DataFrame(daily)
         past = table.rolling(PAST_DAYS, min_periods=_LEAST_DAYS).quantile(quantile, "lower")
@@ -89,8 +89,8 @@ class Readings:
 
     @cached_property
     def high(self) -> np.ndarray:
-        """The station's usual high: the daily maximum that it passes on one day in ten."""
-        return self.usual(self.by_day(np.fmax, self.values), 0.9)
+        """The station's usual high: the rolling 90th percentile of its daily maxima."""
+        return self.rolling_quantile(self.by_day(np.fmax, self.values), 0.9)
 
     @cached_property
     def previous(self) -> np.ndarray:
@@ -106,36 +106,42 @@ class Readings:
         high = self.high[row, station]
         return "" if np.isnan(high) else f", where the usual high is {high:.4g}"
 
-    def is_fresh(self, row: int, station: int) -> bool:
-        """Whether the station reported shortly before a row, so that a leap means something."""
+    def has_recent_reading(self, row: int, station: int) -> bool:
+        """Whether the station reported shortly before a row, so that a jump means something."""
         return not np.isnan(self.values[max(0, row - self.steps(6, 3)) : row, station]).all()
 
-    def is_thinly_witnessed(self, row: int, station: int) -> bool:
+    def has_few_neighbours(self, row: int, station: int) -> bool:
         """A local plume can last for days, and a single neighbour may lie outside a wide one."""
         return (
             self.per_day == 1 or np.isfinite(self.values[row, self.neighbours[station]]).sum() < 2
         )
 
-    def witnessed(self, fault: Fault, witnesses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Where two neighbours, or the only one, clear a fault's readings, and where spare them.
+    def compare_with_neighbours(
+        self, fault: Fault, references: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Which of a fault's readings the neighbours confirm, and which they make only doubtful.
 
-        They clear a reading within a factor of two of theirs. Above its usual high, multiples of
-        each station's own usual high count too, so that a background site can vouch for a roadside.
-        They spare it, as doubtful, if they read within 30% of it or have an episode themselves.
+        It takes two neighbours, or the only one. They confirm a reading within a factor of two of
+        theirs. Above the usual high, values are also compared as multiples of each station's usual
+        high, so that a background site can confirm a roadside one. A reading is doubtful if they
+        are within 30% of it or have an episode themselves.
         """
-        rows, station = fault.rows, fault.station
-        own, others = self.values[rows, station, None], self.around(rows, station, values=witnesses)
-        high, highs = self.high[rows, station, None], self.around(rows, station, values=self.high)
+        rows = fault.rows
+        station = fault.station
+        own = self.values[rows, station, None]
+        others = self.around(rows, station, values=references)
+        high = self.high[rows, station, None]
+        highs = self.around(rows, station, values=self.high)
         needed = np.clip((~np.isnan(others)).sum(axis=1), 1, 2)
         close = (np.abs(others - own) <= _CLOSE * own + 1e-9 * np.abs(own)).sum(axis=1) >= needed
         slack = 0.02 * np.nan_to_num(high)
         agree = (others <= 2 * own + slack) & (own <= 2 * others + slack)
-        # Ozone is alike over a whole region, so its plain values say all.
+        # Ozone is alike over a whole region, so it is compared without scaling.
         raised = (own > high) & (highs > 0) & (self.name != "o3")
         agree |= raised & (2 * others * high >= own * highs)
         episode = raised & (others >= 2 * highs)
-        cleared = (agree.sum(axis=1) >= needed) & (not fault.certain)
-        return cleared, close | (episode.sum(axis=1) >= needed)
+        confirmed = (agree.sum(axis=1) >= needed) & (not fault.certain)
+        return confirmed, close | (episode.sum(axis=1) >= needed)
 
     def past(self, row: int, station: int) -> np.ndarray:
         """The station's readings in the weeks before a row."""
@@ -173,7 +179,8 @@ def runs(
     for station in np.flatnonzero(marked.sum(axis=0) >= least):
         rows = np.flatnonzero(~np.isnan(values[:, station]))
         edges = np.flatnonzero(np.diff(marked[rows, station], prepend=False, append=False))
-        starts, ends = edges[::2], edges[1::2]
+        starts = edges[::2]
+        ends = edges[1::2]
         long = ends - starts >= least
         for start, end in zip(starts[long], ends[long], strict=True):
             yield int(station), rows[start:end]
@@ -199,6 +206,7 @@ def median(values: np.ndarray) -> np.ndarray:
     """Each row's median, or NaN. Unlike `np.nanmedian` it is quick, and silent on empty rows."""
     if not values.shape[1]:
         return np.full(len(values), np.nan)
-    ordered, count = np.sort(values, axis=1), (~np.isnan(values)).sum(axis=1)
+    ordered = np.sort(values, axis=1)
+    count = (~np.isnan(values)).sum(axis=1)
     rows = np.arange(len(values))
     return (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2

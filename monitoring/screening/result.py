@@ -58,7 +58,7 @@ class Screening:
     distrusted: xr.Dataset
 
     def sentences(self, since: Any = None, most: int = 10) -> list[str]:
-        """The findings in a few sentences, the latest first. Like ones are told together.
+        """The findings in a few sentences, the latest first. Similar ones are grouped.
 
         Parameters
         ----------
@@ -130,7 +130,8 @@ def screen(
     believed = _blanked(network, _masks(network, excluded))
     measured = measured_only(believed)
     suspect, doubted = faults_and_doubts(measured, names)
-    masks, doubted_masks = _masks(network, suspect), _masks(network, doubted)
+    masks = _masks(network, suspect)
+    doubted_masks = _masks(network, doubted)
     usable = _blanked(believed, masks)
     return Screening(
         network=usable,
@@ -152,7 +153,7 @@ def _flags(network: xr.Dataset, masks: dict[str, np.ndarray]) -> xr.Dataset:
 
 
 def _rescaled(blank: xr.Dataset, given: xr.Dataset, faults: dict[str, list[Fault]]) -> xr.Dataset:
-    """`blank`, with the readings of known factors put back at their presumed size."""
+    """`blank`, with the readings whose error factor is known divided by that factor."""
     for name in filter(faults.get, faults):
         values = blank[name].values.reshape(blank.sizes["time"], -1).copy()
         read = given[name].values.reshape(values.shape)
@@ -164,7 +165,7 @@ def _rescaled(blank: xr.Dataset, given: xr.Dataset, faults: dict[str, list[Fault
 
 
 def blank_impossible(network: xr.Dataset, names: Iterable[str]) -> tuple[xr.Dataset, pd.DataFrame]:
-    """The network without the values of these variables that no air can have, and the findings."""
+    """The network without these variables' physically impossible values, and the findings."""
     faults = {name: impossible_faults(network[name]) for name in names if name in network}
     if not any(faults.values()):
         return network, pd.DataFrame()
@@ -179,7 +180,8 @@ def _excluded(network: xr.Dataset, exclude: Exclusions) -> dict[str, list[Fault]
         for name, cells in excluded_cells(exclusion, network).items():
             if name not in left:
                 left[name] = network[name].notnull().values.reshape(cells.shape)
-            taken, left[name] = cells & left[name], left[name] & ~cells
+            taken = cells & left[name]
+            left[name] = left[name] & ~cells
             faults.setdefault(name, []).extend(
                 Fault("excluded", int(s), np.flatnonzero(taken[:, s]), exclusion.reason or "")
                 for s in np.flatnonzero(taken.any(axis=0))
@@ -203,7 +205,8 @@ def _copies(network: xr.Dataset, name: str, mask: np.ndarray) -> np.ndarray:
     if name + FILLED_SUFFIX in network.coords:
         values = network[name].values.reshape(len(mask), -1)
         filled = network[name + FILLED_SUFFIX].values.reshape(values.shape) > 0
-        wrong, copied = mask.reshape(values.shape), copies.reshape(values.shape)
+        wrong = mask.reshape(values.shape)
+        copied = copies.reshape(values.shape)
         for row in np.flatnonzero(filled.any(axis=1)):
             copied[row] = filled[row] & np.isin(values[row], values[row, wrong[row]])
             if row:

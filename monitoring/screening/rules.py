@@ -11,7 +11,7 @@ from exceedance.monitoring.network import step_of_network
 from exceedance.monitoring.quantities import CUT, MONTHLY_MEAN, POLLUTANTS
 from exceedance.monitoring.screening.bounds import POSSIBLE, impossible_faults, to_common_units
 from exceedance.monitoring.screening.collapse import collapses
-from exceedance.monitoring.screening.leaps import drops, weather_leaps
+from exceedance.monitoring.screening.jumps import drops, weather_jumps
 from exceedance.monitoring.screening.levels import common_steps, far_levels
 from exceedance.monitoring.screening.readings import Fault, Readings, nearest_stations
 from exceedance.monitoring.screening.scale import ozone_out_of_scale, scale_changes
@@ -28,18 +28,18 @@ _RULES: dict[str, tuple[Rule, ...]] = {
         ("pm10", "pm25", "no2"), (collapses, frozen, stuck, *_LEVELS, scale_changes, spikes, drops)
     ),
     "o3": (collapses, frozen, stuck, *_LEVELS, scale_changes, ozone_out_of_scale, spikes, drops),
-    **dict.fromkeys(("temperature", "dew_point", "pressure"), (stuck, weather_leaps)),
+    **dict.fromkeys(("temperature", "dew_point", "pressure"), (stuck, weather_jumps)),
     "humidity": (collapses, stuck),
     "wind_speed": (stuck, spikes),
 }
 _MOST_PASSES = 12
-_COMPANIONS = {"pm10": "pm25", "pm25": "pm10"}
+_OTHER_FRACTIONS = {"pm10": "pm25", "pm25": "pm10"}
 
 
 def faults_and_doubts(
     measured: xr.Dataset, names: Iterable[str]
 ) -> tuple[dict[str, list[Fault]], dict[str, list[Fault]]]:
-    """Each variable's faults that are set aside, and those that are only doubted."""
+    """Each variable's faults, whose values are removed, and its doubtful values, which are kept."""
     found = {name: _faults_of(measured, name) for name in names}
     return (
         {name: [each for each in faults if not each.doubted] for name, faults in found.items()},
@@ -65,7 +65,7 @@ def _faults_of(measured: xr.Dataset, name: str) -> list[Fault]:
     # Daily values in an hourly network are judged by the day.
     daily = readings.by_day(np.fmax, readings.values)
     dates = readings.times.normalize().unique()
-    days = replace(readings, values=daily, times=dates, per_day=1, companion=None)
+    days = replace(readings, values=daily, times=dates, per_day=1, other_fraction=None)
     for fault in _apply_rules(days):
         present = ~np.isnan(readings.values[:, fault.station])
         rows = np.flatnonzero(np.isin(readings.days, fault.rows) & present)
@@ -79,40 +79,45 @@ def _apply_rules(readings: Readings) -> list[Fault]:
     for rule in _RULES.get(readings.name, ()):
         # Spikes that recur raise the usual high, and so hide the later ones until they are gone.
         for _ in range(_MOST_PASSES if rule is spikes else 1):
-            faults += (found := _apply(readings, rule))
+            found = _apply(readings, rule)
+            faults += found
             if all(fault.doubted for fault in found):
                 break
-    return _once_each(faults, readings.values.shape)
+    return _without_overlaps(faults, readings.values.shape)
 
 
 def _apply(readings: Readings, rule: Rule) -> list[Fault]:
-    """A rule's faults, less what neighbours bear out. The undoubted ones leave the readings."""
+    """A rule's faults, without those that neighbours confirm. Removes all but doubtful ones."""
     raised = list(rule(readings))
     if not raised:
         return []
-    witnesses, taken, found = readings.values.copy(), np.isnan(readings.values), []
+    references = readings.values.copy()
+    taken = np.isnan(readings.values)
+    found = []
     for fault in (each for each in raised if not each.doubted):
         cells = fault.rows, fault.station
         # Coarse instruments in steady air repeat an ordinary value together.
         ordinary = fault.kind == "stuck" and not fault.certain
         ordinary &= not (readings.values[cells] > readings.high[cells]).any()
-        witnesses[cells] = witnesses[cells] if ordinary else np.nan
+        references[cells] = references[cells] if ordinary else np.nan
     for fault in raised:
-        cleared = spared = np.zeros(len(fault.rows), dtype=bool)
+        confirmed = np.zeros(len(fault.rows), dtype=bool)
+        doubtful = np.zeros(len(fault.rows), dtype=bool)
         if readings.name in POLLUTANTS and fault.kind != "cut" and not np.any(fault.factor):
-            cleared, spared = readings.witnessed(fault, witnesses)
-        fresh = ~taken[fault.rows, fault.station] & ~cleared
+            confirmed, doubtful = readings.compare_with_neighbours(fault, references)
+        fresh = ~taken[fault.rows, fault.station] & ~confirmed
         taken[fault.rows[fresh], fault.station] = True
-        doubted = spared | fault.doubted
+        doubted = doubtful | fault.doubted
         found += [fault.part(fresh & ~doubted), replace(fault.part(fresh & doubted), doubted=True)]
     found = [fault for fault in found if len(fault.rows)]
     readings.remove([fault for fault in found if not fault.doubted])
     return found
 
 
-def _once_each(faults: list[Fault], shape: tuple[int, ...]) -> list[Fault]:
-    """Doubted readings stay for the later rules, which may set them aside or doubt them again."""
-    taken, found = np.zeros(shape, dtype=bool), []
+def _without_overlaps(faults: list[Fault], shape: tuple[int, ...]) -> list[Fault]:
+    """Doubtful readings stay in the data, so a later rule may flag them again."""
+    taken = np.zeros(shape, dtype=bool)
+    found = []
     for fault in sorted(faults, key=lambda each: (each.doubted, not np.any(each.factor))):
         found.append(fault.part(~taken[fault.rows, fault.station]))
         taken[fault.rows, fault.station] = True
@@ -133,15 +138,16 @@ def _cut_short(array: xr.DataArray) -> Iterator[Fault]:
 
 
 def _readings(measured: xr.Dataset, name: str) -> Readings:
-    array, times = measured[name], times_of(measured)
+    array = measured[name]
+    times = times_of(measured)
     conversion = to_common_units(name, array.attrs["units"])
-    companion = measured.get(_COMPANIONS.get(name, ""))
-    if companion is not None and (
-        companion.dims != array.dims
-        or companion.dtype.kind not in "fiu"
-        or any(companion.attrs[key] != array.attrs[key] for key in ("units", "statistic"))
+    other_fraction = measured.get(_OTHER_FRACTIONS.get(name, ""))
+    if other_fraction is not None and (
+        other_fraction.dims != array.dims
+        or other_fraction.dtype.kind not in "fiu"
+        or any(other_fraction.attrs[key] != array.attrs[key] for key in ("units", "statistic"))
     ):
-        companion = None
+        other_fraction = None
     return Readings(
         name=name,
         values=np.array(array.values, dtype=float).reshape(len(times), -1),
@@ -150,5 +156,7 @@ def _readings(measured: xr.Dataset, name: str) -> Readings:
         neighbours=nearest_stations(measured) if array.ndim == 2 else np.empty((1, 0), dtype=int),
         unit_size=conversion[0] if conversion else None,
         smoothed=array.attrs["statistic"].startswith("running"),
-        companion=None if companion is None else companion.values.reshape(len(times), -1),
+        other_fraction=None
+        if other_fraction is None
+        else other_fraction.values.reshape(len(times), -1),
     )

@@ -19,7 +19,7 @@ from exceedance.monitoring.screening.readings import (
 
 
 class _Change(NamedTuple):
-    """A run of readings that stand off from the network's."""
+    """A run of readings that differ from the network's by a factor."""
 
     each: float  # the least factor of each reading
     overall: float  # the least median factor
@@ -29,7 +29,8 @@ class _Change(NamedTuple):
 
 _TENFOLD = _Change(each=4, overall=6, hours=12, days=3)
 # Ozone by day is so even that µg/m³ under a heading of ppb stands out.
-_OZONE_TENFOLD, _OZONE_DOUBLED = _Change(4, 6, 4, 2), _Change(1.45, 1.8, 10, 10)
+_OZONE_TENFOLD = _Change(4, 6, 4, 2)
+_OZONE_DOUBLED = _Change(1.45, 1.8, 10, 10)
 _HIGH_OZONE = 300  # µg/m³
 
 
@@ -43,13 +44,13 @@ def scale_changes(readings: Readings) -> Iterator[Fault]:
     level = np.broadcast_to(level, values.shape)
     typical = median(readings.high)[:, None]
     # Near zero a ratio says nothing.
-    telling = (level > (0.25 if ozone else 0.05) * typical) & (level > 0) & ~np.isnan(values)
-    if ozone and readings.per_day > 1:  # after dark, valleys and streets lose theirs
-        telling &= readings.daytime[:, None]
-    ratio = np.divide(values, level, out=np.full(values.shape, np.nan), where=telling)
-    counts = readings.by_day(np.add, telling.astype(float))
+    informative = (level > (0.25 if ozone else 0.05) * typical) & (level > 0) & ~np.isnan(values)
+    if ozone and readings.per_day > 1:  # after dark, ozone is depleted in valleys and streets
+        informative &= readings.daytime[:, None]
+    ratio = np.divide(values, level, out=np.full(values.shape, np.nan), where=informative)
+    counts = readings.by_day(np.add, informative.astype(float))
     sums = readings.by_day(np.add, np.nan_to_num(ratio))
-    share = readings.usual(sums / np.where(counts > 0, counts, np.nan), 0.5)
+    share = readings.rolling_quantile(sums / np.where(counts > 0, counts, np.nan), 0.5)
     factor = ratio / np.where(share > 0, share, np.nan)
     tenfold = _OZONE_TENFOLD if ozone else _TENFOLD
     tests = [(tenfold, True), (tenfold, False)]
@@ -60,22 +61,23 @@ def scale_changes(readings: Readings) -> Iterator[Fault]:
         for station, rows in runs(factor, marked, readings.steps(change.hours, change.days)):
             size = float(np.median(factor[rows, station]))
             far = size >= change.overall if up else 0 < size <= 1 / change.overall
-            if far and _stands_alone(readings, station, rows, change, up):
-                rows = _with_quiet_hours(readings, station, rows, telling[:, station], up)
+            if far and _is_outlier(readings, station, rows, change, up):
+                rows = _with_unjudged_hours(readings, station, rows, informative[:, station], up)
                 reason = f"{size:.2g} times the station's usual share of the network's level"
-                doubted = up and not ozone and readings.is_thinly_witnessed(rows[0], station)
+                doubted = up and not ozone and readings.has_few_neighbours(rows[0], station)
                 doubted &= values[rows, station].max() <= 5 * readings.high[rows[0], station]
                 yield Fault("scale", station, rows, reason, change is _OZONE_DOUBLED, doubted)
 
 
-def _stands_alone(
+def _is_outlier(
     readings: Readings, station: int, rows: np.ndarray, change: _Change, up: bool
 ) -> bool:
     """Whether a run lies beyond all neighbours, and beyond the station's own past.
 
     A hilltop above the smog, or the first station that a front reaches, does not.
     """
-    run, others = readings.values[rows, station], readings.around(rows, station)
+    run = readings.values[rows, station]
+    others = readings.around(rows, station)
     if up:
         apart = run > max(1, change.each / 2) * highest(others)
         unusual = run.max() > change.each**0.5 * readings.high[rows[0], station]
@@ -93,30 +95,34 @@ def _stands_alone(
     return bool(unusual and apart.mean() >= 0.75)
 
 
-def _with_quiet_hours(
-    readings: Readings, station: int, rows: np.ndarray, telling: np.ndarray, up: bool
+def _with_unjudged_hours(
+    readings: Readings, station: int, rows: np.ndarray, informative: np.ndarray, up: bool
 ) -> np.ndarray:
     """A run with the hours in and around it that could not be judged by their ratio."""
-    first, last = rows[0], rows[-1]
+    first = rows[0]
+    last = rows[-1]
     reach = readings.steps(24, 0)
-    while first > max(0, rows[0] - reach) and not telling[first - 1]:
+    while first > max(0, rows[0] - reach) and not informative[first - 1]:
         first -= 1
-    while last < min(len(telling) - 1, rows[-1] + reach) and not telling[last + 1]:
+    while last < min(len(informative) - 1, rows[-1] + reach) and not informative[last + 1]:
         last += 1
     span = np.arange(first, last + 1)
-    own, level = readings.values[span, station], median(readings.around(span, station))
+    own = readings.values[span, station]
+    level = median(readings.around(span, station))
     return span[np.isin(span, rows) | (own > 1.5 * level if up else own < level / 2)]
 
 
 def ozone_out_of_scale(readings: Readings) -> Iterator[Fault]:
-    """Ozone on a scale that no episode has, which needs no sound neighbour to be seen."""
-    values, high = readings.values, readings.high
+    """Ozone higher than in any real episode. No neighbour is needed to detect it."""
+    values = readings.values
+    high = readings.high
     ceiling = 3 * highest(high)[:, None]
     least = _HIGH_OZONE / readings.unit_size if readings.unit_size else 1.5 * ceiling
     ceiling = np.maximum(ceiling, least)
-    gross, day = (values > ceiling) & (ceiling > 0), readings.per_day
-    for station in np.flatnonzero(gross.any(axis=0)).tolist():
-        over = np.flatnonzero(gross[:, station])
+    extreme = (values > ceiling) & (ceiling > 0)
+    day = readings.per_day
+    for station in np.flatnonzero(extreme.any(axis=0)).tolist():
+        over = np.flatnonzero(extreme[:, station])
         for peaks in np.split(over, np.flatnonzero(np.diff(over) > day) + 1):
             if len(peaks) < 2 and readings.previous[peaks[0], station] < ceiling[peaks[0], 0] / 3:
                 continue  # a spike
@@ -127,11 +133,13 @@ def ozone_out_of_scale(readings: Readings) -> Iterator[Fault]:
 
 def _between_steps(readings: Readings, station: int, peaks: np.ndarray, usual: float) -> np.ndarray:
     """The rows from the step up before some peaks to the step down after them."""
-    series, day = readings.values[:, station], readings.per_day
+    series = readings.values[:, station]
+    day = readings.per_day
     near = np.arange(max(0, peaks[0] - day), min(len(series), peaks[-1] + day + 1))
     near = near[~np.isnan(series[near])]
     rise = np.diff(np.log(np.maximum(series[near], 0) + 0.05 * usual), prepend=np.nan)
-    up, down = (near <= peaks[0]) & (rise > np.log(3)), (near > peaks[-1]) & (rise < -np.log(3))
+    up = (near <= peaks[0]) & (rise > np.log(3))
+    down = (near > peaks[-1]) & (rise < -np.log(3))
     first = near[up][rise[up].argmax()] if up.any() else peaks[0]
     if down.any():
         return near[(near >= first) & (near < near[down][rise[down].argmin()])]

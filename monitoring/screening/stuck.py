@@ -14,7 +14,8 @@ from exceedance.monitoring.screening.readings import (
     runs,
 )
 
-STUCK_HOURS, STUCK_DAYS = 12, 5
+STUCK_HOURS = 12
+STUCK_DAYS = 5
 _HIGH_REPEATS = 3
 _CHANCE = 1e-4
 _FOG = 90  # % of humidity
@@ -34,7 +35,7 @@ def stuck(readings: Readings) -> Iterator[Fault]:
             while np.isnan(values[first, station]):
                 first -= 1
             found[station, first] = np.append(first, rows)
-    # When a logger freezes, all stations repeat themselves, and none is a witness.
+    # When a logger freezes, all stations repeat themselves, so none can confirm another.
     moving = values.copy()
     for (station, _), rows in found.items():
         moving[rows, station] = np.nan
@@ -52,9 +53,11 @@ def stuck(readings: Readings) -> Iterator[Fault]:
 
 
 def _is_at_ceiling(readings: Readings, station: int, rows: np.ndarray) -> bool:
-    """Whether dust or smoke may hold an instrument at its highest value: they swell or fade."""
-    series, high = readings.values[:, station], readings.high[rows[0], station]
-    value, past = series[rows[0]], readings.past(rows[0], station)
+    """Whether dust or smoke may saturate an instrument: the values around are high too."""
+    series = readings.values[:, station]
+    high = readings.high[rows[0], station]
+    value = series[rows[0]]
+    past = readings.past(rows[0], station)
     if readings.name not in PARTICLES or value <= high or (past > value).any():
         return False
     after = next(readings.following(rows[-1] + 1, station), None)
@@ -67,18 +70,19 @@ def frozen(readings: Readings) -> Iterator[Fault]:
     values = readings.values
     if readings.smoothed:
         return
-    repeats, present = values == readings.previous, ~np.isnan(values)
+    repeats = values == readings.previous
+    present = ~np.isnan(values)
     changes = np.flatnonzero((present & ~repeats).any(axis=1))
     rows = np.arange(changes[-1] + 1 if len(changes) else len(values), len(values))
-    telling = values[rows] > 0.1 * readings.high[rows]  # low values repeat by themselves
-    distinct = len(np.unique(values[rows][telling]))
-    if min(len(rows), distinct) >= _HIGH_REPEATS and telling.sum() >= STUCK_HOURS:
+    informative = values[rows] > 0.1 * readings.high[rows]  # low values repeat by themselves
+    distinct = len(np.unique(values[rows][informative]))
+    if min(len(rows), distinct) >= _HIGH_REPEATS and informative.sum() >= STUCK_HOURS:
         for station in np.flatnonzero(present[rows].any(axis=0)):
             yield Fault("stuck", int(station), rows, "every station repeats itself", certain=True)
 
 
 def _is_certain(readings: Readings, station: int, rows: np.ndarray, others: np.ndarray) -> bool:
-    """Whether a run is too long for the neighbours to excuse any of it."""
+    """Whether a run is so long that it is a fault whatever the neighbours read."""
     high = readings.values[rows[0], station] > readings.high[rows[0], station]
     frozen = np.isnan(others).all(axis=1).mean() > 0.5
     lasting = next(readings.following(rows[-1] + 1, station), None) is None
@@ -90,7 +94,8 @@ def _is_certain(readings: Readings, station: int, rows: np.ndarray, others: np.n
 def _pollutant_is_stuck(
     readings: Readings, station: int, rows: np.ndarray, others: np.ndarray
 ) -> bool:
-    value, high = readings.values[rows[0], station], readings.high[rows[0], station]
+    value = readings.values[rows[0], station]
+    high = readings.high[rows[0], station]
     if value <= max(0, 0.05 * high):
         return False  # clean air at the detection limit; zeros have a rule of their own
     past = readings.past(rows[0], station)
@@ -100,7 +105,8 @@ def _pollutant_is_stuck(
         # A peak changes by some tenths from one reading to the next, so it seldom repeats.
         chance = min(1, 3 * resolution(past) / value) ** (len(rows) - 1)
         # An instrument at the top of its range in a dust storm is right as far as it goes.
-        nearby, long = highest(others), len(rows) >= STUCK_HOURS
+        nearby = highest(others)
+        long = len(rows) >= STUCK_HOURS
         if np.isnan(nearby).all():
             climbed = readings.previous[rows[0], station] > 0.5 * value
             return chance < _CHANCE and (long or not climbed)
@@ -119,7 +125,8 @@ def _pollutant_is_stuck(
 def _weather_is_stuck(
     readings: Readings, station: int, rows: np.ndarray, others: np.ndarray
 ) -> bool:
-    value, past = readings.values[rows[0], station], readings.past(rows[0], station)
+    value = readings.values[rows[0], station]
+    past = readings.past(rows[0], station)
     if readings.name == "humidity" and value >= _FOG:
         return len(rows) >= readings.steps(48, 10) and bool(np.mean(highest(others) < 80) > 0.5)
     if readings.name == "wind_speed" and (not len(past) or value <= np.quantile(past, 0.5)):
@@ -128,9 +135,9 @@ def _weather_is_stuck(
     return len(rows) >= _needed(readings, past, past != value, 2 * STUCK_HOURS)
 
 
-def _needed(readings: Readings, past: np.ndarray, telling: np.ndarray, hours: int) -> int:
+def _needed(readings: Readings, past: np.ndarray, informative: np.ndarray, hours: int) -> int:
     """The length of a stuck run. Coarse rounding and running means repeat by themselves."""
-    repeated = (past[1:] == past[:-1])[telling[1:]]
+    repeated = (past[1:] == past[:-1])[informative[1:]]
     share = repeated.mean() if len(repeated) else 0
     if share > 0.7:
         return readings.steps(240, 30)

@@ -152,7 +152,7 @@ def _alert_levels(source: Source, rules: AlertRules) -> Iterator[_Level]:
         for phase, level in trigger.by_phase.items():
             test, days = partial(reaches, level=level, strict=trigger.strict, error=error), values
             if not daily:
-                highest = partial(averaging.captured_maximum, stands=test)
+                highest = partial(averaging.captured_maximum, keep_if=test)
                 days = source.without_open_days(averaging.per_day(values, highest, needed), test)
             reached = f"{'>' if trigger.strict else '≥'} {level:g} {trigger.units}"
             text = f"{label(trigger.pollutant)} {trigger.statistic} {reached}{trigger.duration}"

@@ -190,7 +190,7 @@ def limit_values(
         pollutant,
         wanted.window,
         limit.window_capture,
-        stands=None if limit.exceeds_anyway == "day" else anyway,
+        keep_if=None if limit.exceeds_anyway == "day" else anyway,
     )
     if not (wanted.daily or by_day):
         return hourly(since=since)
@@ -207,7 +207,7 @@ def limit_values(
     if limit.first_hour:
         values = values.where(values["time"].dt.hour >= limit.first_hour)
     needed = required_count(24 - limit.first_hour, limit.day_capture)
-    highest = partial(averaging.captured_maximum, stands=anyway if wanted.daily else test)
+    highest = partial(averaging.captured_maximum, keep_if=anyway if wanted.daily else test)
     days = source.without_open_days(averaging.per_day(values, highest, needed), test, overhang)
     return days.assign_attrs(statistic=str(Statistic(wanted.window, "maximum")))
 

@@ -22,12 +22,12 @@ from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.options import ReadOptions
 from exceedance.monitoring.reading.series import Extract, MonitorSeries
 from exceedance.monitoring.reading.stations.matching import coordinates
-from exceedance.monitoring.reading.stations.tables import Described
+from exceedance.monitoring.reading.stations.tables import StationAttributes
 from exceedance.monitoring.reading.times.clocks import standard_seconds
 
 
 def assemble_archive(
-    extracts: list[Extract], stations: Described, options: ReadOptions, notes: Notes
+    extracts: list[Extract], stations: StationAttributes, options: ReadOptions, notes: Notes
 ) -> xr.Dataset:
     """Put every series in a row for each time and issue."""
     extracts = [extract for extract in extracts if extract.series]
@@ -40,13 +40,13 @@ def assemble_archive(
             "Average each issue to hours."
         )
     hourly = any(series.step == HOUR for series in everything)
-    by_hand = all(extract.by_hand for extract in extracts)
+    from_frame = all(extract.from_frame for extract in extracts)
     stations = stations or {ONLY_STATION: {}}
     places = {name: position for position, name in enumerate(stations)}
     cells: dict[Hashable, Cells] = {}
     described: dict[Hashable, Any] = {}
     for name, series in variables_of(everything, HOUR, notes).items():
-        series, unit = in_one_unit(series[0].name, series, options, by_hand, notes)
+        series, unit = in_one_unit(series[0].name, series, options, from_frame, notes)
         described[name] = {"units": unit, "statistic": series[0].statistic}
         parts = [_cells(part, places.get(part.station or "", 0), hourly) for part in series]
         times, issued, where, values = map(np.concatenate, zip(*parts, strict=True))

@@ -1,4 +1,4 @@
-"""One value for each time: duplicates settled, and shorter intervals averaged to longer ones."""
+"""One value for each time: duplicates resolved, and shorter intervals averaged to longer ones."""
 
 from dataclasses import replace
 
@@ -41,17 +41,18 @@ def merge(parts: list[MonitorSeries], rule: str, notes: Notes) -> tuple[np.ndarr
         rows = rows[np.argsort(times[rows], kind="stable")]
     name = parts[0].name
     if any(part.provisional is not None for part in parts):
-        unsure = np.concatenate(
+        is_provisional = np.concatenate(
             [
                 np.zeros(len(p.times), bool) if p.provisional is None else p.provisional
                 for p in parts
             ]
         )
-        replaced = unsure[rows] & np.isin(times[rows], times[rows][~unsure[rows]])
+        replaced = is_provisional[rows] & np.isin(times[rows], times[rows][~is_provisional[rows]])
         notes.drop(name, np.count_nonzero(replaced), "provisional, and there is a verified value.")
         rows = rows[~replaced]
-        notes.keep_provisional(name, int(np.count_nonzero(unsure[rows])))
-    times, values = times[rows], values[rows]
+        notes.keep_provisional(name, int(np.count_nonzero(is_provisional[rows])))
+    times = times[rows]
+    values = values[rows]
     repeated = np.diff(times) == 0
     if not repeated.any():
         return times, values
@@ -66,7 +67,7 @@ def merge(parts: list[MonitorSeries], rule: str, notes: Notes) -> tuple[np.ndarr
         first = starts[np.argmax(conflict)]
         other = first + np.argmax(values[first:] != values[first])
         raise _conflict(parts, rows[first], rows[other], int(conflict.sum()))
-    settled = {
+    resolved = {
         "mean": np.add.reduceat(values, starts) / sizes,
         "max": high,
         "first": values[starts],
@@ -82,7 +83,7 @@ def merge(parts: list[MonitorSeries], rule: str, notes: Notes) -> tuple[np.ndarr
         notes.add(parts[0].source, f"{text} Are they of one station and period?", serious=True)
     lost = int((sizes[conflict] - (rule != "missing")).sum())
     notes.drop(name, lost, f"conflicting duplicates, settled by duplicates={rule!r}.")
-    values = np.where(conflict, settled, high)
+    values = np.where(conflict, resolved, high)
     return times[starts][~np.isnan(values)], values[~np.isnan(values)]
 
 
@@ -105,7 +106,7 @@ def _conflict(parts: list[MonitorSeries], first: int, second: int, count: int) -
 
 
 def _remedy(one: MonitorSeries, other: MonitorSeries, moment: pd.Timestamp, count: int) -> str:
-    """What settles a conflict. To average what may be different things is never advised."""
+    """How to resolve a conflict. To average what may be different things is never advised."""
     rules = 'duplicates="mean", "max", "first", "last" or "missing".'
     keep = f"Say which to keep with {rules}"
     if one.monitor != other.monitor:
@@ -151,10 +152,8 @@ def coarsen(
     counts = np.diff(np.r_[starts, len(times)])
     kind = series.statistic.rpartition(" ")[2]
     if series.statistic.startswith("running"):  # already a mean: the last one stands for the whole
-        result, enough = (
-            values[starts + counts - 1],
-            times[starts + counts - 1] % step == step - series.step,
-        )
+        result = values[starts + counts - 1]
+        enough = times[starts + counts - 1] % step == step - series.step
     else:
         expected = max(1, round(step / series.step))
         enough = counts >= required_count(expected, min_capture)

@@ -62,7 +62,7 @@ def network_zone(extracts: list[Extract], options: ReadOptions, notes: Notes) ->
         "",
         f"No time zone is named, so {zone} was taken as local standard time, from the stamps. "
         "Days begin at midnight in it. Give timezone= to name the stations' zone.",
-        serious=not summer_shown and not all(extract.by_hand for extract in placed),
+        serious=not summer_shown and not all(extract.from_frame for extract in placed),
     )
     return zone
 
@@ -71,12 +71,12 @@ def in_standard_time(
     extracts: list[Extract], zone: str | None, notes: Notes
 ) -> list[MonitorSeries]:
     """Every series, with its times in the network's standard time."""
-    everything = [series for extract in extracts for series in extract.series]
+    all_series = [series for extract in extracts for series in extract.series]
     if zone is None:
-        if any(series.step < DAY for series in everything) and not extracts[0].by_hand:
+        if any(series.step < DAY for series in all_series) and not extracts[0].from_frame:
             notes.add("", "No time zone is known. The times were taken as local standard time.")
-        return everything
-    offset = standard_seconds(zone, min(int(series.times.min()) for series in everything))
+        return all_series
+    offset = standard_seconds(zone, min(int(series.times.min()) for series in all_series))
     for extract in extracts:
         if any(not series.in_utc and series.step < DAY for series in extract.series):
             notes.add(
@@ -94,16 +94,16 @@ def in_standard_time(
             else:
                 notes.add(extract.name, f"the times were converted from {extract.zone} to {zone}.")
     # The variables of a table share their times, and go on sharing them.
-    shared = {id(series.times): series.times for series in everything if series.in_utc}
+    shared = {id(series.times): series.times for series in all_series if series.in_utc}
     moved = {identity: times + offset for identity, times in shared.items()}
     return [
         replace(series, times=moved[id(series.times)], in_utc=False) if series.in_utc else series
-        for series in everything
+        for series in all_series
     ]
 
 
 def in_one_unit(
-    name: str, series: list[MonitorSeries], options: ReadOptions, by_hand: bool, notes: Notes
+    name: str, series: list[MonitorSeries], options: ReadOptions, from_frame: bool, notes: Notes
 ) -> tuple[list[MonitorSeries], str]:
     """The series of one variable in a common unit: metric for weather, else as given or found."""
     series = _with_earlier_unit(name, series, notes)
@@ -126,7 +126,7 @@ def in_one_unit(
     if None in counts:
         unstated = [item.source for item in series if item.unit is None]
         # Meteostat's name, whose values are in km/h.
-        sure = by_hand and all(item.alias != "wspd" for item in series)
+        sure = from_frame and all(item.alias != "wspd" for item in series)
         _report_unstated(name, unstated, stated, target, sure, notes)
     if target is None:
         return series, UNKNOWN_UNITS
@@ -185,7 +185,7 @@ def _report_unstated(
     sources: list[str],
     stated: list[str],
     target: str | None,
-    by_hand: bool,
+    from_frame: bool,
     notes: Notes,
 ) -> None:
     remedy = f'Give it as units={{"{name}": "..."}}.'
@@ -197,10 +197,10 @@ def _report_unstated(
     for source in sources:
         if name in GASES:
             text = f"the unit of {name} is not stated, so a limit's will be assumed. {remedy}"
-            notes.add(source, text, serious=not by_hand)
+            notes.add(source, text, serious=not from_frame)
         elif name in PARTICLES or name in WEATHER_UNITS:
             text = f"the unit of {name} is not stated, and was assumed to be {target}. {remedy}"
-            notes.add(source, text, serious=not by_hand and name not in _PLAIN_UNITS)
+            notes.add(source, text, serious=not from_frame and name not in _PLAIN_UNITS)
 
 
 def _conversion(name: str, source: str, target: str, options: ReadOptions) -> tuple[float, float]:

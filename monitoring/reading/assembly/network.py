@@ -33,7 +33,7 @@ from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.options import ReadOptions
 from exceedance.monitoring.reading.series import Extract, MonitorSeries
 from exceedance.monitoring.reading.stations.matching import coordinates
-from exceedance.monitoring.reading.stations.tables import Described
+from exceedance.monitoring.reading.stations.tables import StationAttributes
 from exceedance.monitoring.timeaxis import MAX_YEARS
 
 _YEAR = 365.25 * DAY
@@ -42,17 +42,17 @@ _LOWEST_CONCENTRATION = -50
 
 
 def assemble(
-    extracts: list[Extract], stations: Described, options: ReadOptions, notes: Notes
+    extracts: list[Extract], stations: StationAttributes, options: ReadOptions, notes: Notes
 ) -> xr.Dataset:
     """Put every series on one grid of times and stations."""
     extracts = [extract for extract in extracts if extract.series]
     zone = network_zone(extracts, options, notes)
-    by_hand = all(extract.by_hand for extract in extracts)
-    everything = [on_whole_hours(s, notes) for s in in_standard_time(extracts, zone, notes)]
-    everything, step = _at_one_resolution(everything, options, notes)
-    variables = variables_of(everything, step, notes)
+    from_frame = all(extract.from_frame for extract in extracts)
+    all_series = [on_whole_hours(s, notes) for s in in_standard_time(extracts, zone, notes)]
+    all_series, step = _at_one_resolution(all_series, options, notes)
+    variables = variables_of(all_series, step, notes)
     stations = stations or {ONLY_STATION: {}}
-    first, size, span, stray = _grid(everything, step, notes)
+    first, size, span, has_outliers = _grid(all_series, step, notes)
     cells = size * sum(len(stations) if _by_station(v) else 1 for v in variables.values())
     if cells > limits.MAX_CELLS:
         raise ExceedanceError(
@@ -60,8 +60,8 @@ def assemble(
             f"{len(variables):,} variables, beyond the limit of {limits.MAX_CELLS:,} values. "
             "Check the years and the column of stations, or keep fewer with stations=."
         )
-    held = sum(len(series.times) * max(series.step // step, 1) for series in everything)
-    if cells > limits.FREE_CELLS and (stray or cells > limits.MAX_SPARSENESS * held):
+    held = sum(len(series.times) * max(series.step // step, 1) for series in all_series)
+    if cells > limits.FREE_CELLS and (has_outliers or cells > limits.MAX_SPARSENESS * held):
         raise ExceedanceError(
             f"The times run {span}, so {held:,} values would be spread over {cells:,} cells. "
             "Look for a mistyped year, or read the periods or stations apart."
@@ -72,14 +72,14 @@ def assemble(
     arrays: dict[str, Any] = {}
     for name, series in variables.items():
         quantity = series[0].name
-        series, unit = in_one_unit(quantity, series, options, by_hand, notes)
+        series, unit = in_one_unit(quantity, series, options, from_frame, notes)
         # Filled a station at a time, which is quicker where each station's values are adjacent.
         grid = np.full((size, len(stations) if _by_station(series) else 1), np.nan, order="F")
         for station, parts in _grouped(series, lambda part: part.station).items():
             times, values = _on_step(parts, step, options, notes)
             grid[:, 0 if station is None else places[station]][(times - first) // step] = values
         grid = np.ascontiguousarray(grid)
-        if _check_values(name, quantity, grid, by_hand, notes):
+        if _check_values(name, quantity, grid, from_frame, notes):
             attrs = {"units": unit, "statistic": _statistic(series[0], step)}
             if cut := [
                 _cut_value(s, name, grid, places, first, step, notes) for s in series if s.cut
@@ -154,12 +154,12 @@ def _by_station(series: list[MonitorSeries]) -> bool:
 
 
 def _at_one_resolution(
-    everything: list[MonitorSeries], options: ReadOptions, notes: Notes
+    all_series: list[MonitorSeries], options: ReadOptions, notes: Notes
 ) -> tuple[list[MonitorSeries], int]:
     """The network's step, which is that of the pollutants, and the series that can be put on it."""
-    pollutants = [s for s in everything if s.name in POLLUTANTS and not np.isnan(s.values).all()]
-    daily = [series for series in pollutants or everything if series.step == DAY]
-    hourly = [series for series in pollutants or everything if series.step < DAY]
+    pollutants = [s for s in all_series if s.name in POLLUTANTS and not np.isnan(s.values).all()]
+    daily = [series for series in pollutants or all_series if series.step == DAY]
+    hourly = [series for series in pollutants or all_series if series.step < DAY]
     if pollutants and daily and hourly and options.resolution is None:
         raise ExceedanceError(
             f"{daily[0].source} has daily {daily[0].name} and {hourly[0].source} has hourly "
@@ -170,7 +170,7 @@ def _at_one_resolution(
     if options.resolution == "hourly" and not hourly:
         raise ExceedanceError(f'{daily[0].source} is daily, so resolution="hourly" cannot be met.')
     kept = []
-    for series in everything:
+    for series in all_series:
         if step == HOUR and series.step == DAY and series.name in POLLUTANTS:
             reason = 'daily values, with resolution="hourly".'
             notes.drop(series.name, np.count_nonzero(~np.isnan(series.values)), reason)
@@ -193,11 +193,11 @@ def _statistic(series: MonitorSeries, step: int) -> str:
 
 
 def variables_of(
-    everything: list[MonitorSeries], step: int, notes: Notes
+    all_series: list[MonitorSeries], step: int, notes: Notes
 ) -> dict[str, list[MonitorSeries]]:
     """Series by variable. Of a quantity's statistics, the plainest keeps the quantity's name."""
     variables: dict[str, list[MonitorSeries]] = {}
-    for quantity, series in _grouped(everything, lambda item: item.name).items():
+    for quantity, series in _grouped(all_series, lambda item: item.name).items():
         kinds = _grouped(series, lambda item: (_statistic(item, step), item.station is None))
 
         def rank(
@@ -208,7 +208,8 @@ def variables_of(
             return empty, for_area, (*_PLAIN_STATISTICS, statistic).index(statistic), statistic
 
         for position, (statistic, for_area) in enumerate(sorted(kinds, key=rank)):
-            parts, name = kinds[statistic, for_area], quantity
+            parts = kinds[statistic, for_area]
+            name = quantity
             if position:
                 name = parts[0].alias
                 if name.casefold() == quantity or name in variables or not name.isidentifier():
@@ -225,17 +226,18 @@ def variables_of(
     return variables
 
 
-def _grid(everything: list[MonitorSeries], step: int, notes: Notes) -> tuple[int, int, str, bool]:
-    """The first time, the number of steps, the span in words, and whether it hangs on strays.
+def _grid(all_series: list[MonitorSeries], step: int, notes: Notes) -> tuple[int, int, str, bool]:
+    """The first time, the number of steps, the span in words, and whether outliers set it.
 
     A few times far from the rest are reported.
     """
-    distinct = list({id(series.times): series for series in everything}.values())
+    distinct = list({id(series.times): series for series in all_series}.values())
     ends = []
     for pick in (np.argmin, np.argmax):
         rows = [int(pick(series.times)) for series in distinct]
         which = int(pick([series.times[row] for series, row in zip(distinct, rows, strict=True)]))
-        series, row = distinct[which], rows[which]
+        series = distinct[which]
+        row = rows[which]
         ends.append((int(series.times[row]), f"{series.source}, line {series.lines[row]}"))
     (first, first_place), (last, last_place) = ends
     span = f"from {show(first)} ({first_place}) to {show(last)} ({last_place})"
@@ -250,13 +252,15 @@ def _grid(everything: list[MonitorSeries], step: int, notes: Notes) -> tuple[int
     days = np.flatnonzero(counts)
     gaps = np.diff(days, append=days[-1])
     before = counts[: days[np.argmax(gaps)] + 1].sum() / counts.sum()
-    lone = len(days) > 1 and max(gaps[0], gaps[-2]) > 300
-    stray = gaps.max() > max(300, len(counts) / 2) and (lone or min(before, 1 - before) < 0.01)
-    if lone or stray:
+    isolated = len(days) > 1 and max(gaps[0], gaps[-2]) > 300
+    has_outliers = gaps.max() > max(300, len(counts) / 2) and (
+        isolated or min(before, 1 - before) < 0.01
+    )
+    if isolated or has_outliers:
         text = f"The times run {span}, and one end lies far from all others. Is a year mistyped?"
         notes.add("", text, serious=True)
     last = max(int(s.times.max()) + max(s.step - step, 0) for s in distinct)
-    return first // step * step, last // step - first // step + 1, span, bool(stray)
+    return first // step * step, last // step - first // step + 1, span, bool(has_outliers)
 
 
 def _on_step(
@@ -274,7 +278,8 @@ def _on_step(
                 times, values = coarsen(series, times, values, longer, options.min_capture, notes)
                 series = replace(series, step=longer)
         if own_step > step:
-            times, values = (times[:, None] + np.arange(0, DAY, HOUR)).ravel(), values.repeat(24)
+            times = (times[:, None] + np.arange(0, DAY, HOUR)).ravel()
+            values = values.repeat(24)
             notes.add(
                 series.source,
                 "each daily value stands at all 24 hours of its day. As a covariate of an hourly "
@@ -295,11 +300,13 @@ def _looks_like_a_code(negatives: np.ndarray) -> bool:
     return bool(alike or lowest < _LOWEST_CONCENTRATION)
 
 
-def _check_values(name: str, quantity: str, grid: np.ndarray, by_hand: bool, notes: Notes) -> bool:
+def _check_values(
+    name: str, quantity: str, grid: np.ndarray, from_frame: bool, notes: Notes
+) -> bool:
     """Whether a variable is worth keeping. Reports one that is empty or holds an unknown code."""
     lowest = np.fmin.reduce(grid, axis=None)
     if np.isnan(lowest):
-        known = by_hand or quantity in POLLUTANTS or quantity in WEATHER_UNITS
+        known = from_frame or quantity in POLLUTANTS or quantity in WEATHER_UNITS
         notes.add("", f"{name} has no values{'' if known else ', and was left out'}.")
         return known
     if quantity in POLLUTANTS and lowest < 0 and _looks_like_a_code(grid[grid < 0]):

@@ -17,7 +17,9 @@ from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.table import Column, RawTable
 from exceedance.monitoring.reading.vocabulary import key
 
-MINUTE, HOUR, DAY = 60, 3600, 86400
+MINUTE = 60
+HOUR = 3600
+DAY = 86400
 YEARS = (1850, 2200)
 
 # Latin, Greek and Cyrillic. All of Unicode's letters would take longer to compile than to match.
@@ -64,7 +66,7 @@ class ParsedTimes:
     zone: str | None = None
 
 
-def parse_moments(
+def parse_datetimes(
     table: RawTable,
     column: Column,
     order: str | None,
@@ -72,16 +74,16 @@ def parse_moments(
     zones: dict[str, float],
     notes: Notes,
 ) -> ParsedTimes:
-    """A column of dates, with or without times. `usual_order` serves in case of doubt."""
+    """A column of dates, with or without times. `usual_order` is for ambiguous dates."""
     if column.native is not None and column.native.dtype.kind == "M":
-        return _typed_moments(pd.DatetimeIndex(column.native))
+        return _typed_datetimes(pd.DatetimeIndex(column.native))
     if (ordinary := ordinary_stamps(column.cells, order)) is not None:
         seconds, shown = ordinary
         if shown:
             notes.shown(table.name, "date_order", table.header, shown)
         day, clock, offset = (part[column.codes] for part in seconds)
         return ParsedTimes(day, clock, offset)
-    cells = _plain(column)
+    cells = _normalised(column)
     if order is None and len(cells) > 2 and column.matching(_MONTH_OR_BLANK).all():
         raise ExceedanceError(
             f"{table.name}: dates such as {column.text(0)!r} seem to be months, but a network is "
@@ -98,7 +100,7 @@ def parse_moments(
     clock, offset, spans, readable = _clock(fields, zones)
     day[~readable | (clock >= DAY + HOUR)] = np.nan
     if np.isnan(day).any():  # A count of seconds can look like a date by chance.
-        counted = _counted_moments(cells)
+        counted = _numeric_datetimes(cells)
         if np.isfinite(counted[0]).sum() > 2 * np.isfinite(day).sum():
             day, clock, offset = counted
     return ParsedTimes(day[column.codes], clock[column.codes], offset[column.codes], spans)
@@ -109,7 +111,7 @@ def parse_clock(column: Column, zones: dict[str, float]) -> ParsedTimes:
 
     It may reach 25:00, which is for the caller to accept or not.
     """
-    cells = _plain(column)
+    cells = _normalised(column)
     numbers = _floats(cells)
     for pattern, replacement in (
         _REPEATED_HOUR,
@@ -143,7 +145,7 @@ def parse_clock(column: Column, zones: dict[str, float]) -> ParsedTimes:
 
 def calendar_part(column: Column) -> np.ndarray:
     """A column of years, months, days or minutes; months may be named."""
-    return _month_or_number(_plain(column))[0][column.codes]
+    return _month_or_number(_normalised(column))[0][column.codes]
 
 
 def day_seconds(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
@@ -167,12 +169,12 @@ def show(seconds: float) -> str:
     return str(np.datetime64(int(seconds), "s").astype("M8[m]")).replace("T", " ")
 
 
-def _plain(column: Column) -> pa.Array:
+def _normalised(column: Column) -> pa.Array:
     """A column's distinct texts in lower case, with ordinary digits and spaces."""
     return pc.utf8_lower(pc.utf8_normalize(column.cells, "NFKC"))
 
 
-def _typed_moments(times: pd.DatetimeIndex) -> ParsedTimes:
+def _typed_datetimes(times: pd.DatetimeIndex) -> ParsedTimes:
     def seconds(naive: pd.DatetimeIndex) -> np.ndarray:
         milliseconds = naive.as_unit("ms").to_numpy().astype(np.int64)
         return np.where(naive.isna(), np.nan, np.round(milliseconds / 1000))
@@ -187,7 +189,7 @@ def _typed_moments(times: pd.DatetimeIndex) -> ParsedTimes:
     return ParsedTimes(day, clock, offset, zone=None if name == "UTC" else name)
 
 
-def _counted_moments(cells: pa.Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _numeric_datetimes(cells: pa.Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Times held as numbers: a spreadsheet's days, or seconds or milliseconds since 1970."""
     numbers = _floats(cells)
     serial = (numbers > 18_000) & (numbers < 80_000)
@@ -251,30 +253,30 @@ def _days(
     year_first, year_last = (_each_distinct(fields[part], len) > 2 for part in "ac")
     year_first &= ~a_named
     refuse_hours_as_years(table, column, np.c_[a, b, c], ~(year_first | year_last), order)
-    readings = {
+    candidates = {
         "dmy": day_seconds(np.where(year_last, c, full_year(c)), b, a),
         "mdy": day_seconds(np.where(year_last, c, full_year(c)), a, b),
         "ymd": day_seconds(np.where(year_first, a, full_year(a)), b, c),
     }
-    days = np.where(year_first, readings["ymd"], readings["mdy"])
-    days = np.where(b_named & ~year_first, readings["ymd" if order == "ymd" else "dmy"], days)
-    open_ = ~(year_first | a_named | b_named | np.isnan(a + b + c))
-    if not open_.any():
+    days = np.where(year_first, candidates["ymd"], candidates["mdy"])
+    days = np.where(b_named & ~year_first, candidates["ymd" if order == "ymd" else "dmy"], days)
+    ambiguous = ~(year_first | a_named | b_named | np.isnan(a + b + c))
+    if not ambiguous.any():
         return days
     if order is None:
-        if year_last[open_].any():
-            del readings["ymd"]
-        first = int(np.argmax(open_))
+        if year_last[ambiguous].any():
+            del candidates["ymd"]
+        first = int(np.argmax(ambiguous))
         dotted = fields["mark"][first].as_py() == "."
-        row = int(np.argmax(open_[column.codes]))
-        options = {name: reading[open_] for name, reading in readings.items()}
+        row = int(np.argmax(ambiguous[column.codes]))
+        options = {name: candidate[ambiguous] for name, candidate in candidates.items()}
         preferred = usual_order or ("dmy" if dotted else "")
         order = _choose_order(table, row, column, options, preferred, notes)
-    days[open_] = readings[order][open_]
+    days[ambiguous] = candidates[order][ambiguous]
     typed = year_first & ~np.isnan(days)
-    if typed.any() and (c[typed] <= 12).all() and (np.maximum(a, b)[open_] > 12).all():
+    if typed.any() and (c[typed] <= 12).all() and (np.maximum(a, b)[ambiguous] > 12).all():
         swapped = day_seconds(a, c, b)[typed]
-        if np.ptp(np.r_[swapped, days[open_]]) < np.ptp(np.r_[days[typed], days[open_]]):
+        if np.ptp(np.r_[swapped, days[ambiguous]]) < np.ptp(np.r_[days[typed], days[ambiguous]]):
             raise ExceedanceError(
                 f"{table.name}: the dates up to the 12th of each month are spelled differently "
                 "from the rest, and seem to have day and month swapped, as spreadsheets do with "
@@ -287,15 +289,15 @@ def _choose_order(
     table: RawTable,
     row: int,
     column: Column,
-    readings: dict[str, np.ndarray],
+    candidates: dict[str, np.ndarray],
     usual: str,
     notes: Notes,
 ) -> str:
     """The order in which most dates exist. Where two orders do equally well, convention decides."""
-    failures = {name: np.isnan(days).sum() for name, days in readings.items()}
-    best = [name for name in readings if failures[name] == min(failures.values())]
+    failures = {name: np.isnan(days).sum() for name, days in candidates.items()}
+    best = [name for name in candidates if failures[name] == min(failures.values())]
     if "ymd" in best and len(best) > 1:  # years of two digits: the wrong order scatters the dates
-        spans = {name: np.ptp(np.nan_to_num(readings[name])) for name in best}
+        spans = {name: np.ptp(np.nan_to_num(candidates[name])) for name in best}
         best = [name for name in best if spans[name] < min(spans.values()) + 365 * DAY]
         if len(best) > 1 and spans["ymd"] == 0:
             best.remove("ymd")
@@ -308,11 +310,11 @@ def _choose_order(
         return before.value
     if len(best) == 1:
         notes.inferences.add("date_order", table.header, best[0])
-    if all(np.array_equal(readings[best[0]], readings[name], equal_nan=True) for name in best):
+    if all(np.array_equal(candidates[best[0]], candidates[name], equal_nan=True) for name in best):
         return best[0]
-    scatter = {name: np.ptp(np.nan_to_num(readings[name])) for name in best}
+    scatter = {name: np.ptp(np.nan_to_num(candidates[name])) for name in best}
     compact = usual in best and scatter[usual] < 10 * min(scatter.values()) + DAY
-    if compact or (usual in best and len(readings[usual]) < 3):
+    if compact or (usual in best and len(candidates[usual]) < 3):
         text = f"the dates were read in the order {usual}, as is usual for them."
         doubt = "" if compact else " They lie closer together in another; see date_order=."
         notes.add(table.name, text + doubt, serious=not compact)

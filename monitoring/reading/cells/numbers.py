@@ -85,7 +85,7 @@ def refuse_joined_codes(table: RawTable, index: int) -> None:
 
 
 def parse_numbers(column: Column, mark: str | None, missing: Iterable[object] = ()) -> Numbers:
-    """A column's numbers. `mark` settles only those cells that could be read either way."""
+    """A column's numbers. The decimal mark `mark` applies only to ambiguous cells."""
     if column.native is not None and column.native.dtype.kind != "M":
         values = column.native.to_numpy(dtype=float, na_value=np.nan, copy=True)
         kinds = np.where(np.isnan(values), BLANK, NUMBER).astype(np.int8)

@@ -1,4 +1,4 @@
-"""Columns of stamps that pandas reads without doubt: ISO 8601, and dates whose order is settled."""
+"""Columns of stamps that pandas parses: ISO 8601, and dates whose order is unambiguous."""
 
 import numpy as np
 import pandas as pd
@@ -32,10 +32,12 @@ def ordinary_stamps(
         clock = ("", " %H:%M", " %H:%M:%S")[plain[0].as_py().count(":")]
         forms = {"dmy": "%d/%m/%Y", "mdy": "%m/%d/%Y"}
         tried = {o: _seconds(plain, f + clock) for o, f in forms.items() if order in (None, o)}
-        readings = {o: reading for o, reading in tried.items() if not np.isnan(reading).any()}
-        if len(readings) != 1:
+        candidates = {
+            o: candidate for o, candidate in tried.items() if not np.isnan(candidate).any()
+        }
+        if len(candidates) != 1:
             return None
-        found, wall = readings.popitem()
+        found, wall = candidates.popitem()
         shown = None if order else found
         offset = np.full(len(cells), np.nan)
     else:

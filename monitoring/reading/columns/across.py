@@ -21,7 +21,8 @@ _FLAG = re.compile(r"(?i)(?:v|flag|f)[ _]?(\d\d?)")
 
 def with_times_in_rows(table: RawTable, settings: Settings, notes: Notes) -> RawTable:
     """The table with a column of hours or days and one of values, if its times run across."""
-    hours, days = _numbered(table, _HOUR), _numbered(table, DAY_OF_MONTH)
+    hours = _numbered(table, _HOUR)
+    days = _numbered(table, DAY_OF_MONTH)
     if sorted(hours) in (list(range(24)), list(range(1, 25))):
         first = table.columns[0]
         if first.matching(r"\d:\d\d").any() and not first.matching("00:00").any():
@@ -60,7 +61,8 @@ def _stacked[K](table: RawTable, title: str, places: dict[K, int], flags: dict[K
     stacked = {"value": places} | ({"validity": flags} if flags.keys() == places.keys() else {})
     used = {index for columns in stacked.values() for index in columns.values()}
     kept = [index for index in range(len(table.header)) if index not in used]
-    height, width = len(table.lines), len(places)
+    height = len(table.lines)
+    width = len(places)
     rows = np.repeat(np.arange(height), width)
     columns = [table.columns[index].take(rows) for index in kept]
     keys = np.tile(np.arange(1, width + 1), height)
@@ -127,6 +129,8 @@ def _with_year_and_month(table: RawTable, index: int) -> RawTable | None:
         Column.of_texts([(m[a] or m[b]) if m else "" for m in found]).take(column.codes)
         for a, b in ((1, 4), (2, 3))
     )
-    header, columns = [*table.header, "year"], [*table.columns, year]
-    header[index], columns[index] = "month", month
+    header = [*table.header, "year"]
+    columns = [*table.columns, year]
+    header[index] = "month"
+    columns[index] = month
     return replace(table, header=header, columns=columns)

@@ -27,7 +27,8 @@ _LEVELS = {
 def with_one_row_a_day(table: RawTable, settings: Settings, notes: Notes) -> RawTable:
     """The rows that describe each monitor's day, with the right one of mean and maximum."""
     places = {key(title): index for index, title in enumerate(table.header)}
-    mean, period = places["arithmeticmean"], places.get("sampleduration")
+    mean = places["arithmeticmean"]
+    period = places.get("sampleduration")
     if period is None or "value" in settings.columns.values():
         return table
 
@@ -39,7 +40,8 @@ def with_one_row_a_day(table: RawTable, settings: Settings, notes: Notes) -> Raw
     def numbers(cells: pd.Series) -> np.ndarray:
         return parse_numbers(Column(cells), ".").values
 
-    written, duration = texts("Parameter Name", "Parameter"), texts("Sample Duration")
+    written = texts("Parameter Name", "Parameter")
+    duration = texts("Sample Duration")
     labels = {text: describe(settings.meaning_of(text) or text) for text in written.unique()}
     name = written.map({text: label.quantity or label.name for text, label in labels.items()})
     wanted = name.map(
@@ -57,7 +59,8 @@ def with_one_row_a_day(table: RawTable, settings: Settings, notes: Notes) -> Raw
     def beside(rows: pd.Series) -> pd.Series:
         return (rows & kept).groupby(day_code).transform("any")
 
-    hourly, block = duration == "1 HOUR", duration.str.startswith("24")
+    hourly = duration == "1 HOUR"
+    block = duration.str.startswith("24")
     eight = duration.str.startswith("8")
     excluded = texts("Event Type").str.contains("(?i)exclu")
     drop(excluded & beside(~excluded), "summaries that leave out exceptional events.")
@@ -86,6 +89,7 @@ def with_one_row_a_day(table: RawTable, settings: Settings, notes: Notes) -> Raw
         text = f'the days\' means were read. For their highest hours, give statistic="{_MAXIMUM}".'
         notes.add(table.name, text)
     columns = list(table.columns)
-    columns[mean], columns[period] = Column(value.where(kept, "")), Column(statistic)
+    columns[mean] = Column(value.where(kept, ""))
+    columns[period] = Column(statistic)
     # A day that is dropped stays as a gap, so that the period keeps its ends.
     return replace(table, columns=columns).take(np.flatnonzero(kept | ~beside(kept)))

@@ -1,4 +1,4 @@
-"""Columns of validity flags that no header of the vocabulary announces."""
+"""Columns of validity flags whose headers are not in the vocabulary."""
 
 import re
 
@@ -11,7 +11,7 @@ from exceedance.monitoring.reading.vocabulary import FLAG_ROLES, describe, looku
 _HINT = r"\b((in)?valid(ity|ation|ez|ite)?|flags?|qa|qc|qualifiers?|status|(un)?gultig\w*)\b"
 
 
-def companion_role(title: str) -> str | None:
+def flag_or_unit_role(title: str) -> str | None:
     """The role of a column such as "O3 flag", which belongs to another."""
     words = tokens(title)
     for cut in (1, 2)[: len(words) - 1]:

@@ -7,7 +7,7 @@ from exceedance.core.errors import ExceedanceError, listing
 from exceedance.monitoring import units
 from exceedance.monitoring.quantities import GASES, POLLUTANTS
 from exceedance.monitoring.reading.columns.structure import Structure, ValueColumn
-from exceedance.monitoring.reading.columns.titles import Titles, spread
+from exceedance.monitoring.reading.columns.titles import Titles, forward_filled
 from exceedance.monitoring.reading.files.header import NUMBER
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.settings import Settings, unit_in
@@ -24,20 +24,22 @@ class _Row:
 
     line: int
     cells: list[str]
-    spread: list[str]  # where merged cells leave all but their first blank
+    forward_filled: list[str]  # where merged cells leave all but their first blank
 
 
 def with_names_as_header(table: RawTable) -> RawTable:
     """The table under the row of names, where the row that names the time holds only units."""
     others = [i for i, title in enumerate(table.header) if title and not role_of(title)]
-    if table.by_hand or not others or not table.preamble:
+    if table.from_frame or not others or not table.preamble:
         return table
     above = table.preamble[-1] + [""] * len(table.header)
     if not all(_is_unit(table.header[i]) and above[i] for i in others):
         return table
-    header, below = list(table.header), [""] * len(table.header)
+    header = list(table.header)
+    below = [""] * len(table.header)
     for index in others:
-        header[index], below[index] = above[index], header[index]
+        below[index] = header[index]
+        header[index] = above[index]
     subheader = [below, *table.subheader]
     return replace(table, header=header, preamble=table.preamble[:-1], subheader=subheader)
 
@@ -46,7 +48,8 @@ def use_header_rows(
     table: RawTable, titles: Titles, structure: Structure, settings: Settings, notes: Notes
 ) -> None:
     """Take quantities, stations, units and statistics from the rows around the header."""
-    values, line = structure.values, len(table.preamble) + 1
+    values = structure.values
+    line = len(table.preamble) + 1
     under = _lined_up(table, structure, settings, notes)
     above = _rows_above(table, values, settings.layout.stations_above)
     header = _row(line, table.header, values)
@@ -61,7 +64,9 @@ def use_header_rows(
         cells = [(row.line, row.cells[at]) for row in below]
         cells.append((line + 1, titles.of_column("variable", value.index) or ""))
         if not named:
-            cells += [(r.line, (r.cells if has_stations else r.spread)[at]) for r in above[::-1]]
+            cells += [
+                (r.line, (r.cells if has_stations else r.forward_filled)[at]) for r in above[::-1]
+            ]
         for number, cell in cells:
             if cell and (label := describe(settings.meaning_of(cell) or cell)).quantity:
                 own = describe(header.cells[at]).unit or ""  # as in "Elm (ppb)"
@@ -101,7 +106,11 @@ def _row(line: int, row: list[str], values: list[ValueColumn]) -> _Row:
     row = row + [""] * (max((value.index for value in values), default=0) + 1 - len(row))
     if _OF_THE_INSTRUMENT.search(row[0]):  # 0.1 ppm is then an amount, and no unit
         row = list(map(units.plain, row))
-    merged = spread(["", *row])[1:] if any(not v.index for v in values[:1]) else spread(row)
+    merged = (
+        forward_filled(["", *row])[1:]
+        if any(not v.index for v in values[:1])
+        else forward_filled(row)
+    )
     return _Row(line, [row[v.index] for v in values], [merged[v.index] for v in values])
 
 
@@ -118,7 +127,7 @@ def _rows_above(table: RawTable, values: list[ValueColumn], expected: bool) -> l
             continue  # the layout has its row of stations further up
         if not any(cells[1:]) or (title and not full):
             break
-        if not role_of(title):  # a row that says what it holds is among the titles' facts
+        if not role_of(title):  # a row that says what it holds is metadata, which `Titles` reads
             rows.insert(0, row)
     return rows
 
@@ -141,9 +150,13 @@ def _lined_up(
             kept.append(row)
             continue
         names = [v.label.quantity for v in structure.values if v.label and v.label.quantity]
-        open_ = [name for name in names if not unit_in(settings.options.units, name)]
-        if set(open_) & set(GASES) or not (settings.options.units or settings.options.quantity):
-            example = ", ".join(f'"{name}": "..."' for name in dict.fromkeys(open_ or ["o3"]))
+        without_unit = [name for name in names if not unit_in(settings.options.units, name)]
+        if set(without_unit) & set(GASES) or not (
+            settings.options.units or settings.options.quantity
+        ):
+            example = ", ".join(
+                f'"{name}": "..."' for name in dict.fromkeys(without_unit or ["o3"])
+            )
             raise ExceedanceError(
                 f"{table.name}, line {line}: the units ({listing(filter(None, row))}) do not line "
                 f"up with the columns. Say which is whose: units={{{example}}}."
@@ -154,7 +167,7 @@ def _lined_up(
 
 
 def _is_unit(cell: str) -> bool:
-    """Whether a cell is a unit beyond doubt. "C" and "KN" may be stations."""
+    """Whether a cell can only be a unit. "C" and "KN" may be stations."""
     return not (len(cell) < 3 and cell.isalpha()) and bool(units.canonical(cell))
 
 
@@ -195,7 +208,9 @@ def _name_stations(
         every = [*table.preamble, table.header, *table.subheader]
         if line > len(every):
             raise ExceedanceError(f"station_line={line} is below the header of {table.name}.")
-        for value, name in zip(values, _row(line, every[line - 1], values).spread, strict=True):
+        for value, name in zip(
+            values, _row(line, every[line - 1], values).forward_filled, strict=True
+        ):
             value.station = name or None
         return
     for value in values:
@@ -209,7 +224,7 @@ def _name_stations(
     repeated = len(distinct) < len(labels)
     if not quantity_line or not places:
         return
-    choices = {row.line: [row.spread[at] for at in places] for row in rows}
+    choices = {row.line: [row.forward_filled[at] for at in places] for row in rows}
     choices = {line: names for line, names in choices.items() if _may_be_stations(names)}
     if not (repeated or renamed or settings.layout.stations_above):
         varied = [n for n, names in choices.items() if n < quantity_line and len(set(names)) > 1]
@@ -217,7 +232,7 @@ def _name_stations(
             text = f"the columns were taken as one station's. If line {line} names several, give "
             notes.add(table.name, f"{text}station_line={line}.", serious=True)
         return
-    telling = {
+    distinguishing = {
         line: names
         for line, names in choices.items()
         if len(set(zip(names, kinds, strict=True))) == len(kinds)
@@ -225,7 +240,7 @@ def _name_stations(
     needed = len(set(kinds)) < len(kinds)
     # Below the quantities, rows tell of methods and states, unless only they tell columns apart.
     higher = {line: names for line, names in choices.items() if line < quantity_line}
-    choices = {n: names for n, names in telling.items() if n in higher or needed} or higher
+    choices = {n: names for n, names in distinguishing.items() if n in higher or needed} or higher
     if choices:
         for at, name in zip(places, _choose(table, choices, settings, notes), strict=True):
             values[at].station = name or None

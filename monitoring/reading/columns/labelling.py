@@ -42,7 +42,7 @@ def label_values(
     _name_quantities(table, titles, structure, settings, notes)
     _keep_methods_apart(structure)
     _keep_second_columns_apart(structure, table, notes)
-    _attach_companions(table, structure, notes)
+    _attach_flags_and_units(table, structure, notes)
     labels = [value.label for value in structure.values if value.label]
     if unclear := [
         label.name
@@ -53,7 +53,7 @@ def label_values(
             table.name,
             f"kept under their own names, as they may be something else: {listing(unclear)}. "
             "To use one as a pollutant, name it in columns=.",
-            serious=not table.by_hand
+            serious=not table.from_frame
             and "variable" not in structure.roles
             and not any(label.quantity in POLLUTANTS for label in labels),
         )
@@ -72,7 +72,9 @@ def statistic_in_titles(table: RawTable, titles: Titles) -> Label | None:
             window > 1 and re.search("mean|av[eg]|mittel|moy|medi", key(text))
         )
         daily_maximum = {"daily", "maximum"} <= qualifiers
-        if not table.by_hand and (averaged or daily_maximum or {"running", "daily"} <= qualifiers):
+        if not table.from_frame and (
+            averaged or daily_maximum or {"running", "daily"} <= qualifiers
+        ):
             kept = qualifiers & {"daily", "running", "maximum"}
             return Label(
                 text, qualifiers=kept if daily_maximum else kept - {"maximum"}, window=window
@@ -86,10 +88,12 @@ def _name_quantities(
     """Settle what the values measure where no header says: long tables, and a column a station."""
     labels = [value.label for value in structure.values if value.label]
     named = dict.fromkeys(v for v in structure.values if v.label and v.label.quantity)
-    by_row, column = "variable" in structure.roles, structure.first("value")
-    has_stations, given = "station" in structure.roles, settings.options.quantity
+    by_row = "variable" in structure.roles
+    column = structure.first("value")
+    has_stations = "station" in structure.roles
+    given = settings.options.quantity
     if column is not None:
-        wide = not by_row and (table.by_hand or named)
+        wide = not by_row and (table.from_frame or named)
         others = [
             v for v in structure.values if wide or v in named or v.index in structure.declared
         ]
@@ -99,7 +103,7 @@ def _name_quantities(
             notes.add(table.name, f"columns beside the values were left out: {shown}.")
         label = None
         if not by_row:
-            required = not table.by_hand and not named
+            required = not table.from_frame and not named
             sole = None if named else _sole_quantity(table, titles, settings, notes, required)
             label = sole or Label(table.header[column])
         station = None if has_stations else titles.of_column("station", column)
@@ -120,7 +124,7 @@ def _name_quantities(
             f"{table.name}: it is not clear which of {listing(label.name for label in labels)} "
             'holds the values. Name it, as in columns={"its header": "value"}.'
         )
-    elif not (has_stations or table.by_hand or given) and _split_headers(structure):
+    elif not (has_stations or table.from_frame or given) and _split_headers(structure):
         notes.add(table.name, "each column was read as a station and a quantity.", serious=True)
     elif labels and (len(labels) == 1 or not has_stations):
         required = settings.layout.station_columns
@@ -166,7 +170,8 @@ def _stations_beside_weather(
         return False
     for value, label in others:
         if label:
-            value.station, value.label = label.name, replace(sole, unit=label.unit or sole.unit)
+            value.station = label.name
+            value.label = replace(sole, unit=label.unit or sole.unit)
     return True
 
 
@@ -181,7 +186,8 @@ def _stations_in_brackets(named: Collection[ValueColumn]) -> bool:
     if len(set(names)) < 2 or len({label.quantity for label in labels}) == len(labels):
         return False
     for value, label in zip(named, labels, strict=True):
-        value.station, value.label = label.unit, replace(label, unit=None)
+        value.station = label.unit
+        value.label = replace(label, unit=None)
     return True
 
 
@@ -192,7 +198,8 @@ def _split_headers(structure: Structure) -> bool:
     if len({label.rest for _, label in both}) < 2 or len(both) < 0.6 * len(structure.values):
         return False
     for value, label in both:
-        value.station, value.label = label.rest, replace(label, quantity=label.mentions)
+        value.station = label.rest
+        value.label = replace(label, quantity=label.mentions)
     return True
 
 
@@ -205,7 +212,7 @@ def _sole_quantity(
         return replace(label, unit=label.unit or unit_within(titles.text))
     file = file_name(table)
     for where, text in (("sheet", table.sheet), ("title", titles.text), ("file", file)):
-        if not table.by_hand and (quantity := quantity_within(text)):
+        if not table.from_frame and (quantity := quantity_within(text)):
             told = "the title" if where == "title" else f"the {where}'s name"
             if not settings.layout.station_columns:
                 notes.add(
@@ -254,18 +261,20 @@ def _keep_second_columns_apart(structure: Structure, table: RawTable, notes: Not
                 notes.add(table.name, f"{label.quantity} is {first.name}; {name} keeps its name.")
 
 
-def _attach_companions(table: RawTable, structure: Structure, notes: Notes) -> None:
+def _attach_flags_and_units(table: RawTable, structure: Structure, notes: Notes) -> None:
     """Give each column of flags or units to the column that it names or follows, or to all."""
     values = sorted(structure.values, key=lambda value: value.index)
     measured = max((v.index for v in values if v.label and v.label.quantity), default=0)
-    places, by_quantity = [value.index for value in values], defaultdict(list)
+    places = [value.index for value in values]
+    by_quantity = defaultdict(list)
     for value in values:
         by_quantity[value.label and value.label.quantity].append(value)
     for role in (*FLAG_ROLES, "unit"):
         indexes = structure.roles.get(role, [])
         for index in indexes:
             mentioned = describe(table.header[index]).mentions
-            before = values[max((at := bisect_left(places, index)) - 1, 0) : at]
+            at = bisect_left(places, index)
+            before = values[max(at - 1, 0) : at]
             if mentioned:
                 owners = before if len(by_quantity[mentioned]) > 1 else by_quantity[mentioned]
             elif structure.first("value") is not None:
@@ -274,7 +283,8 @@ def _attach_companions(table: RawTable, structure: Structure, notes: Notes) -> N
                 between = role != "unit" and bool(before) and measured > index
                 owners = before if len(indexes) > 1 or between else values
                 if between and len(indexes) == 1:
-                    flag, owner_name = table.header[index], table.header[before[0].index]
+                    flag = table.header[index]
+                    owner_name = table.header[before[0].index]
                     text = f"{flag} was applied to {owner_name} alone, which it follows."
                     notes.add(table.name, text, serious=True)
             for owner in owners:

@@ -17,17 +17,17 @@ def with_merged_names(table: RawTable) -> RawTable:
             continue
         end = next((i for i in range(first + 1, width) if table.header[i]), width)
         span = [first, *(i for i in range(first + 1, end) if any(row[i] for row in below))]
-        telling = [row for row in below if len({row[i] for i in span} - {""}) > 1]
-        if not telling:
+        distinguishing = [row for row in below if len({row[i] for i in span} - {""}) > 1]
+        if not distinguishing:
             continue
-        parts = {i: " ".join(filter(None, (row[i] for row in telling))) for i in span}
+        parts = {i: " ".join(filter(None, (row[i] for row in distinguishing))) for i in span}
         measured = [i for i in span if _names_the_value(parts[i])] or [
             i for i in span if _may_be_a_station(parts[i], table.columns[i])
         ]
         for index in span:
             header[index] = title if index in measured else f"{describe(title).name} {parts[index]}"
         for row in below:
-            shared = "" if row in telling else next(filter(None, (row[i] for i in span)), "")
+            shared = "" if row in distinguishing else next(filter(None, (row[i] for i in span)), "")
             for index in span:
                 row[index] = (row[index] or shared) if index in measured else ""
     return table if header == table.header else replace(table, header=header, subheader=below)

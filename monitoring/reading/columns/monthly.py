@@ -24,7 +24,8 @@ def with_months_as_dates(table: RawTable) -> RawTable:
         # In any other column, 2021.3 is a reading.
         dated = roles[index] in ("time", "month", "start") or (index == 0 and "time" not in roles)
         if dated and (dates := _first_days(column)):
-            header[index], columns[index] = "date", dates
+            header[index] = "date"
+            columns[index] = dates
             return replace(table, header=header, columns=columns)
     if {"year", "month"} <= set(roles) and not {"day", "time"} & set(roles):
         header.append("day")

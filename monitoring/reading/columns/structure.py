@@ -10,7 +10,10 @@ from exceedance.core.errors import ExceedanceError, listing
 from exceedance.monitoring import units
 from exceedance.monitoring.reading.cells.dates import LETTER
 from exceedance.monitoring.reading.cells.numbers import BLANK, CODE, NUMBER, parse_numbers
-from exceedance.monitoring.reading.columns.flag_columns import companion_role, report_unused_flags
+from exceedance.monitoring.reading.columns.flag_columns import (
+    flag_or_unit_role,
+    report_unused_flags,
+)
 from exceedance.monitoring.reading.files.header import can_be
 from exceedance.monitoring.reading.limits import require_few_time_columns
 from exceedance.monitoring.reading.notes import Notes
@@ -63,16 +66,19 @@ def find_structure(table: RawTable, settings: Settings, notes: Notes) -> Structu
     timed = sum(role[0] in TIME_ROLES for role in map(role_of, table.header) if role)
     require_few_time_columns(table.name, timed)
     ranked: dict[str, list[tuple[int, int]]] = defaultdict(list)
-    values, declared, ignored, companions = [], set(), set(), []
+    values = []
+    declared = set()
+    ignored = set()
+    flags_and_units = []
     names = Counter(describe(title).name for title in set(table.header))
     for index, title in enumerate(table.header):
         meaning = settings.meaning_of(title)
         role = ("period", 0) if meaning == "period" else role_of(meaning or title)
         if meaning is None and settings.layout.station_columns and role:
             role = role if role[0] in ("time", "hour") else None
-        if table.by_hand and role and role[0] == "period" and meaning is None:
+        if table.from_frame and role and role[0] == "period" and meaning is None:
             role = role if table.columns[index].native is None else None  # a numeric `duration`
-        if role and meaning is None and role[1] and _holds_something_else(table, index, role[0]):
+        if role and meaning is None and role[1] and _holds_measurements(table, index, role[0]):
             role = None
         if role and role[0] == "value" and table.preamble and table.header.count(title) > 1:
             role = role if meaning else None  # a row above says what each holds
@@ -89,15 +95,15 @@ def find_structure(table: RawTable, settings: Settings, notes: Notes) -> Structu
                 values.append(ValueColumn(index, renamed(title, meaning)))
         elif role and meaning is None:
             ranked[role[0]].append((role[1], index))
-        elif not table.by_hand and (kind := companion_role(title)):
-            companions.append((kind, index))
+        elif not table.from_frame and (kind := flag_or_unit_role(title)):
+            flags_and_units.append((kind, index))
         elif settings.layout.station_columns and title:
             values.append(ValueColumn(index, Label(title)))
         elif meaning or describe(title).quantity or not settings.ignores_others:
             values.append(ValueColumn(index, _label(table, title, names)))
         else:
             ignored.add(index)
-    for kind, index in companions:
+    for kind, index in flags_and_units:
         ranked[kind].append((0, index))
     roles = {role: [index for _, index in sorted(found)] for role, found in ranked.items()}
     structure = Structure(roles, values, declared, ignored)
@@ -112,14 +118,14 @@ def find_structure(table: RawTable, settings: Settings, notes: Notes) -> Structu
         structure.reported.update(texts)
         left = listing((table.header[index] for index in texts), 100)
         notes.add(table.name, f"columns of text were left out: {left}.")
-    if not table.by_hand and not settings.layout.title:
+    if not table.from_frame and not settings.layout.title:
         measured = [v.index for v in structure.values if v.label and v.label.quantity]
         others = sorted({v.index for v in structure.values} - {*measured, *declared})
         report_unused_flags(table, measured + roles.get("value", []), texts, others, notes)
     return structure
 
 
-def _holds_something_else(table: RawTable, index: int, role: str) -> bool:
+def _holds_measurements(table: RawTable, index: int, role: str) -> bool:
     """Whether a column called "Hr" or "To" holds measurements, by its unit or its numbers."""
     if role not in TIME_ROLES:
         return False
@@ -139,20 +145,21 @@ def _holds_something_else(table: RawTable, index: int, role: str) -> bool:
 def _label(table: RawTable, title: str, names: Counter[str]) -> Label:
     label = describe(title)
     if (
-        table.by_hand
+        table.from_frame
         and title.isidentifier()
         and (label.qualifiers or label.window > 1 or label.method)
     ):
         return Label(title)  # a feature that the user made, such as temperature_max
     twin = names[label.name] > 1  # as "traffic (cars)" and "traffic (lorries)"
-    if label.quantity is None and label.name != title and (table.by_hand or twin):
+    if label.quantity is None and label.name != title and (table.from_frame or twin):
         return replace(label, name=title, unit=units.canonical(label.unit or ""))
     return label
 
 
 def renamed(title: str, meaning: str) -> Label:
     """What the user calls a column, with the unit and statistic that its header states."""
-    stated, given = describe(title), describe(meaning)
+    stated = describe(title)
+    given = describe(meaning)
     unit = stated.unit if units.canonical(stated.unit or "") else None
     if given.quantity and not unit:
         unknown = unit_of_any_header(title)
@@ -232,7 +239,8 @@ def _find_times_by_content(table: RawTable, structure: Structure) -> None:
             indexes.remove(0)
             if not indexes:
                 del structure.roles[role]
-            structure.roles["time"], dated = [0], True
+            structure.roles["time"] = [0]
+            dated = True
     in_parts = "year" in structure.roles and "day" not in structure.roles
     in_parts = in_parts and not any(holds_a_date(table.columns[index]) for index in timed)
     for value in list(structure.values):
@@ -314,9 +322,11 @@ def _find_stations(table: RawTable, structure: Structure, texts: list[int], note
 
 def _keep_numbers(table: RawTable, structure: Structure, settings: Settings) -> list[int]:
     """Set aside and return the columns of text, and refuse numbers that stand under no header."""
-    kept, texts = [], []
+    kept = []
+    texts = []
     for value in structure.values:
-        title, column = table.header[value.index], table.columns[value.index]
+        title = table.header[value.index]
+        column = table.columns[value.index]
         known = (value.label and value.label.quantity) or value.index in structure.declared
         if known or (title and _is_numeric(column)):
             kept.append(value)

@@ -10,12 +10,21 @@ from exceedance.monitoring.reading.table import RawTable
 from exceedance.monitoring.reading.vocabulary import key, role_of
 from exceedance.monitoring.reading.written_units import unit_within
 
-_SIDEWAYS = ("station", "name", "latitude", "longitude", "variable", "unit", "timezone", "period")
+_METADATA_ROLES = (
+    "station",
+    "name",
+    "latitude",
+    "longitude",
+    "variable",
+    "unit",
+    "timezone",
+    "period",
+)
 _FOOTER_ROWS = 10
 
 
 class Titles:
-    """Facts written as "Site Name,,Dundee", as "Station: Dundee", or in a small table above."""
+    """Metadata written as "Site Name,,Dundee", as "Station: Dundee", or in a small table above."""
 
     def __init__(self, table: RawTable) -> None:
         self.text = " ".join(cell for row in table.preamble for cell in row if cell)
@@ -36,10 +45,10 @@ class Titles:
             self._take(row)
 
     def _take(self, row: list[str]) -> None:
-        if fact := fact_in(row):
-            role, cells = fact
+        if metadata := metadata_in(row):
+            role, cells = metadata
             filled = [cell for cell in cells[1:] if cell]
-            self._rows.setdefault(role, filled if len(filled) == 1 else spread(cells))
+            self._rows.setdefault(role, filled if len(filled) == 1 else forward_filled(cells))
 
     @cached_property
     def unit(self) -> str | None:
@@ -68,7 +77,7 @@ class Titles:
         return bool(re.search(standard, text, re.I)) and not re.search(summer, text, re.I)
 
 
-def spread(row: list[str]) -> list[str]:
+def forward_filled(row: list[str]) -> list[str]:
     """A row without its first cell, and with the blanks that merged cells leave filled in."""
     cells = [""]
     for cell in row[1:]:
@@ -76,12 +85,12 @@ def spread(row: list[str]) -> list[str]:
     return cells
 
 
-def fact_in(row: list[str]) -> tuple[str, list[str]] | None:
+def metadata_in(row: list[str]) -> tuple[str, list[str]] | None:
     """The role that a row's first cell names, and the row with the role's name first."""
     if row and not any(row[1:]):
         row = [part.strip() for part in re.split(r":|\s\w+:", row[0].lstrip("# "))[:2]]
     role = role_of(row[0]) if row else None
-    return (role[0], row) if role and role[0] in _SIDEWAYS and any(row[1:]) else None
+    return (role[0], row) if role and role[0] in _METADATA_ROLES and any(row[1:]) else None
 
 
 def _footer(table: RawTable) -> list[str]:

@@ -59,11 +59,14 @@ def account_for_columns(
     table: RawTable, structure: Structure, stamps: Stamps, notes: Notes
 ) -> None:
     """Name the columns that nothing uses."""
-    ignored, untitled, others = [], [], []
+    ignored = []
+    untitled = []
+    others = []
     unused = unused_columns(table, structure, stamps)
     _report_tables_side_by_side(table, structure, stamps, unused, notes)
     for index in unused:
-        title, column = table.header[index], table.columns[index]
+        title = table.header[index]
+        column = table.columns[index]
         if index in structure.reported or not _is_filled(column):
             continue
         if index in structure.ignored:
@@ -78,12 +81,12 @@ def account_for_columns(
     for number in untitled:
         notes.add(table.name, f"column {number} has no name and was left out.", serious=True)
     if others:
-        rival = any((role_of(title) or ("",))[0] == "value" for title in others)
+        names_a_value = any((role_of(title) or ("",))[0] == "value" for title in others)
         notes.add(
             table.name,
             f"columns that were not needed for time, place or value: {listing(others, 100)}. "
             "To keep one, give it a name in columns=.",
-            serious=rival,
+            serious=names_a_value,
         )
 
 
@@ -92,7 +95,8 @@ def _report_tables_side_by_side(
 ) -> None:
     """Dates between columns of values may be those of the values to their right."""
     places = [value.index for value in structure.values]
-    first, last = min(places, default=0), max(places, default=0)
+    first = min(places, default=0)
+    last = max(places, default=0)
     for index in unused:
         column = table.columns[index]
         if not first < index < last or index in structure.ignored or not holds_a_date(column):

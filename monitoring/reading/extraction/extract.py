@@ -49,7 +49,7 @@ from exceedance.monitoring.reading.extraction.rows import (
     split_by_interval,
 )
 from exceedance.monitoring.reading.extraction.station_metadata import StationMetadata
-from exceedance.monitoring.reading.extraction.values import RowFlags, clean_values, read_marks
+from exceedance.monitoring.reading.extraction.values import RowFlags, clean_values, read_flags
 from exceedance.monitoring.reading.files.last_line import sign_of_cut
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.series import Extract, MonitorSeries
@@ -82,7 +82,7 @@ def extract(table: RawTable, settings: Settings, notes: Notes) -> Extract:
     structure = find_structure(table, settings, notes)
     stamps = read_stamps(table, titles, structure, settings, notes)
     label_values(table, titles, structure, settings, notes)
-    if table.by_hand:
+    if table.from_frame:
         structure.values += _calendar_features(table, structure, stamps)
     account_for_columns(table, structure, stamps, notes)
     columns = [table.columns[value.index] for value in structure.values]
@@ -95,7 +95,9 @@ def extract(table: RawTable, settings: Settings, notes: Notes) -> Extract:
     measured = np.any([~np.isnan(n.values) | (n.kinds == DOUBTFUL) for n in numbers], axis=0)
     kept = data_rows(table, stamps, measured, notes)
     if len(kept) < len(measured):
-        table, stamps, measured = table.take(kept), stamps.take(kept), measured[kept]
+        table = table.take(kept)
+        stamps = stamps.take(kept)
+        measured = measured[kept]
         numbers = [parsed.take(kept) for parsed in numbers]
     return _Extraction(table, titles, structure, stamps, settings, notes).run(numbers, measured)
 
@@ -104,11 +106,13 @@ class _Extraction(StationMetadata):
     """Reads the rows of data into series."""
 
     def run(self, numbers: list[Numbers], measured: np.ndarray) -> Extract:
-        table, stamps, values = self.table, self.stamps, self.structure.values
+        table = self.table
+        stamps = self.stamps
+        values = self.structure.values
         whole = group_rows(table, self.structure, measured)
         whole = named_periods(table, self.structure, whole, stamps, self.settings, self.notes)
         groups = [part for group in whole for part in split_by_interval(group, stamps.wall)]
-        result = Extract(table.name, zone=self.zone(groups), by_hand=table.by_hand)
+        result = Extract(table.name, zone=self.zone(groups), from_frame=table.from_frame)
         result.by_row = "variable" in self.structure.roles
         if not np.isnan(stamps.offset).any() and not stamps.dates_only:
             result.offsets = np.unique(stamps.offset)
@@ -132,7 +136,7 @@ class _Extraction(StationMetadata):
                     table.columns[value.index], numbers[position]
                 )
         marks = [
-            read_marks(table, self.structure, value, parsed, self.settings, self.notes)
+            read_flags(table, self.structure, value, parsed, self.settings, self.notes)
             for value, parsed in zip(values, numbers, strict=True)
         ]
         for group, step, row in zip(groups, intervals.steps, labels, strict=True):
@@ -155,11 +159,16 @@ class _Extraction(StationMetadata):
         step: int,
         columns: list[tuple[ValueColumn, Label, Numbers, RowFlags]],
     ) -> None:
-        table, settings, notes, rows = self.table, self.settings, self.notes, group.rows
-        times, lines = intervals.start[rows].astype(np.int64), table.lines[rows]
+        table = self.table
+        settings = self.settings
+        notes = self.notes
+        rows = group.rows
+        times = intervals.start[rows].astype(np.int64)
+        lines = table.lines[rows]
         usable = any(self._is_monthly(label) for _, label, _, _ in columns)
         usable = usable or self._has_usable_period(group, step)
-        differs_by, caveats = self._column_that_tells_apart(rows, times), self._caveats(rows)
+        differs_by = self._column_that_tells_apart(rows, times)
+        caveats = self._caveats(rows)
         for value, label, numbers, marks in columns:
             if (name := label.quantity or label.name) == "ignore":
                 notes.drop(group.variable, np.isfinite(numbers.values[rows]).sum(), "ignored.")
@@ -181,7 +190,7 @@ class _Extraction(StationMetadata):
                 result.stations[station] = self.coordinates(value, group)
             elif station is None and not result.series:
                 self.coordinates(value, group)  # for its warning of several places
-            unsure = marks.provisional.take(rows)
+            is_provisional = marks.provisional.take(rows)
             cut = table.cut if table.cut and table.cut.column == value.index else None
             series = MonitorSeries(
                 name=name,
@@ -194,7 +203,7 @@ class _Extraction(StationMetadata):
                 times=times + step if at_stamp else times,
                 in_utc=intervals.in_utc and not daily,
                 values=values,
-                provisional=unsure if unsure.any() else None,
+                provisional=is_provisional if is_provisional.any() else None,
                 source=table.name,
                 lines=lines,
                 cut=sign_of_cut(cut, values, lines) if cut else "",
@@ -242,7 +251,8 @@ class _Extraction(StationMetadata):
 
     def _label(self, value: ValueColumn, group: Group, titled: Label | None) -> Label:
         """What a column holds in one group of rows."""
-        label, others = value.label, [describe(group.period)]
+        label = value.label
+        others = [describe(group.period)]
         if label is None:
             label = self._label_of_row(group.variable)
         if value.index == self.structure.first("value"):
@@ -261,7 +271,8 @@ class _Extraction(StationMetadata):
             and label.quantity in POLLUTANTS
             and not self.settings.options.statistic
         ):
-            qualifiers, window = titled.qualifiers, titled.window
+            qualifiers = titled.qualifiers
+            window = titled.window
             text = (
                 f"the statistic was taken from {titled.name[:80]!r}. If wrongly, give statistic=."
             )
@@ -274,8 +285,10 @@ class _Extraction(StationMetadata):
 
     def _label_of_row(self, cell: str) -> Label:
         """What a cell in the column of variables names."""
-        settings, index = self.settings, self.structure.roles["variable"][0]
-        header, label = self.table.header[index], describe(cell)
+        settings = self.settings
+        index = self.structure.roles["variable"][0]
+        header = self.table.header[index]
+        label = describe(cell)
         name = f"{header} {cell}" if cell.isdigit() else cell
         meaning = settings.meaning_of(cell) or settings.meaning_of(name)
         if not label.quantity and len(self.table.columns[index].cells) == 1:

@@ -35,19 +35,20 @@ def named_periods(
         return groups
     title = table.header[index]
     kept = []
-    rivals: dict[tuple[object, ...], list[Group]] = defaultdict(list)
+    by_series: dict[tuple[object, ...], list[Group]] = defaultdict(list)
     for group in groups:
         name = f"{title} {group.period}"
         meaning = settings.meaning_of(name) if group.period and settings.is_users(name) else None
         if meaning == "ignore":
             notes.add(table.name, f"the rows with {name} were ignored.")
             continue
-        kept.append(group := replace(group, period=meaning or group.period))
+        group = replace(group, period=meaning or group.period)
+        kept.append(group)
         length = 0 if stamps.length is None else usual_length(stamps.length[group.rows])
         label = describe(group.period)
         if label.window == 1 and not label.qualifiers and not OTHER_STATISTIC.search(group.period):
-            rivals[group.station, group.variable, group.monitor, length].append(group)
-    for alike in rivals.values():
+            by_series[group.station, group.variable, group.monitor, length].append(group)
+    for alike in by_series.values():
         unknown = [group for group in alike if describe(group.period).rest]
         if unknown and len(alike) > 1 and _may_differ(alike, stamps):
             raise ExceedanceError(

@@ -9,7 +9,7 @@ import pandas as pd
 from exceedance.core.errors import ExceedanceError, listing
 from exceedance.monitoring.reading.cells.dates import DAY, HOUR, MINUTE, YEARS, show
 from exceedance.monitoring.reading.columns.structure import Structure
-from exceedance.monitoring.reading.columns.titles import fact_in
+from exceedance.monitoring.reading.columns.titles import metadata_in
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.table import Column, RawTable, tidy
 from exceedance.monitoring.reading.times.incomplete_times import last_written
@@ -33,8 +33,8 @@ class Group:
 def data_rows(table: RawTable, stamps: Stamps, measured: np.ndarray, notes: Notes) -> np.ndarray:
     """The rows with a time. Others may be blank, a repeated header, a footer or a summary."""
     timed = ~np.isnan(stamps.wall)
-    if (wild := timed & ((stamps.wall < _FIRST) | (stamps.wall > _LAST + DAY))).any():
-        row = int(np.argmax(wild))
+    if (out_of_range := timed & ((stamps.wall < _FIRST) | (stamps.wall > _LAST + DAY))).any():
+        row = int(np.argmax(out_of_range))
         raise ExceedanceError(
             f"{table.place(row)}: the time {_written(table, stamps, row)!r} is not between "
             f"{YEARS[0]} and {YEARS[1]}. Look for a mistyped year."
@@ -64,13 +64,14 @@ def _check_untimed(
     untimed = np.isnan(stamps.wall)
     filled = np.any([column.matching(".") for column in table.columns], axis=0)
     header = [key(title) for title in table.header]
-    skipped, summaries = [], []
+    skipped = []
+    summaries = []
     for row in np.flatnonzero(untimed & filled).tolist():
         written = _written(table, stamps, row)
         if not measured[row]:
             skipped.append(table.lines[row])
             cells = [tidy(column.text(row)) for column in table.columns]
-            if row < last and not table.by_hand:
+            if row < last and not table.from_frame:
                 _check_new_block(table, row, cells, notes)
             if re.search(r"\d", written):
                 continue
@@ -80,14 +81,14 @@ def _check_untimed(
                     f"{table.place(row)}: a second table with other columns begins here. "
                     "Put each table in a file of its own."
                 )
-        elif not table.by_hand and (
+        elif not table.from_frame and (
             re.match(r"\W*[^\W\d]{3}", written)
             and not re.search(r"\d[-/.:]\w+[-/.:]\d|:\d\d", written)
             if row > last
             else re.fullmatch(r"\D*[^\W\d]{3}\D*", written)
         ):
             summaries.append(written)
-        elif not table.by_hand and (is_summary(table, row) or (row > last and not written)):
+        elif not table.from_frame and (is_summary(table, row) or (row > last and not written)):
             summaries.append(f"line {table.lines[row]}")
         else:
             fault = f"cannot read {written!r} as a time" if written else "the time is missing"
@@ -113,9 +114,9 @@ def _check_new_block(table: RawTable, row: int, cells: list[str], notes: Notes) 
     known = (table.header, *table.preamble, *table.subheader)
     if not text or any(text == key(" ".join(other)) for other in known):
         return
-    if fact := fact_in(cells):
+    if metadata := metadata_in(cells):
         raise ExceedanceError(
-            f"{table.place(row)}: a second table begins here, with another {fact[0]}. "
+            f"{table.place(row)}: a second table begins here, with another {metadata[0]}. "
             "Put each table in a file of its own."
         )
     if sum(map(bool, cells)) == 1 and text not in cell_words("missing"):

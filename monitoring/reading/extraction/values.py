@@ -1,4 +1,4 @@
-"""A column's values, once missing codes, detection limits and validity flags are honoured."""
+"""A column's values, once missing codes, detection limits and validity flags are applied."""
 
 import re
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from exceedance.monitoring import units
 from exceedance.monitoring.quantities import POLLUTANTS, WEATHER_UNITS
 from exceedance.monitoring.reading.cells import numbers as kinds
 from exceedance.monitoring.reading.cells.numbers import Numbers, parse_cell
-from exceedance.monitoring.reading.columns.flag_columns import companion_role
+from exceedance.monitoring.reading.columns.flag_columns import flag_or_unit_role
 from exceedance.monitoring.reading.columns.structure import Structure, ValueColumn
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.settings import Settings
@@ -33,7 +33,7 @@ class RowFlags:
     units: np.ndarray | None  # as written, "" where not
 
 
-def read_marks(
+def read_flags(
     table: RawTable,
     structure: Structure,
     value: ValueColumn,
@@ -46,21 +46,23 @@ def read_marks(
     written = numbers.units
     if value.unit is not None:
         column = table.columns[value.unit]
-        stated = np.array([without_remark(c) for c in column.cells.to_pylist()], object)[
-            column.codes
-        ]
+        stated = np.array(list(map(without_remark, column.cells.to_pylist())), object)[column.codes]
         written = stated if written is None else np.where(written != "", written, stated)
-    unsure = {_plain(flag) for flag in settings.layout.provisional_flags} | cell_words(
-        "provisional"
+    unverified = cell_words("provisional").union(
+        map(_normalised, settings.layout.provisional_flags)
     )
+
+    def is_provisional(flags: list[str]) -> np.ndarray:
+        return np.array([_normalised(flag) in unverified for flag in flags])
+
     verification = structure.first("verification")
     for index in value.flags:
         column = table.columns[index]
         flags, stated = _flags_and_units(column)
         if stated.any() and written is None:
             written = stated[column.codes]
-        verdicts = np.array([_verdict(flag, table.header[index], settings) for flag in flags])
-        if (unknown := (verdicts == -1)[column.codes] & ~np.isnan(numbers.values)).any():
+        validity = np.array([_validity(flag, table.header[index], settings) for flag in flags])
+        if (unknown := (validity == -1)[column.codes] & ~np.isnan(numbers.values)).any():
             row = int(np.argmax(unknown))
             raise ExceedanceError(
                 f"{table.place(row)}: it is not clear whether {table.header[index]} "
@@ -68,30 +70,29 @@ def read_marks(
                 f"{listing(sorted(set(filter(None, flags))))}. List the flags of valid values in "
                 f'valid_flags=, or give columns={{"{table.header[index]}": "ignore"}}.'
             )
-        invalid |= (verdicts == 0)[column.codes]
+        invalid |= (validity == 0)[column.codes]
         blank = np.array([not flag for flag in flags])
         # Where only faults are flagged, a blank is the usual sign of a valid value.
-        confirmed = ((verdicts == 1) & ~blank).any() and not settings.layout.needs_flag
+        confirmed = ((validity == 1) & ~blank).any() and not settings.layout.needs_flag
         if confirmed and (blank[column.codes] & ~np.isnan(numbers.values)).any():
             text = f"values with nothing under {table.header[index]} were kept as valid."
             notes.add(table.name, text, serious=index in structure.roles.get("validity", []))
         if verification is None:
-            provisional |= np.array([_plain(flag) in unsure for flag in flags])[column.codes]
+            provisional |= is_provisional(flags)[column.codes]
     if verification is not None:
         column = table.columns[verification]
-        provisional = np.array([_plain(c) in unsure for c in column.cells.to_pylist()])[
-            column.codes
-        ]
+        provisional = is_provisional(column.cells.to_pylist())[column.codes]
     return RowFlags(invalid, provisional, written)
 
 
-def _plain(flag: object) -> str:
+def _normalised(flag: object) -> str:
     return re.sub(r"(?<=\d)[.,]0+$", "", cell_text(flag).strip().casefold())
 
 
 def _flags_and_units(column: Column) -> tuple[list[str], np.ndarray]:
     """Split cells such as "V ugm-3 (FIDAS)"."""
-    flags, stated = [], []
+    flags = []
+    stated = []
     for cell in column.cells.to_pylist():
         words = re.sub(r"\(.*\)", "", cell).split()
         unit = words[-1] if words and (len(words) > 1 or len(words[-1]) > 2) else ""
@@ -102,18 +103,18 @@ def _flags_and_units(column: Column) -> tuple[list[str], np.ndarray]:
     return flags, np.array(stated, dtype=object)
 
 
-def _verdict(flag: str, header: str, settings: Settings) -> int:
+def _validity(flag: str, header: str, settings: Settings) -> int:
     """1 for a flag that means valid, 0 for invalid, and -1 where that is not clear."""
-    flag = _plain(flag)
+    flag = _normalised(flag)
     if not flag:
         return int(not settings.layout.needs_flag)
     if (valid := settings.get("valid_flags")) is not None:
-        return int(flag in map(_plain, valid))
+        return int(flag in map(_normalised, valid))
     # Under "valid", 1 is good. Under "flag", it can be either.
-    plain_question = (role_of(header) or (companion_role(header),))[0]
-    if flag in cell_words("valid") or (plain_question == "validity" and flag in cell_words("yes")):
+    role = (role_of(header) or (flag_or_unit_role(header),))[0]
+    if flag in cell_words("valid") or (role == "validity" and flag in cell_words("yes")):
         return 1
-    if flag in cell_words("invalid") or (plain_question == "validity" and flag in cell_words("no")):
+    if flag in cell_words("invalid") or (role == "validity" and flag in cell_words("no")):
         return 0
     return 1 if flag in cell_words("missing") and flag not in ("*", "?") else -1
 

@@ -120,7 +120,8 @@ def _first_rows(content: bytes, separator: str, count: int) -> tuple[list[list[s
         return [], []
     lines = (line.decode(errors="replace") for line in io.BytesIO(head))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    rows, ends = [], []
+    rows = []
+    ends = []
     try:
         for row in islice(reader, count):
             rows.append(tidy_row(row))

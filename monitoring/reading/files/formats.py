@@ -30,7 +30,7 @@ def tables_in(
 ) -> list[RawTable]:
     """One table for a text or Parquet file, and one for each sheet of a workbook that has one."""
     if source.content.startswith(b"PAR1"):
-        return [table_of_frame(parquet_frame(source), source.name, by_hand=False)]
+        return [table_of_frame(parquet_frame(source), source.name, from_frame=False)]
     if not is_workbook(source.content):
         refuse_other_formats(source.name, source.content)
         return [text_table(source.name, source.content, options, notes, of_stations)]
@@ -44,7 +44,8 @@ def tables_in(
         first = heading.first_data_row
         columns = [Column.of_texts(cells) for cells in zip_longest(*rows[first:], fillvalue="")]
         lines = np.arange(first, len(rows)) + 1
-        above, below = head[: heading.row], head[heading.row + 1 : first]
+        above = head[: heading.row]
+        below = head[heading.row + 1 : first]
         header = heading.names or head[heading.row]
         tables.append(RawTable(name, header, columns, lines, above, below, sheet))
     if not tables:

@@ -24,7 +24,8 @@ def with_cut_cell(table: RawTable, content: bytes) -> RawTable:
     filled = [index for index, column in enumerate(table.columns) if column.text(-1)]
     if not filled or table.columns[filled[-1]].text(-1) != last:
         return table
-    column, cells = table.columns[filled[-1]], [row.count(table.separator) for row in rows]
+    column = table.columns[filled[-1]]
+    cells = [row.count(table.separator) for row in rows]
     ended = content.endswith((b"\n", b"\r"))
     sign = ""
     if cells[-1] < min(cells[:-1]) and len(set(cells[:-1])) == 1 and not ended:
@@ -52,7 +53,8 @@ def sign_of_cut(cut: CutCell, values: np.ndarray, lines: np.ndarray) -> str:
     also fit the one before it better with another digit.
     """
     present = ~np.isnan(values)
-    own, earlier = values[present & (lines == cut.line)], values[present & (lines < cut.line)]
+    own = values[present & (lines == cut.line)]
+    earlier = values[present & (lines < cut.line)]
     if not len(own) or cut.sign:
         return cut.sign if len(own) else ""
     before = np.append(earlier, own[:-1])

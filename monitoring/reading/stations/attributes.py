@@ -1,4 +1,4 @@
-"""The columns that describe stations, as numbers wherever that is beyond doubt."""
+"""The columns that describe stations, as numbers wherever that is unambiguous."""
 
 import re
 from typing import Any
@@ -19,40 +19,40 @@ _LENGTH = re.compile(
 _AMOUNT = re.compile(r"(?i)(ca\.?|[~<>≈])?\s*[-+−]?\d[\d.,'’\s]*")
 
 
-def facts_in(
+def station_attributes(
     table: RawTable, titles: dict[int, str], decimal: str | None, notes: Notes
 ) -> dict[str, list[Any]]:
     """Each row's cell by title: a number, a text or None."""
     degrees = [table.columns[index] for index, title in titles.items() if title in _BOUNDS]
     # Between semicolons a point may mark thousands, even where the coordinates have decimal points.
     points = table.separator != ";" and not any(column.matching(",").any() for column in degrees)
-    facts = {}
+    attrs = {}
     for index, title in titles.items():
         column = table.columns[index]
         texts = [tidy(column.text(row)) or None for row in range(len(table.lines))]
         if title in _BOUNDS:
-            facts[title] = _degrees(table, column, title)
+            attrs[title] = _degrees(table, column, title)
         elif title in ("name", "region"):
-            facts[title] = texts
+            attrs[title] = texts
         else:
-            facts[title] = _numbers(table, texts, title, decimal, points) or texts
-            if cell := spoiled_number(facts[title]):
+            attrs[title] = _numbers(table, texts, title, decimal, points) or texts
+            if cell := malformed_number(attrs[title]):
                 notes.add(
                     table.name, f"{title} is kept as text, since {cell!r} is no plain number."
                 )
-    return facts
+    return attrs
 
 
-def spoiled_number(cells: list[Any]) -> str | None:
+def malformed_number(cells: list[Any]) -> str | None:
     """The cell that keeps a column of amounts from being numbers, if it is such a column."""
     texts = [cell for cell in cells if isinstance(cell, str) and cell]
     if sum(bool(_AMOUNT.fullmatch(_LENGTH.sub("", text))) for text in texts) <= len(texts) / 2:
         return None
-    return least_plain(texts)
+    return least_numeric(texts)
 
 
-def least_plain(cells: list[Any]) -> str | None:
-    """Of the texts that are not whole numbers, the one to blame."""
+def least_numeric(cells: list[Any]) -> str | None:
+    """The text that an error should quote: the one least like a number."""
     others = (cell for cell in cells if isinstance(cell, str) and cell and not cell.isdecimal())
     return min(others, key=lambda t: bool(re.fullmatch(r"-?\d+([.,]\d\d?)?", t)), default=None)
 

@@ -1,4 +1,4 @@
-"""Tables with a row for each station or place: which column names them, and their facts."""
+"""Tables with a row for each station or place: which column names them, and their attributes."""
 
 import os
 import re
@@ -16,18 +16,18 @@ from exceedance.monitoring.reading.files.sources import expand, unpack
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.options import FileOptions, ReadOptions
 from exceedance.monitoring.reading.settings import is_called
-from exceedance.monitoring.reading.stations.attributes import facts_in
+from exceedance.monitoring.reading.stations.attributes import station_attributes
 from exceedance.monitoring.reading.table import RawTable, table_of_frame
 from exceedance.monitoring.reading.vocabulary import key, role_of
 
 type Stations = str | os.PathLike[str] | pd.DataFrame | Iterable[str] | None
-Described = dict[str, dict[str, Any]]
+StationAttributes = dict[str, dict[str, Any]]
 
-_FACTS = ("name", "region", "latitude", "longitude")
+_ATTRIBUTES = ("name", "region", "latitude", "longitude")
 _GIVEN = -1  # the rank of a role that `columns` gives, ahead of all in the vocabulary
 
 
-def same_name(name: str) -> str:
+def name_key(name: str) -> str:
     """What two spellings of a station's name share. Spreadsheets drop leading zeros."""
     return re.sub(r"^0+(?=\d+$)", "", name.casefold().rstrip("."))
 
@@ -48,8 +48,8 @@ class StationTable:
             if pattern != "*" and is_called(title, pattern)
         }
 
-    def described(self, in_data: Collection[str] | None, notes: Notes) -> Described:
-        """Each station's facts. Its name is in the column that best matches the data's stations.
+    def described(self, in_data: Collection[str] | None, notes: Notes) -> StationAttributes:
+        """Each station's attributes. Its name is in the column that best matches the data.
 
         Without `in_data` the data are still to come, and any column that tells all apart serves.
         """
@@ -59,7 +59,7 @@ class StationTable:
         table = _without_remarks(self.table, roles)
         names = _naming_column(table, roles, in_data, notes)
         titles = {i: meanings.get(i, title) for i, title in enumerate(table.header) if title}
-        for role in _FACTS:
+        for role in _ATTRIBUTES:
             if ranked := sorted((rank, i) for i, (own, rank) in roles.items() if own == role):
                 titles |= {i: f"other {role}" for i, title in titles.items() if title == role}
                 titles[ranked[0][1]] = role
@@ -68,14 +68,14 @@ class StationTable:
             for index, title in titles.items()
             if index != names and title != "ignore"
         }
-        fields = facts_in(table, titles, self.options.decimal, notes)
-        described: Described = {}
+        fields = station_attributes(table, titles, self.options.decimal, notes)
+        described: StationAttributes = {}
         for row in range(len(table.lines)):
             if not (name := name_in(table.columns[names], row)):
                 _report_unnamed(table, row, names, notes)
                 continue
-            facts = {title: cells[row] for title, cells in fields.items() if cells[row] is not None}
-            if described.setdefault(name, facts) != facts:
+            attrs = {title: cells[row] for title, cells in fields.items() if cells[row] is not None}
+            if described.setdefault(name, attrs) != attrs:
                 raise ExceedanceError(f"{table.place(row)}: station {name!r} is listed twice.")
         if not described:
             raise ExceedanceError(f"{table.name} lists no station.")
@@ -89,14 +89,14 @@ class StationList:
     tables: list[StationTable] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
     patterns: list[str] = field(default_factory=list)  # the keys of `per_file` that fit the files
-    remembered: Described | None = None  # by a fit
+    remembered: StationAttributes | None = None  # by a fit
 
-    def described(self, in_data: Collection[str] | None, notes: Notes) -> Described | None:
-        """The stations and their facts, or None if all are to be kept."""
+    def described(self, in_data: Collection[str] | None, notes: Notes) -> StationAttributes | None:
+        """The stations and their attributes, or None if all are to be kept."""
         if self.remembered is not None:
             return _remembered(self.remembered, in_data or (), notes)
         each = [table.described(in_data, notes) for table in self.tables]
-        return {name: facts for part in each for name, facts in part.items()} or None
+        return {name: attrs for part in each for name, attrs in part.items()} or None
 
 
 def station_list(
@@ -107,10 +107,10 @@ def station_list(
     if stations is None:
         return StationList()
     if isinstance(stations, pd.DataFrame):
-        table = table_of_frame(stations, "The station table", by_hand=True)
+        table = table_of_frame(stations, "The station table", from_frame=True)
         return StationList([StationTable(table, options_for_stations(options, []))])
     if isinstance(stations, dict) and all(isinstance(each, dict) for each in stations.values()):
-        return StationList(remembered={name: dict(facts) for name, facts in stations.items()})
+        return StationList(remembered={name: dict(attrs) for name, attrs in stations.items()})
     if not isinstance(stations, str | os.PathLike):
         if not isinstance(stations, Iterable):
             raise ExceedanceError("stations= takes a path, a DataFrame or a list of names.")
@@ -133,18 +133,20 @@ def options_for_stations(options: ReadOptions, patterns: list[str]) -> FileOptio
     columns = {
         title: meaning
         for title, meaning in options.columns.items()
-        if meaning in ("station", *_FACTS)
+        if meaning in ("station", *_ATTRIBUTES)
     }
     # A pattern such as "*.csv" is meant for the measurements.
     own = [pattern for pattern in patterns if not re.fullmatch(r"\*(\.\w+)?", pattern)]
     return ReadOptions(columns=columns, per_file=options.per_file).for_file(own)
 
 
-def _remembered(described: Described, in_data: Collection[str], notes: Notes) -> Described:
+def _remembered(
+    described: StationAttributes, in_data: Collection[str], notes: Notes
+) -> StationAttributes:
     """A fit keeps its table under the names that the table alone suggests."""
     frame = pd.DataFrame(list(described.values()))
     frame.insert(0, "station", list(described), allow_duplicates=True)
-    table = table_of_frame(frame, "The station table", by_hand=True)
+    table = table_of_frame(frame, "The station table", from_frame=True)
     if _naming_column(table, {0: ("station", 0)}, in_data, Notes()) == 0:
         return described
     return StationTable(table).described(in_data, notes)
@@ -176,11 +178,13 @@ def _naming_column(
         if role in ("station", "name")
     )
     likely = [index for *_, index in headed] or [0][: table.header[:1] == [""]]
-    placing = [index for index, (role, _) in roles.items() if role in _FACTS or role == "ignore"]
+    placing = [
+        index for index, (role, _) in roles.items() if role in _ATTRIBUTES or role == "ignore"
+    ]
     rest = [index for index in range(len(table.header)) if index not in (*likely, *placing)]
-    wanted = set(map(same_name, in_data or ()))
+    wanted = set(map(name_key, in_data or ()))
     cells = {
-        index: [same_name(name_in(table.columns[index], row)) for row in range(len(table.lines))]
+        index: [name_key(name_in(table.columns[index], row)) for row in range(len(table.lines))]
         for index in (*likely, *rest)
     }
     matches = {index: len(wanted.intersection(own)) for index, own in cells.items()}

@@ -48,10 +48,10 @@ def to_utc(
         return standard
     # Hour-ending clock time is written in two ways: the clock at the end of the hour, or the
     # clock at its start plus one hour. They differ in which stamp is skipped and which doubled.
-    readings = [_as_clock_time(wall, shift, groups, measured, timezone)]
+    candidates = [_as_clock_time(wall, shift, groups, measured, timezone)]
     if shift.any():
-        readings.append(_as_clock_time(wall - shift, 0 * shift, groups, measured, timezone))
-    best = min(readings, key=lambda r: (r.skipped.sum() + r.clashes, np.isnan(r.utc).sum()))
+        candidates.append(_as_clock_time(wall - shift, 0 * shift, groups, measured, timezone))
+    best = min(candidates, key=lambda r: (r.skipped.sum() + r.clashes, np.isnan(r.utc).sum()))
     if best.skipped.any():
         if clock is None and not best.doubled:
             notes.add(table.name, "the times run through the change of clocks: standard time.")
@@ -109,9 +109,12 @@ def _as_clock_time(
         )
         seconds = aware.tz_convert(None).to_numpy().astype(np.int64)
         either.append(np.where(aware.isna(), np.nan, seconds))
-    utc, late = np.minimum(*either), np.maximum(*either)
+    utc = np.minimum(*either)
+    late = np.maximum(*either)
     repeated = utc < late
-    doubled = single = clashes = 0
+    doubled = 0
+    single = 0
+    clashes = 0
     for rows in groups:
         twice = rows[repeated[rows]]
         if len(twice):
@@ -138,7 +141,8 @@ def _skips_an_hour(utc: np.ndarray, standard: np.ndarray, groups: Sequence[np.nd
     """Whether neighbouring rows lie an hour further apart on paper than they really do."""
     for rows in groups:
         ordered = rows[np.argsort(standard[rows])]
-        real, written = np.diff(utc[ordered]), np.diff(standard[ordered])
+        real = np.diff(utc[ordered])
+        written = np.diff(standard[ordered])
         if ((real <= HOUR) & (written - real == HOUR)).any():
             return True
     return False

@@ -3,7 +3,7 @@
 import numpy as np
 
 from exceedance.core.errors import ExceedanceError
-from exceedance.monitoring.reading.cells.dates import ParsedTimes, parse_moments
+from exceedance.monitoring.reading.cells.dates import ParsedTimes, parse_datetimes
 from exceedance.monitoring.reading.notes import Notes
 from exceedance.monitoring.reading.table import RawTable
 from exceedance.monitoring.reading.times.offsets import abbreviations
@@ -22,7 +22,7 @@ def dated_rows(
 ) -> tuple[RawTable, ParsedTimes]:
     """The rows with a date in the column `index`, and their times."""
     column = table.columns[index]
-    times = parse_moments(table, column, order, None, abbreviations(None), notes)
+    times = parse_datetimes(table, column, order, None, abbreviations(None), notes)
     undated = np.isnan(times.day)
     # Empty rows and totals have no digit in place of a date.
     if (spoiled := undated & column.matching(r"\d")).any():

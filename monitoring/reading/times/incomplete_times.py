@@ -27,21 +27,21 @@ def fill_merged_dates(
 
 
 def fill_merged_times(
-    table: RawTable, structure: Structure, index: int, moments: ParsedTimes, notes: Notes
+    table: RawTable, structure: Structure, index: int, datetimes: ParsedTimes, notes: Notes
 ) -> ParsedTimes:
     """Carry a time down the stations or variables below it, where it is written only once."""
     others = [i for role in ("station", "variable") for i in structure.roles.get(role, [])]
-    if table.by_hand or not others or np.isnan(moments.day).mean() < 0.3:
-        return moments
+    if table.from_frame or not others or np.isnan(datetimes.day).mean() < 0.3:
+        return datetimes
     column = table.columns[index]
     blank = ~column.matching(".")
     varied = [i for i in others if len(set(table.columns[i].cells.to_pylist()) - {""}) > 1]
     if blank[0] or not varied or (np.diff(column.codes[~blank]) == 0).any():
-        return moments
+        return datetimes
     last = last_written(blank & table.columns[varied[-1]].matching("."))
     notes.add(table.name, "each time is written once, and was carried down to the rows below it.")
-    day, clock, offset = (part[last] for part in (moments.day, moments.clock, moments.offset))
-    return replace(moments, day=day, clock=clock, offset=offset)
+    day, clock, offset = (part[last] for part in (datetimes.day, datetimes.clock, datetimes.offset))
+    return replace(datetimes, day=day, clock=clock, offset=offset)
 
 
 def last_written(blank: np.ndarray) -> np.ndarray:
@@ -66,7 +66,7 @@ def with_late_midnights(
     table: RawTable, day: np.ndarray, clock: np.ndarray, notes: Notes
 ) -> np.ndarray:
     """The times of day, with 24:00 where 00:00 closes each date, as spreadsheets show it."""
-    if table.by_hand or not (clock == 0).any():
+    if table.from_frame or not (clock == 0).any():
         return clock
     wall = day + clock
     new = np.flatnonzero(np.r_[True, wall[1:] != wall[:-1]] & ~np.isnan(wall))

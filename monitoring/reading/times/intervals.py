@@ -56,10 +56,11 @@ def find_intervals(
         step[rows] = seconds
     ending = _marks_end(table, stamps, settings, min(steps) < DAY, notes)
     shift = step * ending
-    start, in_utc = stamps.wall - shift, False
+    start = stamps.wall - shift
+    in_utc = False
     if min(steps) < DAY:
         hourly = [rows for rows, seconds in zip(groups, steps, strict=True) if seconds < DAY]
-        start, in_utc = _place(table, stamps, shift, hourly, measured, zone, settings, notes)
+        start, in_utc = _localised(table, stamps, shift, hourly, measured, zone, settings, notes)
     if max(steps) == DAY:
         # Midnight in clock time or in another zone is an hour or so off.
         written = np.where(stamps.wall % DAY == 0, stamps.wall, local)
@@ -93,7 +94,7 @@ def _step(
             table.name,
             f"some values are {gaps.min() / HOUR:.0f} or more hours apart. Each was taken to cover "
             'one hour; for values that cover a day, give statistic="daily mean".',
-            serious=not table.by_hand,
+            serious=not table.from_frame,
         )
     if not len(gaps) or gaps.min() >= HOUR:
         return HOUR
@@ -133,8 +134,9 @@ def _marks_end(
         notes.add(
             table.name, "the stamps mark the end of each interval, and were moved to its start."
         )
-    elif marks is None and hourly and not table.by_hand:
-        first, last = stamps.wall.min() % DAY, stamps.wall.max() % DAY
+    elif marks is None and hourly and not table.from_frame:
+        first = stamps.wall.min() % DAY
+        last = stamps.wall.max() % DAY
         hint = ", though they run from 01:00 to midnight" if (first, last) == (HOUR, 0) else ""
         notes.add(
             table.name,
@@ -145,7 +147,7 @@ def _marks_end(
     return marks == "end"
 
 
-def _place(
+def _localised(
     table: RawTable,
     stamps: Stamps,
     shift: np.ndarray,
@@ -167,9 +169,10 @@ def _place(
         return stamps.wall - stamps.offset - shift, True
     clock = settings.get("clock") or ("standard" if stamps.standard else None)
     if clock not in (None, "standard", "local"):
-        zone, clock = clock, "local"
+        zone = clock
+        clock = "local"
     if zone is None:
-        if clock is None and not table.by_hand and (time := looks_like_clock_time(stamps.wall)):
+        if clock is None and not table.from_frame and (time := looks_like_clock_time(stamps.wall)):
             notes.add(
                 table.name,
                 f"the hour after {show(time)} is absent, as when clocks go forward. If the times "
@@ -180,6 +183,6 @@ def _place(
             text = 'clock="local" needs timezone=. Without it, the times were left as they are.'
             notes.add(table.name, text, serious=True)
         return stamps.wall - shift, False
-    if clock is None and table.by_hand and stamps.zone is None:
+    if clock is None and table.from_frame and stamps.zone is None:
         clock = "standard"
     return to_utc(table, stamps.wall, shift, groups, measured, zone, clock, notes), True

@@ -28,15 +28,17 @@ def add_issue_times(
     notes: Notes,
 ) -> None:
     """Give each series its issue times. Those that name no zone are on the clock of the stamps."""
-    title, zones = table.header[index], offsets.abbreviations(settings.zone)
+    title = table.header[index]
+    zones = offsets.abbreviations(settings.zone)
     order = settings.options.date_order
-    parsed = dates.parse_moments(
+    parsed = dates.parse_datetimes(
         table, table.columns[index], order, settings.layout.date_order, zones, notes
     )
-    wall, offset = parsed.day + np.nan_to_num(parsed.clock), parsed.offset
+    wall = parsed.day + np.nan_to_num(parsed.clock)
+    offset = parsed.offset
     if np.isnan(parsed.clock).all():
         text = f"{title} has no time of day, so each forecast counts as known from that midnight."
-        notes.add(table.name, text, serious=not table.by_hand)
+        notes.add(table.name, text, serious=not table.from_frame)
     if np.isnan(offset).all() and (named := offsets.named_offset([title], zones)) is not None:
         offset = np.full(len(wall), named)
     if np.isnan(offset).all():

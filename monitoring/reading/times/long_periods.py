@@ -29,7 +29,8 @@ def refuse_long_periods(
     if any((np.diff(np.unique(wall[r[:n]])) < 6 * DAY).any() for n in (50, None) for r in groups):
         return
     each = [np.unique(wall[rows] // DAY) for rows in groups]
-    days, gaps = max(each, key=len), np.concatenate([np.diff(own) for own in each])
+    days = max(each, key=len)
+    gaps = np.concatenate([np.diff(own) for own in each])
     # One date could be in any file that mentions a year. A header's word is about its values.
     called = names_long_period(" ".join(table.header)) or (
         names_long_period(around) and (len(days) > 1 or re.search("(?i)mean|aver", around))
@@ -49,7 +50,7 @@ def refuse_long_periods(
             f"{table.name}: {first}the values seem to be means of months or years, but a network "
             f"is hourly or daily. {remedy} {FOR_TRENDS}"
         )
-    if (apart and pair and _in_step(days)) or (len(days) > 3 and not (gaps % 7).any()):
+    if (apart and pair and _same_day_of_month(days)) or (len(days) > 3 and not (gaps % 7).any()):
         doubt = "the dates are whole weeks or months apart, and means of those cannot be used."
     elif len(groups) > 1 and not np.ptp(wall) and _DATES_A_YEAR.search(show(wall[0])):
         doubt = "the only date is a year's first, middle or last, and annual means cannot be used."
@@ -68,14 +69,14 @@ def is_one_a_month(times: np.ndarray, values: np.ndarray) -> bool:
     gaps = np.diff(days)
     if len(days) < 3 or not _months_apart(gaps):
         return False
-    return _in_step(days) or (len(days) > 3 and gaps.max() <= 42)
+    return _same_day_of_month(days) or (len(days) > 3 and gaps.max() <= 42)
 
 
 def _months_apart(gaps: np.ndarray) -> bool:
     return not len(gaps) or bool(gaps.min() >= _SHORTEST_MONTH and np.median(gaps) >= 28)
 
 
-def _in_step(days: np.ndarray) -> bool:
+def _same_day_of_month(days: np.ndarray) -> bool:
     """Whether all days are the same day of their months, or the middle, or the last."""
     own = _day_of_month(days)
     middle = (own >= 14) & (own <= 16)

@@ -51,7 +51,7 @@ def read_stamps(
     for index in dated:
         no_year.refuse_by_header(table, table.columns[index], _above(table, index))
     parsed = {
-        index: dates.parse_moments(
+        index: dates.parse_datetimes(
             table,
             table.columns[index],
             settings.options.date_order or _order_in_header(table, index),
@@ -64,19 +64,29 @@ def read_stamps(
     _refuse_tables_side_by_side(table, parsed)
     if dated:
         chosen = min(dated, key=lambda index: _preference(table, index, dated, parsed[index]))
-        moments, used, role = parsed[chosen], [chosen], dated[chosen]
-        moments = incomplete_times.fill_merged_times(table, structure, chosen, moments, notes)
+        datetimes = parsed[chosen]
+        used = [chosen]
+        role = dated[chosen]
+        datetimes = incomplete_times.fill_merged_times(table, structure, chosen, datetimes, notes)
     else:
-        moments, used = _from_calendar_parts(table, structure, clocks)
+        datetimes, used = _from_calendar_parts(table, structure, clocks)
         role = "time"
-    day, clock, offset, spans = moments.day, moments.clock, moments.offset, moments.spans
+    day = datetimes.day
+    clock = datetimes.clock
+    offset = datetimes.offset
+    spans = datetimes.spans
     clocks = {index: kind for index, kind in clocks.items() if index not in used}
     length = None
-    if clocks and not (clock > 0).any() and not (table.by_hand and _is_feature(table, clocks, day)):
+    if (
+        clocks
+        and not (clock > 0).any()
+        and not (table.from_frame and _is_feature(table, clocks, day))
+    ):
         index = min(clocks, key=lambda index: index not in structure.declared)
         times = dates.parse_clock(table.columns[index], zones)
         day = incomplete_times.fill_merged_dates(table, used, day, times.clock, notes)
-        clock, spans = incomplete_times.with_half_days(table, times.clock), times.spans
+        clock = incomplete_times.with_half_days(table, times.clock)
+        spans = times.spans
         offset = np.where(np.isnan(times.offset), offset, times.offset)
         role = role if clocks[index] in ("time", "hour") else clocks[index]
         used.append(index)
@@ -85,7 +95,8 @@ def read_stamps(
             used.append(minute)
         if ends := [other for other in clocks if clocks[other] == "end" and other != index]:
             length = dates.parse_clock(table.columns[ends[0]], zones).clock - clock
-            length, role = np.where(length > 0, length, length + DAY), "start"
+            length = np.where(length > 0, length, length + DAY)
+            role = "start"
         counted = None
         if settings.zone and settings.get("clock") in (None, "local") and np.isnan(offset).all():
             counted = offsets.offsets_of_counted_hours(day, clock, settings.zone)
@@ -104,21 +115,24 @@ def read_stamps(
             continue
         difference = other.day + np.nan_to_num(other.clock) - wall
         if role != "end" and dated[index] == "end":
-            length, role = difference - np.nan_to_num(other.offset - offset), "start"
+            length = difference - np.nan_to_num(other.offset - offset)
+            role = "start"
         elif in_utc and "local" in tokens(table.header[index]):
-            wall, offset = wall + difference, difference
+            wall = wall + difference
+            offset = difference
     named = False
     if np.isnan(offset).all() and not settings.options.clock and not dates_only:
         if (by_row := offsets.offsets_by_row(table, structure, zones)) is not None:
             offset = by_row
         else:
             stated = offsets.stated_offset(table, titles, headers, settings, notes)
-            offset, named = np.full(len(wall), stated), abs(stated) > 0
+            offset = np.full(len(wall), stated)
+            named = abs(stated) > 0
     certain = spans or role in ("start", "end")
     marks = "start" if spans else role if certain else titles.stamps(headers) or _shown_end(clock)
     standard = titles.says_standard_time(headers)
     return Stamps(
-        wall, offset, length, dates_only, marks, certain, moments.zone, used, standard, named
+        wall, offset, length, dates_only, marks, certain, datetimes.zone, used, standard, named
     )
 
 
@@ -143,7 +157,8 @@ def _above(table: RawTable, index: int) -> str:
 def _order_in_header(table: RawTable, index: int) -> str | None:
     """The order that a header such as "Date (dd/mm/yyyy)" spells out, or the cell below it."""
     text = _above(table, index)
-    day, year = "(?:dd|tt|jj|gg)", "(?:yy|aa|jj){1,2}"
+    day = "(?:dd|tt|jj|gg)"
+    year = "(?:yy|aa|jj){1,2}"
     forms = {"dmy": (day, "mm", year), "mdy": ("mm", day, year), "ymd": (year, "mm", day)}
     found = [o for o, parts in forms.items() if re.search(r"\b" + r"\W?".join(parts), text.lower())]
     return found[0] if len(found) == 1 else None
@@ -151,8 +166,8 @@ def _order_in_header(table: RawTable, index: int) -> str | None:
 
 def _refuse_tables_side_by_side(table: RawTable, parsed: dict[int, ParsedTimes]) -> None:
     seen: dict[str, np.ndarray] = {}
-    for index, moments in parsed.items():
-        wall = moments.day + np.nan_to_num(moments.clock)
+    for index, datetimes in parsed.items():
+        wall = datetimes.day + np.nan_to_num(datetimes.clock)
         first = seen.setdefault(re.sub(r"\.\d+$", "", table.header[index].casefold()), wall)
         if (differ := np.abs(wall - first) > 0).any():
             raise ExceedanceError(
@@ -190,16 +205,16 @@ def _is_feature(table: RawTable, clocks: dict[int, str], day: np.ndarray) -> boo
 
 
 def _preference(
-    table: RawTable, index: int, roles: dict[int, str], moments: ParsedTimes
+    table: RawTable, index: int, roles: dict[int, str], datetimes: ParsedTimes
 ) -> tuple[bool, ...]:
     """Sorts first the column that leaves least to assume."""
-    aware = ~np.isnan(moments.offset)
+    aware = ~np.isnan(datetimes.offset)
     return (
-        bool(np.isnan(moments.day).all()),
-        bool(np.isnan(moments.clock).all()),
+        bool(np.isnan(datetimes.day).all()),
+        bool(np.isnan(datetimes.clock).all()),
         roles[index] != "start",
         roles[index] == "end",
-        not (moments.offset[aware] != 0).any(),
+        not (datetimes.offset[aware] != 0).any(),
         not aware.any(),
         offsets.named_offset([table.header[index]], WORDS["zones"]) != 0,
     )

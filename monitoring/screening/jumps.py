@@ -1,4 +1,4 @@
-"""Leaps that are not upward spikes: a concentration that drops out, and leaps of the weather."""
+"""Jumps that are not upward spikes: a concentration that drops out, and jumps of the weather."""
 
 from collections.abc import Callable, Iterator
 from itertools import takewhile
@@ -8,27 +8,31 @@ import numpy as np
 from exceedance.monitoring.screening.readings import Fault, Readings, highest, lowest, median
 
 # More than a front or a thunderstorm brings in an hour, in °C and hPa.
-_LEAPS = {"temperature": 12, "dew_point": 20, "pressure": 18}
+_MAX_JUMPS = {"temperature": 12, "dew_point": 20, "pressure": 18}
 _DROP = 6
 
 
 def drops(readings: Readings) -> Iterator[Fault]:
-    """Readings that lose a digit, while the neighbours hold steady."""
-    values, previous, high = readings.values, readings.previous, readings.high
+    """Readings that lose a digit, while the neighbours do not change."""
+    values = readings.values
+    previous = readings.previous
+    high = readings.high
     fallen = (values * _DROP < previous) & (previous >= 0.4 * high) & (previous > 0)
     for row, station in np.argwhere(fallen):
         rows = _dropped_rows(readings, row, station)
-        if len(rows) and readings.is_fresh(row, station):
+        if len(rows) and readings.has_recent_reading(row, station):
             least = lowest(readings.around(rows[:1], station))[0]
             reason = f"down from {previous[row, station]:g}, and no neighbour is below {least:g}"
             yield Fault("drop", station, rows, reason)
 
 
 def _dropped_rows(readings: Readings, row: int, station: int) -> np.ndarray:
-    series, reach = readings.values[:, station], readings.steps(1, 0)
-    before, none = readings.previous[row, station], np.empty(0, dtype=int)
+    series = readings.values[:, station]
+    reach = readings.steps(1, 0)
+    before = readings.previous[row, station]
+    none = np.empty(0, dtype=int)
     others = readings.around(np.array([row]), station)
-    if (~np.isnan(others)).sum() < 2 or _companion_fell(readings, row, station):
+    if (~np.isnan(others)).sum() < 2 or _other_fraction_fell(readings, row, station):
         return none
     if lowest(others)[0] < max(
         before / 4, readings.steps(0, 1) * 0.4 * readings.high[row, station]
@@ -38,34 +42,37 @@ def _dropped_rows(readings: Readings, row: int, station: int) -> np.ndarray:
     for later in readings.following(row, station):
         least = lowest(readings.around(np.array([later]), station, reach))[0]
         if not least > readings.steps(3, _DROP) * series[later]:
-            # Clean air stays, or goes slowly. A fault ends as it began.
-            snapped_back = rows and series[later] > max(3 * series[rows[-1]], before / 4)
-            return np.array(rows) if snapped_back else none
+            # Real clean spells end gradually. A fault ends as suddenly as it began.
+            recovered = rows and series[later] > max(3 * series[rows[-1]], before / 4)
+            return np.array(rows) if recovered else none
         rows.append(later)
     return np.array(rows)
 
 
-def _companion_fell(readings: Readings, row: int, station: int) -> bool:
+def _other_fraction_fell(readings: Readings, row: int, station: int) -> bool:
     """Whether the station's other size of particles fell too."""
-    other = readings.companion
+    other = readings.other_fraction
     return other is not None and bool(other[row, station] < other[row - 1, station] / 2)
 
 
-def weather_leaps(readings: Readings) -> Iterator[Fault]:
-    """Leaps of temperature or pressure, up or down, until the readings come back."""
-    values, previous = readings.values, readings.previous
-    leap = _LEAPS[readings.name] * readings.steps(1, 2) / (readings.unit_size or 1)
+def weather_jumps(readings: Readings) -> Iterator[Fault]:
+    """Jumps of temperature or pressure, up or down, until the readings come back."""
+    values = readings.values
+    previous = readings.previous
+    jump = _MAX_JUMPS[readings.name] * readings.steps(1, 2) / (readings.unit_size or 1)
     changes = np.abs(values - previous)
-    leap = float(np.fmax(leap, 6 * median(changes.reshape(1, -1))[0]))  # where weather is rougher
-    onsets = np.argwhere(changes > leap)
+    jump = float(np.fmax(jump, 6 * median(changes.reshape(1, -1))[0]))  # where it varies more
+    onsets = np.argwhere(changes > jump)
     if not len(onsets):
         return
-    low = readings.usual(readings.by_day(np.fmin, values), 0.1)
+    low = readings.rolling_quantile(readings.by_day(np.fmin, values), 0.1)
     resumed = np.full(values.shape[1], -1)
     for row, station in onsets:
         usual = low[row, station], readings.high[row, station]
-        if row > resumed[station] and len(rows := _astray(readings, row, station, usual, leap)):
-            # The way back is a leap too.
+        if row > resumed[station] and len(
+            rows := _outlying_rows(readings, row, station, usual, jump)
+        ):
+            # The way back is a jump too.
             resumed[station] = next(readings.following(rows[-1] + 1, station), len(values))
             reason = f"a leap from {previous[row, station]:g}"
             if not np.isnan(usual).any():
@@ -73,13 +80,14 @@ def weather_leaps(readings: Readings) -> Iterator[Fault]:
             yield Fault("spike", station, rows, reason)
 
 
-def _astray(
-    readings: Readings, row: int, station: int, usual: tuple[float, float], leap: float
+def _outlying_rows(
+    readings: Readings, row: int, station: int, usual: tuple[float, float], jump: float
 ) -> np.ndarray:
-    """The rows, from a leap on, that lie far from the neighbours or from the usual range."""
+    """The rows, from a jump on, that lie far from the neighbours or from the usual range."""
 
     def distances(row: int) -> tuple[float, float]:
-        value, others = readings.values[row, station], readings.around(np.array([row]), station)
+        value = readings.values[row, station]
+        others = readings.around(np.array([row]), station)
         others = others[:, others[0] != value]  # stations may share one weather mast
         beyond = max(value - usual[1], usual[0] - value)
         return beyond, max(value - highest(others)[0], lowest(others)[0] - value)
@@ -89,10 +97,10 @@ def _astray(
 
     size = abs(readings.values[row, station] - readings.previous[row, station])
     beyond, apart = distances(row)
-    fresh = readings.is_fresh(row, station)
-    if apart > 1.25 * leap or (apart > 0.7 * leap and beyond > 0):
-        return lasting(lambda r: not distances(r)[1] <= leap / 2)
-    # With no witness, or with all stations in another unit, only the usual range can tell.
-    if fresh and min(size, 3 * beyond if np.isnan(apart) else beyond) > 1.5 * leap and beyond > 0:
-        return lasting(lambda r: distances(r)[0] > leap / 3)
+    fresh = readings.has_recent_reading(row, station)
+    if apart > 1.25 * jump or (apart > 0.7 * jump and beyond > 0):
+        return lasting(lambda r: not distances(r)[1] <= jump / 2)
+    # With no neighbour, or with all stations in another unit, only the usual range can tell.
+    if fresh and min(size, 3 * beyond if np.isnan(apart) else beyond) > 1.5 * jump and beyond > 0:
+        return lasting(lambda r: distances(r)[0] > jump / 3)
     return np.empty(0, dtype=int)
