@@ -27,7 +27,8 @@ LONGEST = 16
 _GROWTH = (1, 1.25, 1.5, 2, 3, 4, 6, 8, 12, LONGEST)
 _WINDOWS = (0.15, 0.3, 0.55)  # of the warm-up. The proposal is fitted anew after each.
 _MOST_FITTED = 8000  # points
-_WALK_EVERY, _WALK_ACCEPTANCE = 8, 0.25
+_WALK_EVERY = 8
+_WALK_ACCEPTANCE = 0.25
 _STRICT_R_HAT = 1 + 0.85 * (MAX_R_HAT - 1)
 
 
@@ -73,25 +74,27 @@ def sample(
     Too few draws to be judged converged, as in a trial run, are returned as they come.
     """
     start = np.asarray(start, float)
-    if not np.isfinite(_height(log_density, start)):
+    if not np.isfinite(_safe_log_density(log_density, start)):
         raise ExceedanceError("The posterior density is not finite at the sampler's start.")
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
         rng = stream(seed, "collapsed")
-        laplace = proposals.at_mode(partial(_height, log_density), start)
-        if redraw is not None:  # the first latent values were a guess
+        laplace = proposals.at_mode(partial(_safe_log_density, log_density), start)
+        if redraw is not None:  # the mode depends on the initial latent values
             for _ in range(3):
                 log_density, _ = redraw(log_density, laplace.warp.centre, rng)
-            laplace = proposals.at_mode(partial(_height, log_density), laplace.warp.centre)
-        walkers = [
+            laplace = proposals.at_mode(
+                partial(_safe_log_density, log_density), laplace.warp.centre
+            )
+        samplers = [
             _Chain(log_density, redraw, steps, stream(seed, "collapsed", number), laplace)
             for number in range(chains)
         ]
         with progress_bar("Sampling", chains * (len(_WINDOWS) + 1), progress) as advance:
-            return _run(walkers, laplace, tune, draws, partial(_converged, reported), advance)
+            return _run(samplers, laplace, tune, draws, partial(_converged, reported), advance)
 
 
 def _run(
-    walkers: "list[_Chain]",
+    samplers: "list[_Chain]",
     laplace: proposals.Mixture,
     tune: int,
     draws: int,
@@ -100,35 +103,35 @@ def _run(
 ) -> Chains:
     def refitted() -> proposals.Mixture:
         # The first draws may still be on their way from the start.
-        recent = [point for each in walkers for point in each.path[len(each.path) // 6 :]]
+        recent = [point for each in samplers for point in each.path[len(each.path) // 6 :]]
         return proposals.fitted(np.array(recent[:: 1 + len(recent) // _MOST_FITTED]), laplace)
 
     proposal = laplace
     for share in _WINDOWS:
-        for each in walkers:
+        for each in samplers:
             each.run(proposal.widened(), int(np.ceil(share * tune)))
             advance()
         proposal = refitted()
-    warm = len(walkers[0].rows)
-    can_converge = len(walkers) > 1 and len(walkers) * draws >= 2 * MIN_EFFECTIVE_DRAWS
-    for each in walkers:
+    warm = len(samplers[0].rows)
+    can_converge = len(samplers) > 1 and len(samplers) * draws >= 2 * MIN_EFFECTIVE_DRAWS
+    for each in samplers:
         each.run(proposal.widened(), -(-draws // 3))
     proposal = refitted()
     for times in _GROWTH:
-        for each in walkers:
+        for each in samplers:
             each.run(proposal.widened(), warm + int(times * draws) - len(each.rows))
             if times == 1:
                 advance()
         # Later draws come from better proposals, so a long run drops its first quarter.
         first = warm + (int(times * draws) // 4 if times > 2 else 0)
-        chosen = np.linspace(first, len(walkers[0].rows) - 1, draws).astype(int)
-        kept = [[each.rows[row] for row in chosen] for each in walkers]
+        chosen = np.linspace(first, len(samplers[0].rows) - 1, draws).astype(int)
+        kept = [[each.rows[row] for row in chosen] for each in samplers]
         columns = (np.array([[row[k] for row in rows] for rows in kept]) for k in range(4))
-        points, heights, acceptance, latent = columns
+        points, log_ps, acceptance, latent = columns
         if not can_converge or converged(points, latent):
             break
         proposal = refitted()
-    return Chains(points, heights, acceptance, latent, sum(each.evaluations for each in walkers))
+    return Chains(points, log_ps, acceptance, latent, sum(each.evaluations for each in samplers))
 
 
 def _converged(
@@ -141,13 +144,13 @@ def _converged(
     return bool(table["r_hat"].max() <= most and table["ess_bulk"].min() >= MIN_EFFECTIVE_DRAWS)
 
 
-def _height(log_density: LogDensity, point: np.ndarray) -> float:
-    """A point at which the density cannot be computed lies far out, and is never moved to."""
+def _safe_log_density(log_density: LogDensity, point: np.ndarray) -> float:
+    """−∞ where the density cannot be computed, so that such a point is rejected."""
     try:
-        height = float(log_density(point))
+        log_p = float(log_density(point))
     except np.linalg.LinAlgError:
         return -np.inf
-    return height if np.isfinite(height) else -np.inf
+    return log_p if np.isfinite(log_p) else -np.inf
 
 
 @dataclass
@@ -161,7 +164,7 @@ class _Chain:
     laplace: proposals.Mixture
     rows: list[tuple[np.ndarray, float, float, np.ndarray]] = field(default_factory=list)
     path: list[np.ndarray] = field(default_factory=list)  # the point after every step
-    stride: float = 1.0  # of the random walk, against the best one for a normal posterior
+    step_size: float = 1.0  # of the random walk, relative to the optimum for a normal posterior
     evaluations: int = 0
 
     def run(self, proposal: proposals.Mixture, draws: int) -> None:
@@ -171,20 +174,22 @@ class _Chain:
         rng = self.rng
         count = draws * self.steps
         point = self.rows[-1][0] if self.rows else self._start()
-        height = _height(self.density, point)
+        log_p = _safe_log_density(self.density, point)
         proposed = proposal.log_density(point[None])[0]
         candidates, moves = proposal.draws(count, rng)
-        moves *= self.stride * 2.38 / np.sqrt(len(point))
+        moves *= self.step_size * 2.38 / np.sqrt(len(point))
         densities = proposal.log_density(candidates)
         thresholds = -rng.exponential(size=count)
         walks = np.arange(count) % _WALK_EVERY == _WALK_EVERY - 1
         accepted = np.zeros(count, bool)
         for step in range(count):
             candidate = point + moves[step] if walks[step] else candidates[step]
-            new = _height(self.density, candidate)
+            new = _safe_log_density(self.density, candidate)
             correction = 0 if walks[step] else proposed - densities[step]
-            if thresholds[step] < new - height + correction:
-                point, height, accepted[step] = candidate, new, True
+            if thresholds[step] < new - log_p + correction:
+                point = candidate
+                log_p = new
+                accepted[step] = True
                 proposed = proposal.log_density(point[None])[0] if walks[step] else densities[step]
             self.path.append(point)
             if (step + 1) % self.steps:
@@ -192,15 +197,17 @@ class _Chain:
             latent = np.empty(0)
             if self.redraw is not None:
                 self.density, latent = self.redraw(self.density, point, rng)
-                height = _height(self.density, point)
+                log_p = _safe_log_density(self.density, point)
             share = accepted[step + 1 - self.steps : step + 1].mean()
-            self.rows.append((point, height, share, latent))
+            self.rows.append((point, log_p, share, latent))
         self.evaluations += count + draws * (self.redraw is not None)
         if walks.any():
-            self.stride *= np.exp(2.5 * (accepted[walks].mean() - _WALK_ACCEPTANCE))
+            self.step_size *= np.exp(2.5 * (accepted[walks].mean() - _WALK_ACCEPTANCE))
 
     def _start(self) -> np.ndarray:
         """Apart from the other chains, so that R-hat can tell if they do not meet."""
         candidates = self.laplace.draws(20, self.rng)[0]
-        possible = (each for each in candidates if np.isfinite(_height(self.density, each)))
+        possible = (
+            each for each in candidates if np.isfinite(_safe_log_density(self.density, each))
+        )
         return next(possible, self.laplace.warp.centre)

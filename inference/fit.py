@@ -121,7 +121,7 @@ class Fit:
         """
         if self._scope.network:
             period = self._own_period(data, period)
-        return self.model._rebuilt(self._learnt, data, period)
+        return self.model._rebuilt(self._estimates, data, period)
 
     def predict(
         self, data: Any, period: Period = None, *, draws: int = 1000, seed: int | None = None
@@ -254,7 +254,7 @@ class Fit:
             warn(f"The fit has not converged: {reasons}. {remedy}", ConvergenceWarning)
 
     @property
-    def _learnt(self) -> Any:
+    def _estimates(self) -> Any:
         """What the graph of other data keeps from the training."""
         return self.training
 
@@ -272,7 +272,7 @@ class Fit:
 
     def _graph(self, data: Any, period: Period) -> tuple[Any, Labels]:
         with graphs.quiet_pymc():
-            graph = self.model._rebuilt(self._learnt, data, period)
+            graph = self.model._rebuilt(self._estimates, data, period)
         return graph, labels_of(graph)
 
     def _parameters_of(

@@ -83,7 +83,8 @@ def year_outlook(
     3     NE1  2024  annual mean                 NaN
     """
     standard = Standard.load(standard).only(pollutants)
-    network, seed = measured_only(as_network(data)), resolve_seed(seed)
+    network = measured_only(as_network(data))
+    seed = resolve_seed(seed)
     if not (names := [name for name in standard.pollutants if name in network.data_vars]):
         raise ExceedanceError(
             f"{standard.name} limits {listing(standard.pollutants)}; the data hold "
@@ -118,9 +119,11 @@ def year_paths(network: xr.Dataset, start: Any, draws: int, seed: int) -> xr.Dat
     since = max(times_of(network)[0].normalize(), today - (MOST_YEARS + 1) * YEAR * DAY)
     since = min(since, today - YEAR * DAY)
     past = network.reindex(time=pd.date_range(since, today, freq=step, inclusive="left"))
-    days, stations = (times[-1] - today).days + 1, network.sizes["station"]
+    days = (times[-1] - today).days + 1
+    stations = network.sizes["station"]
     kept = slice((first - today) // step, days * (DAY // step))
-    pools, faults = {}, []
+    pools = {}
+    faults = []
     for name in map(str, network):
         values = station_values(past, name).reshape(-1, DAY // step, stations)
         # Ozone is judged on its afternoons, which its nights say little about.
@@ -139,10 +142,12 @@ def year_paths(network: xr.Dataset, start: Any, draws: int, seed: int) -> xr.Dat
         if not pools:
             raise ExceedanceError(message)
         warn(message)
-    count, months = -(-draws // _BATCH), len(next(iter(pools.values())).lengths)
+    count = -(-draws // _BATCH)
+    months = len(next(iter(pools.values())).lengths)
     dailies = {name: pool.daily for name, pool in pools.items()}
     shocks = network_shocks(dailies, (count * _BATCH, months), stream(seed, "shocks"))
-    batch, shape = dask.delayed(_batch, traverse=False), (_BATCH, len(times), stations)
+    batch = dask.delayed(_batch, traverse=False)
+    shape = (_BATCH, len(times), stations)
     paths = {}
     for name, pool in pools.items():
         shared = dask.delayed(pool, traverse=False)

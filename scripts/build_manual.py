@@ -30,7 +30,7 @@ RESULTS = (
     "inference.field.left_out.LeftOutStations",
     "posterior.verification.evaluation.Evaluation",
     "posterior.law.compliance.Compliance",
-    "posterior.law.risk.forecast.ForecastRisk",
+    "posterior.law.risk.result.ForecastRisk",
     "monitoring.inspection.Inspection",
     "monitoring.screening.result.Screening",
     "monitoring.limit_rules.Limit",

@@ -14,7 +14,7 @@ import typer
 
 import exceedance
 from exceedance.cli.flags import Files, option, with_read_flags
-from exceedance.cli.forecast import forecast
+from exceedance.cli.forecast.command import forecast
 from exceedance.cli.own_model import ModelFlag, model_class, model_file
 from exceedance.cli.update import update
 from exceedance.cli.verify import verify
@@ -97,7 +97,8 @@ def catalogue(
     """Write CODE.po, the public page's messages, to translate or to reword."""
     from exceedance.reporting.public.catalogue import template
 
-    content, path = template(language), Path(f"{language}.po")
+    content = template(language)
+    path = Path(f"{language}.po")
     try:
         with path.open("xb") as file:
             file.write(content)
@@ -136,8 +137,8 @@ def _announce(results: "Results", out: Path) -> None:
 
 
 @contextmanager
-def _rare_collections() -> Iterator[None]:
-    """Looking for garbage among the libraries' many objects would take a second of each command."""
+def _infrequent_gc() -> Iterator[None]:
+    """Garbage collection of the libraries' many objects would add a second to each command."""
     usual = gc.get_threshold()
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
@@ -159,7 +160,7 @@ def main() -> None:
         else:
             standard(message, category, *rest)
 
-    with warnings.catch_warnings(), _rare_collections():
+    with warnings.catch_warnings(), _infrequent_gc():
         warnings.showwarning = show  # type: ignore[assignment]
         try:
             app(prog_name="exceedance")

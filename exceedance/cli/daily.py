@@ -72,7 +72,7 @@ def screening_settings(
     return study.screening.replace(exclude=[*study.screening.exclude, *added], keep_suspect=keep)
 
 
-def read_others(
+def read_forecasts(
     files: list[str] | None, study: "StudySettings", zone: str | None, guidance: bool = True
 ) -> Any:
     """Others' forecasts, read as the study's were; or the word "measured"; or None."""
@@ -85,10 +85,10 @@ def read_others(
     return read_as_before(files, study.guidance_reading, zoned, guidance=guidance)[0]
 
 
-def guidance_of_the_day(files: list[str] | None, study: "StudySettings", zone: str | None) -> Any:
+def guidance_or_none(files: list[str] | None, study: "StudySettings", zone: str | None) -> Any:
     """The guidance, or None with a warning if it cannot be read."""
     from exceedance.models.inputs.guidance import optional_guidance
 
     with optional_guidance():
-        return read_others(files, study, zone)
+        return read_forecasts(files, study, zone)
     return None

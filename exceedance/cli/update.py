@@ -36,8 +36,9 @@ def update(
 
     if not fit.is_file():
         raise ExceedanceError(f"There is no fit file {fit}.")
-    target, kind = out or fit, model_class(model)
-    # From before the fit is read, or two updates would each start from the same one.
+    target = out or fit
+    kind = model_class(model)
+    # The lock is taken before the fit is read, or two updates would start from the same fit.
     with locked(target):
         earlier = load(fit, model=kind)
         require_updatable(earlier)
@@ -49,7 +50,7 @@ def update(
         network, _ = daily.read_fresh(earlier, study, files, reading)
         screening = daily.screening_settings(earlier, study, network, exclude, keep_suspect)
         try:
-            archive = daily.read_others(guidance, study, zone_of(earlier, network))
+            archive = daily.read_forecasts(guidance, study, zone_of(earlier, network))
         except ExceedanceError as error:
             raise ExceedanceError(
                 "The fit is unchanged, since it would learn these days without their guidance for "
@@ -62,7 +63,8 @@ def update(
         if changed or out is not None:
             replace(later, record=later.record.replace(origin=origin)).save(target)
     steps = unit(earlier._step)
-    before, after = (shown(each.period[1], each._step) for each in (earlier, later))
+    before = shown(earlier.period[1], earlier._step)
+    after = shown(later.period[1], later._step)
     if not changed:
         lacking = "finished day" if steps == "day" else "reading"
         print(
@@ -70,11 +72,11 @@ def update(
             "those that the fit carries, so the fit is unchanged."
         )
         return
-    told = [f"Took in the {steps}s after {before}, to {after}."] if after != before else []
-    if (count := corrected_readings(earlier, later)) or not told:
+    messages = [f"Took in the {steps}s after {before}, to {after}."] if after != before else []
+    if (count := corrected_readings(earlier, later)) or not messages:
         recent = f" (at least {count:,})" if count else ""
-        told.append(f"Relearnt from corrected or late readings{recent}.")
-    print(*told, f"Fit: {target}")
+        messages.append(f"Relearnt from corrected or late readings{recent}.")
+    print(*messages, f"Fit: {target}")
 
 
 def _origin(fit: Any, path: Path) -> str:

@@ -63,7 +63,8 @@ def _as_text(found: "Verification") -> str:
     from exceedance.posterior.verification.bands import band_reliability
     from exceedance.posterior.verification.warning_scores import LIKELY
 
-    events, stations = found.scores("event"), found.fairmode()
+    events = found.scores("event")
+    stations = found.fairmode()
     tables = {
         "Days": found.evenings(),
         "Alerts": found.scores("alert").droplevel("region").rename_axis(index={"event": "rule"}),

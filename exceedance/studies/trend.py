@@ -34,6 +34,8 @@ from exceedance.studies.study import FitSettings, Results, Study
 # The paths go on after the year in question, so that a late first year is found too.
 _YEARS_BEYOND = 5
 
+type Tables = dict[str, pd.DataFrame]
+
 
 class TrendAnalysis(Spec):
     """The `[analysis]` table."""
@@ -63,8 +65,11 @@ class TrendStudy(Study):
         return network
 
     def analyse(self, data: xr.Dataset) -> Results:
-        whole, data = data, super().screened(data)
-        model, analysis, name = self.model, self.analysis, self.model.pollutant
+        whole = data
+        data = super().screened(data)
+        model = self.model
+        analysis = self.analysis
+        name = self.model.pollutant
         # Whatever can be mistyped is checked before the slow work starts.
         with held_warnings():  # the fit gives them
             design = model.prepare(data, self.fit.period)
@@ -102,11 +107,14 @@ class TrendStudy(Study):
             without = plain.iloc[0]
         answers = [past.improving(slope, label(name), recent, bool(model.covariates), without)]
         if model.interventions:
-            effects, section = _effects(fitted, names, tables)
+            effects, section, more = _effects(fitted, names)
+            tables |= more
             answers.append(effects)
             details.append(section)
         if model.covariates:
-            details.append(self._weather(fitted, standards, tables))
+            section, more = self._weather(fitted, standards)
+            details.append(section)
+            tables |= more
 
         measured = [self._measured(whole, days, each) for each in standards]
         prospects = self._prospects(fitted, data, days, measured) if standards else []
@@ -123,8 +131,10 @@ class TrendStudy(Study):
             *answer.today(measured, prospects),
             *answers,
         ]
+        tables["parameters"] = fitted.summary().rename_axis("parameter")
+        about = _about(fitted, tables["parameters"])
         return Results(
-            [answer.answer_section(answers, prospects), *details, _about(fitted, tables)],
+            [answer.answer_section(answers, prospects), *details, about],
             tables,
             {"fit": fitted},
             alerts=design.doubts,
@@ -140,11 +150,12 @@ class TrendStudy(Study):
     def _effects_alone(self, data: xr.Dataset, doubts: list[str]) -> Results:
         """For a series of some months, which tells nothing of the trend or the years to come."""
         fitted = self._fitted(data)
-        tables = {"trend_by_station": fitted.trend(level="station")}
-        effects, section = _effects(fitted, station_names(data), tables)
+        effects, section, more = _effects(fitted, station_names(data))
+        tables = {"trend_by_station": fitted.trend(level="station")} | more
+        tables["parameters"] = fitted.summary().rename_axis("parameter")
         answers = [effects, Text(BRIEF, "note")]
         return Results(
-            [answer.answer_section(answers, []), section, _about(fitted, tables)],
+            [answer.answer_section(answers, []), section, _about(fitted, tables["parameters"])],
             tables,
             {"fit": fitted},
             alerts=doubts,
@@ -152,7 +163,8 @@ class TrendStudy(Study):
         )
 
     def _standard(self, source: str, days: xr.Dataset) -> Standard:
-        standard, name = Standard.load(source), self.model.pollutant
+        standard = Standard.load(source)
+        name = self.model.pollutant
         if name not in standard.pollutants:
             raise ExceedanceError(
                 f"{standard.name} does not limit {name}. Name other [analysis] standards, or none: "
@@ -161,34 +173,36 @@ class TrendStudy(Study):
         assessable(Source(days), standard := standard.only(name))
         return standard
 
-    def _weather(
-        self, fitted: TrendFit, standards: list[Standard], tables: dict[str, pd.DataFrame]
-    ) -> Section:
-        units, threshold = fitted.training.units, self.analysis.threshold
+    def _weather(self, fitted: TrendFit, standards: list[Standard]) -> tuple[Section, Tables]:
+        units = fitted.training.units
+        threshold = self.analysis.threshold
         daily = _levels(standards, fitted.training.statistic, units)
         threshold = threshold or next(iter(daily.values()), None)
-        tables["weather_effects"], days = fitted.weather_effects(), None
+        tables = {"weather_effects": fitted.weather_effects()}
         if threshold and not fitted.training.monthly:
-            days = tables["exceedance_days"] = fitted.exceedance_days(threshold, seed=self.seed)
-        return past.weather_section(
-            tables["weather_effects"], days, f"{threshold or 0:.4g} {units}"
-        )
+            tables["exceedance_days"] = fitted.exceedance_days(threshold, seed=self.seed)
+        level = f"{threshold or 0:.4g} {units}"
+        days = tables.get("exceedance_days")
+        return past.weather_section(tables["weather_effects"], days, level), tables
 
     def _measured(self, network: xr.Dataset, days: xr.Dataset, standard: Standard) -> Judged:
         """The fit's years as a compliance study judges them, hourly limits included."""
         first, last = times_of(days)[[0, -1]]
         network = network.sel(time=slice(first, f"{last:%Y-%m-%d}"))
-        names, exclude = station_names(network), self.screening.exclude
+        names = station_names(network)
+        exclude = self.screening.exclude
         projected, _ = assessable(Source(days), standard)
         if any(mismatch(Source(network), limit, by_day=False) for limit in projected.limits):
-            network, exclude = days, []  # the model says what statistic the values are
+            network = days  # the model says what statistic the values are
+            exclude = []
         usable, _ = assessable(Source(network), standard)
         return Judged(compliance(network, standard=usable, exclude=exclude), [], "", names, last)
 
     def _prospects(
         self, fitted: TrendFit, data: xr.Dataset, days: xr.Dataset, standards: list[Judged]
     ) -> list[Prospect]:
-        analysis, last = self.analysis, times_of(days)[-1]
+        analysis = self.analysis
+        last = times_of(days)[-1]
         stations = _open_stations(days[self.model.pollutant])
 
         def attainments(change: float) -> list[Attainment]:
@@ -207,24 +221,19 @@ class TrendStudy(Study):
         ]
 
 
-def _effects(
-    fitted: TrendFit, names: dict[str, str], tables: dict[str, pd.DataFrame]
-) -> tuple[Text, Section]:
-    tables["effects"] = fitted.effects()
-    tables["effects_by_station"] = fitted.effects(level="station")
+def _effects(fitted: TrendFit, names: dict[str, str]) -> tuple[Text, Section, Tables]:
+    tables = {"effects": fitted.effects(), "effects_by_station": fitted.effects(level="station")}
     described = _described(fitted, names)
     return (
         past.effects_answer(tables["effects"], described, label(fitted.model.pollutant)),
         past.interventions_section(tables["effects"], described),
+        tables,
     )
 
 
-def _about(fitted: TrendFit, tables: dict[str, pd.DataFrame]) -> Section:
-    tables["parameters"] = fitted.summary().rename_axis("parameter")
+def _about(fitted: TrendFit, parameters: pd.DataFrame) -> Section:
     blocks: list[Block] = [Text(text) for text in fitted.notes]
-    return Section(
-        "The model", [*blocks, Table(tables["parameters"], "The parameters", folded=True)]
-    )
+    return Section("The model", [*blocks, Table(parameters, "The parameters", folded=True)])
 
 
 def _precedence(judged: Judged, year: int) -> tuple[bool, int]:

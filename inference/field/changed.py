@@ -16,7 +16,7 @@ from exceedance.inference.field import one_step
 from exceedance.inference.fit import Fit
 from exceedance.models.draws import spread_draws
 from exceedance.models.field.design import FieldDesign, conformed
-from exceedance.models.field.model import SpaceTimeGP, first_guess
+from exceedance.models.field.model import SpaceTimeGP, initial_values
 from exceedance.models.field.parameters import FieldParameters
 from exceedance.models.field.priors import Normal, coefficient_prior, covariance_priors
 from exceedance.models.field.training import FieldTraining
@@ -61,8 +61,9 @@ def follows_the_equations(model: SpaceTimeGP, design: FieldDesign, posterior: xr
     """Whether the graph and the filter agree on each day's density, at a few of the draws."""
     if model._accelerated:
         return True
-    training, name = design.training, design.pollutant
-    complete = design.concentrations(first_guess(design.roots, training.own.centre))
+    training = design.training
+    name = design.pollutant
+    complete = design.concentrations(initial_values(design.roots, training.own.centre))
     days = design.days.assign(
         {name: design.days[name].transpose("time", "station").copy(data=complete)}
     )

@@ -51,7 +51,7 @@ def _method(request: Request) -> str:
 def sample_posterior(request: Request, graph: Any, options: Options) -> Groups:
     """Weather's coefficients are strongly correlated, and so are noise and local variation.
 
-    The many gaps turn back early, which would end a trajectory before those had moved.
+    The many gaps make a U-turn early, which would end a trajectory before those had moved.
     """
     return generic.sample_graph(request, graph, options, mindepth=5, **LOW_RANK)
 
@@ -75,15 +75,15 @@ def _finished(
     if changed.follows_the_equations(request.model, design, groups["posterior"]):
         groups = groups | carried(design.days)
     record = request.record(method, options, design.notes, convergence=convergence)
-    fit = _of_its_kind(request.model, xr.DataTree.from_dict(groups), design.training, record)
+    fit = _fit_for(request.model, xr.DataTree.from_dict(groups), design.training, record)
     fit.warn_unless_converged(_REMEDY if method == "collapsed" else generic.MORE_DRAWS)
     return fit
 
 
-def _of_its_kind(model: Any, idata: xr.DataTree, *rest: Any) -> Fit:
+def _fit_for(model: Any, idata: xr.DataTree, *rest: Any) -> Fit:
     kind = FieldFit if CARRIED in idata else changed.OtherLikelihoodFit
     return kind(model, idata, *rest)
 
 
-_CHANGED = Family(_of_its_kind, _METHODS, _fit, _from_draws)
+_CHANGED = Family(_fit_for, _METHODS, _fit, _from_draws)
 FAMILY = Family(FieldFit, _METHODS, _fit, _from_draws, _CHANGED)

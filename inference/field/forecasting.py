@@ -30,8 +30,12 @@ def forecast_design(
     limits: dict[str, Limits],
     request: ForecastRequest,
 ) -> tuple[FieldDesign, Analogues]:
-    days, times, guidance, now = request.known, request.times, request.archive, request.issued_by
-    start, (first, last) = times[0], times_of(kept)[[0, -1]]
+    days = request.known
+    times = request.times
+    guidance = request.archive
+    now = request.issued_by
+    start = times[0]
+    first, last = times_of(kept)[[0, -1]]
     since = min(start, last + DAY)  # the fit carries the guidance of earlier days
     if (read := request.latest) < first:
         first = since = times_of(days)[0]
@@ -51,21 +55,24 @@ def forecast_design(
 
 
 class StationForecaster:
-    """It recalls the filter's last states, so that a backtest passes through its days only once."""
+    """It caches the filter's last states, so that a backtest passes through its days only once."""
 
     def __init__(self, parameters: FieldParameters) -> None:
-        self.parameters, self.process = parameters, parameters.process(np.empty((0, 2)))
+        self.parameters = parameters
+        self.process = parameters.process(np.empty((0, 2)))
         self._states: deque[tuple[np.ndarray, kalman.State]] = deque(maxlen=_KEPT_STATES)
 
     def paths(self, design: FieldDesign, analogues: Analogues, draws: int, seed: int) -> np.ndarray:
         """On (chain, draw, time, station)."""
-        shares, rng = self.parameters.shares(draws), stream(seed, "field forecast")
-        terms, count = design.terms.during(design.rows), int(shares.max())
+        shares = self.parameters.shares(draws)
+        rng = stream(seed, "field forecast")
+        terms = design.terms.during(design.rows)
+        count = int(shares.max())
         require_room(draws * design.roots[design.rows].size)
         process = replace(self.process, spread=self.parameters.spread(design.season))
         state = self._state(design, process)
-        onward = kalman.onward(process.during(design.rows), state, count, rng)
-        days = zip(onward, self.parameters.means(terms), strict=True)
+        simulated_ahead = kalman.simulated_ahead(process.during(design.rows), state, count, rng)
+        days = zip(simulated_ahead, self.parameters.means(terms), strict=True)
         drawn = np.stack(
             [(own.mT + mean[:, None]).astype(np.float32) for own, mean in days], axis=2
         )
@@ -77,23 +84,26 @@ class StationForecaster:
     def _state(self, design: FieldDesign, process: kalman.Process) -> kalman.State:
         """Of the first day that is asked for."""
         past = slice(design.rows.start)
-        roots, terms = design.roots[past], design.terms.during(past)
+        roots = design.roots[past]
+        terms = design.terms.during(past)
         # One draw's departures tell whether readings, terms and seasons are the same as before.
-        mark = (roots - terms.mean(self.parameters.values["beta"][0])) / process.spread[
+        fingerprint = (roots - terms.mean(self.parameters.values["beta"][0])) / process.spread[
             0, past, None
         ]
-        done, state = 0, process.start()
+        done = 0
+        state = process.start()
         for earlier, after in list(self._states):
             if done < len(earlier) and np.array_equal(
-                earlier, mark[: len(earlier)], equal_nan=True
+                earlier, fingerprint[: len(earlier)], equal_nan=True
             ):
-                done, state = len(earlier), after
-        if done < len(mark):
+                done = len(earlier)
+                state = after
+        if done < len(fingerprint):
             departures = roots[done:, None] - self.parameters.means(terms.during(slice(done, None)))
             days = kalman.filtered(process.during(slice(done, None)), departures[..., None], state)
             for number, day in enumerate(days, done + 1):
                 state = day.after
                 # The last days may yet change, as late readings come in.
-                if len(mark) - number < _KEPT_STATES:
-                    self._states.append((mark[:number], state))
+                if len(fingerprint) - number < _KEPT_STATES:
+                    self._states.append((fingerprint[:number], state))
         return state

@@ -22,8 +22,10 @@ from exceedance.models.labels import labelled_draws
 from exceedance.monitoring.geography import chords_km
 from exceedance.monitoring.network import station_values
 
-LEAST_PARAMETER_DRAWS, _PATHS_EACH = 24, 10
-_EAGER_VALUES, _CHUNK_VALUES = 2**25, 2**24
+LEAST_PARAMETER_DRAWS = 24
+_PATHS_EACH = 10
+_EAGER_VALUES = 2**25
+_CHUNK_VALUES = 2**24
 _RECENT_DAYS = 365
 
 
@@ -47,7 +49,8 @@ class Interpolation:
     ) -> tuple[Self, xr.Dataset]:  # fmt: skip
         """With the places, which stay behind when the work goes to a cluster."""
         training = design.training
-        places, stations = design.days, np.arange(len(training.stations))
+        places = design.days
+        stations = np.arange(len(training.stations))
         if at is not None or not local:
             given = design.roots[: design.rows.stop][-len(design.times) - _RECENT_DAYS :]
             asked = design.roots[design.rows]
@@ -55,12 +58,14 @@ class Interpolation:
             places = placing.as_places(design.days if at is None else at)
             places = placing.located(training, places, reporting)
             stations = np.where(local, placing.same_stations(training, places), -1)
-        others, terms = places.isel(station=stations < 0), None
+        others = places.isel(station=stations < 0)
+        terms = None
         if others.sizes["station"]:
-            during, covariates = design.terms.during(design.rows), parameters.model.covariates
+            during = design.terms.during(design.rows)
+            covariates = parameters.model.covariates
             terms = placing.terms_at(training, others, design.times, during, covariates)
-        spots = _spots(others) if terms else xr.Dataset()
-        work = cls(design, parameters, stations, spots, terms, local, analogues, seed)
+        points = _coordinates(others) if terms else xr.Dataset()
+        work = cls(design, parameters, stations, points, terms, local, analogues, seed)
         return work, places.assign_attrs(design.days.attrs)
 
     @property
@@ -73,12 +78,15 @@ class Interpolation:
 
     def paths(self, chunk: tuple[int, int, int]) -> np.ndarray:
         """On (path, time, place), from a draw of the parameters, a first path and a count."""
-        (draw, number, count), design = chunk, self.design
-        rng, drawn = stream(self.seed, "field", draw, number), self.parameters[draw : draw + 1]
-        beta, km = drawn.values["beta"][0], None
+        draw, number, count = chunk
+        design = self.design
+        rng = stream(self.seed, "field", draw, number)
+        drawn = self.parameters[draw : draw + 1]
+        beta = drawn.values["beta"][0]
+        km = None
         if self.terms is not None:
-            spots = [_spots(design.training.sites()), self.others]
-            km = chords_km(both := xr.concat(spots, "station"), both)
+            points = [_coordinates(design.training.sites()), self.others]
+            km = chords_km(both := xr.concat(points, "station"), both)
         process = drawn.process(design.season, km)
         del km
         given = conditioned(process, design.roots - design.terms.mean(beta), count, rng)
@@ -92,7 +100,8 @@ class Interpolation:
         rng: np.random.Generator,
     ) -> np.ndarray:  # fmt: skip
         """On (path, time, place), from the departures at the stations and at the other places."""
-        during, is_station = self.design.terms.during(self.design.rows), self.stations >= 0
+        during = self.design.terms.during(self.design.rows)
+        is_station = self.stations >= 0
         own = given.at_stations[self.design.rows] + during.mean(beta)[..., None]
         roots = np.empty((own.shape[2], *self.shape), np.float32)
         roots[..., is_station] = own[:, self.stations[is_station]].transpose(2, 0, 1)
@@ -104,15 +113,17 @@ class Interpolation:
         return roots
 
     def values(self, roots: np.ndarray) -> np.ndarray:
-        """The readings stay to the last digit, or one at a limit might come back above it."""
-        values, design = self.design.concentrations(roots), self.design
+        """Concentrations, with the readings copied: rounding could lift one above its limit."""
+        values = self.design.concentrations(roots)
+        design = self.design
         if (is_station := self.stations >= 0).any():
             read = station_values(design.days, design.pollutant)[design.rows][:, self.stations]
             np.copyto(values, read, "same_kind", ~np.isnan(read) & is_station)
         return values
 
     def labelled(self, values: Any, places: xr.Dataset) -> xr.Dataset:
-        name, design = self.design.pollutant, self.design
+        name = self.design.pollutant
+        design = self.design
         return labelled_draws(
             {name: values}, {name: design.attrs}, design.times, places, kind="paths", seed=self.seed
         )
@@ -135,7 +146,8 @@ def interpolated(
 ) -> xr.Dataset:
     shares = parameters.shares(draws)
     work, places = Interpolation.of(design, parameters, at, seed, local, analogues)
-    shape, most = work.shape, work.chunk_paths
+    shape = work.shape
+    most = work.chunk_paths
     chunks = [
         (draw, first, min(most, count - first))
         for draw, count in enumerate(shares.ravel().tolist())
@@ -159,5 +171,5 @@ def _paths(chunk: tuple[int, int, int], work: Interpolation) -> np.ndarray:
     return work.paths(chunk)
 
 
-def _spots(places: xr.Dataset) -> xr.Dataset:
+def _coordinates(places: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(coords={n: places[n].variable for n in ("station", "latitude", "longitude")})

@@ -105,7 +105,8 @@ def continued(
     times: pd.DatetimeIndex,
 ) -> xr.Dataset:
     """The days at `times`, with the fit's own readings before the first of theirs."""
-    name, read = model.pollutant, reported(days, model.pollutant)
+    name = model.pollutant
+    read = reported(days, model.pollutant)
     days = days.reindex(time=times)
     earlier = kept[name].reindex(time=times[times < read[0]] if len(read) else times)
     days[name] = days[name].fillna(earlier.reindex(time=times).variable)

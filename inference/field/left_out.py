@@ -66,7 +66,9 @@ class LeftOutStations:
         -------
         pandas.DataFrame
         """
-        ours, theirs = (self._scores(["time"]).isel(method=k, drop=True) for k in range(2))
+        scores = self._scores(["time"])
+        ours = scores.isel(method=0, drop=True)
+        theirs = scores.isel(method=1, drop=True)
         table = ours.assign(rmse_inverse_distance=theirs["rmse"]).to_dataframe()
         return table[table["values"] > 0].astype({"values": int})
 
@@ -105,13 +107,14 @@ class LeftOutStations:
     @cached_property
     def _pointwise(self) -> list[tuple[xr.DataArray, xr.DataArray, xr.DataArray]]:
         """Each method's error, CRPS and cover of every value. They cost a sort of the draws."""
-        values, seen = self._values, self.observed.reset_coords(drop=True)
+        values = self._values
+        seen = self.observed.reset_coords(drop=True)
         lower, upper = np.quantile(values.values, _ENDS, axis=(0, 1))
-        plain = self.inverse_distance.reset_coords(drop=True) - seen
+        baseline = self.inverse_distance.reset_coords(drop=True) - seen
         inside = ((lower <= seen) & (seen <= upper)).where(seen.notnull())
         return [
             (values.mean(SAMPLE) - seen, crps(values, seen), inside),
-            (plain, abs(plain), np.nan * plain),
+            (baseline, abs(baseline), np.nan * baseline),
         ]
 
     def _scores(self, over: list[str]) -> xr.Dataset:
@@ -139,14 +142,15 @@ def left_out(
     progress: bool | None,
 ) -> LeftOutStations:  # fmt: skip
     require_map(design.training)
-    name, shares = design.pollutant, parameters.shares(draws)
+    name = design.pollutant
+    shares = parameters.shares(draws)
     observed = design.days[name].isel(time=design.rows).transpose("time", "station")
     weights = inverse_distance_weights(design.training.km()) * (1 - np.eye(observed.shape[1]))
     total = observed.notnull().values @ weights
     observed = observed.where(total > 0)
     if not observed.count():
         raise ExceedanceError(f"No day of the period has {name} at two stations.")
-    plain = observed.fillna(0).values @ weights / np.where(observed.notnull(), total, np.nan)
+    baseline = observed.fillna(0).values @ weights / np.where(observed.notnull(), total, np.nan)
     paths = map_tasks(
         _without, range(observed.shape[1]), design, parameters, prior, shares.ravel(), seed,
         label="Leaving out stations", progress=progress, threads=threads(observed.shape[1]),
@@ -155,7 +159,7 @@ def left_out(
     drawn = labelled_draws(
         values, {name: design.attrs}, design.times, design.days, kind="paths", seed=seed
     )
-    return LeftOutStations(drawn, observed, observed.copy(data=plain))
+    return LeftOutStations(drawn, observed, observed.copy(data=baseline))
 
 
 def _without(
@@ -167,7 +171,8 @@ def _without(
     terms = replace(design.terms, day=design.terms.day.copy())
     terms.day[:, lag_columns(design.training)] = lag_terms(design.training, roots)
     mean = terms.mean(prior.mu)
-    departures, paths = roots - mean, []
+    departures = roots - mean
+    paths = []
     for draw in np.flatnonzero(shares).tolist():
         rng = stream(seed, "left out", station, draw)
         process = parameters[draw : draw + 1].process(design.season)

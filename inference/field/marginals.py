@@ -1,8 +1,8 @@
 """Each place's own distribution under `SpaceTimeGP`, without the noise that would spoil a map.
 
 Given the stations' shared parts, a place's root is normal. So a day's probability is an average of
-exact ones. For a period's figures every place gets the same random numbers, scaled by what is left
-open there, and each path has a mirror image.
+exact ones. For a period's figures every place gets the same random numbers, scaled by its
+conditional standard deviation, and the paths come in antithetic pairs.
 """
 
 from dataclasses import dataclass
@@ -22,8 +22,10 @@ from exceedance.models.transforms import root
 from exceedance.monitoring.geography import chords_km
 
 # Small maps get more draws, for about the same work.
-_PARAMETER_DRAWS, _FILTER_WORK = (40, 200), 3e10
-_PATHS, _VALUES = (400, 4000), 2**26
+_PARAMETER_DRAWS = (40, 200)
+_FILTER_WORK = 3e10
+_PATHS = (400, 4000)
+_VALUES = 2**26
 _STATION_WORK = 8  # a station's day against a place's
 
 
@@ -42,9 +44,12 @@ class _Marginals:
 
     def chunk(self, draw: int, first: int, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Two paths for each of the standard normal `offsets`, and their summed probabilities."""
-        work, design = self.work, self.work.design
-        rng, drawn = stream(work.seed, "marginals", draw, first), work.parameters[draw : draw + 1]
-        beta, process = drawn.values["beta"][0], drawn.process(design.season, self.station_km)
+        work = self.work
+        design = self.work.design
+        rng = stream(work.seed, "marginals", draw, first)
+        drawn = work.parameters[draw : draw + 1]
+        beta = drawn.values["beta"][0]
+        process = drawn.process(design.season, self.station_km)
         departures = design.roots - design.terms.mean(beta)
         given = conditioned(process, departures, 2 * len(offsets), rng, antithetic=True)
         own = {name: values[0] for name, values in drawn.values.items()}
@@ -52,7 +57,9 @@ class _Marginals:
         kriged, loadings = given.kriged(correlation[1:], design.rows)
         means = work.roots(given, kriged, beta, rng)
         unexplained = np.maximum(correlation[0, 0] - (loadings**2).sum(axis=1), 0)
-        sizes = np.zeros((4, len(work.stations)), np.float32)  # a station has nothing left open
+        sizes = np.zeros(
+            (4, len(work.stations)), np.float32
+        )  # a station has no conditional variance
         sizes[:3, work.stations < 0] = np.sqrt(
             process.shared_sd.T**2 * unexplained + process.local_sd.T**2
         )
@@ -73,7 +80,8 @@ def _series(
     process: Process, offsets: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The three parts and the noise on (path, time, part), and their sd on (time, part)."""
-    spread, (field, drift, _) = process.spread[0], process.persistence[0].tolist()
+    spread = process.spread[0]
+    field, drift, _ = process.persistence[0].tolist()
     shape = len(spread), len(offsets)
     parts = [autoregression(field, shape, rng), autoregression(drift, shape, rng)]
     parts += [np.broadcast_to(offsets, shape), autoregression(0, shape, rng)]
@@ -85,15 +93,18 @@ def marginals(
     work: Interpolation, places: xr.Dataset, threshold: float | None, draws: int | None
 ) -> xr.Dataset:
     """Lazy paths of at least so many `draws`, and the `probability` above a `threshold`."""
-    training, shape = work.design.training, work.shape
+    training = work.design.training
+    shape = work.shape
     size = max(shape[0] * shape[1], _STATION_WORK * work.design.roots.size)
     wanted = max(draws or 0, int(np.clip(_VALUES / size, *_PATHS)))
     pairs = -(-wanted // (2 * len(work.parameters)))
     offsets = _stratified((len(work.parameters), pairs), stream(work.seed, "offsets"))
     km = chords_km(places.isel(station=work.stations < 0), training.sites())
     task = _Marginals(work, np.pad(km, [(1, 0), (0, 0)]), training.km(), threshold)
-    shared, most = dask.delayed(task, traverse=False), max(1, work.chunk_paths // 2)
-    paths, chances = [], []
+    shared = dask.delayed(task, traverse=False)
+    most = max(1, work.chunk_paths // 2)
+    paths = []
+    chances = []
     for draw, first in ((d, f) for d in range(len(offsets)) for f in range(0, pairs, most)):
         own = offsets[draw, first : first + most]
         values, summed = dask.delayed(_Marginals.chunk, nout=2)(shared, draw, first, own)
@@ -107,7 +118,7 @@ def marginals(
 
 
 def _stratified(shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
-    """One normal value from each slice of the upper half. The offset decides a year's verdict."""
+    """Stratified half-normal draws. The offset gets these since it dominates annual figures."""
     count = shape[0] * shape[1]
     return special.ndtri(0.5 + (rng.permutation(count) + rng.random(count)) / (2 * count)).reshape(
         shape

@@ -60,9 +60,11 @@ def _days(
 def _draws(
     batch: slice, design: FieldDesign, parameters: FieldParameters, shares: np.ndarray, seed: int
 ) -> np.ndarray:
-    parameters, count = parameters[batch], int(shares.max())
+    parameters = parameters[batch]
+    count = int(shares.max())
     process = parameters.process(design.season)
-    asked, used = process.during(design.rows), np.arange(count) < shares[batch, None]
+    asked = process.during(design.rows)
+    used = np.arange(count) < shares[batch, None]
     roots = np.empty((used.sum(), *design.roots[design.rows].shape), np.float32)
     days = zip(hour_numbers(design.times).tolist(), _days(design, parameters, process), strict=True)
     for time, (hour, (mean, day)) in enumerate(days):

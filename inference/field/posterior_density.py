@@ -1,7 +1,7 @@
 """`SpaceTimeGP`'s posterior with β and the field integrated out, and exact draws of β and the gaps.
 
-Complete days have a density that is quick to compute, so the gaps take turns with the covariance
-parameters.
+Complete days have a density that is quick to compute, so the gaps and the covariance parameters
+are drawn in turn.
 """
 
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from exceedance.inference import collapsed
 from exceedance.inference.fit import Groups
 from exceedance.models.field.design import FieldDesign
-from exceedance.models.field.model import SpaceTimeGP, first_guess
+from exceedance.models.field.model import SpaceTimeGP, initial_values
 from exceedance.models.field.parameters import FieldParameters
 from exceedance.models.field.priors import coefficient_prior, covariance_priors, parameter_labels
 from exceedance.models.field.terms import term_centres
@@ -23,7 +23,8 @@ from exceedance.models.field.whitening import Whitening
 
 _STEPS = 4
 # A few gaps move the parameters little, and are drawn less often: so many times their share.
-_GAP_RATE, _LEAST_GAP_RATE = 4, 0.25
+_GAP_RATE = 4
+_LEAST_GAP_RATE = 0.25
 _TOLERANCE = 1e-4  # of the gaps' equations, against the size of their random part
 
 
@@ -40,8 +41,10 @@ class Problem:
     """What stays the same while sampling."""
 
     def __init__(self, model: SpaceTimeGP, design: FieldDesign) -> None:
-        self.model, self.training = model, design.training
-        self.terms, self.roots = design.terms, design.roots
+        self.model = model
+        self.training = design.training
+        self.terms = design.terms
+        self.roots = design.roots
         self.gaps = np.flatnonzero(np.isnan(design.roots))
         self.prior = coefficient_prior(design.training)
         self.centres = term_centres(design.training)
@@ -54,7 +57,8 @@ class Problem:
         ]
         starts = dict(zip(self.priors, [0, *ends[:-1]], strict=True))
         self._pair = starts["noise_sd"], starts["local_sd"]
-        self._km, self._season = design.training.km(), design.season
+        self._km = design.training.km()
+        self._season = design.season
         self._day = np.ascontiguousarray(self.terms.day)
         self._identity = np.eye(len(self.centres))
         self._scales = np.outer(*[np.r_[self.prior.sigma, 1]] * 2)
@@ -63,7 +67,7 @@ class Problem:
         """The priors' standard normal scores, from the sampler's points along the last axis.
 
         The data tell the sum of the noise's and the local field's variances much better than their
-        ratio, so a point has the logs of those two. That change keeps volumes.
+        ratio, so a point has the logs of those two. The Jacobian is 1.
         """
         noise, local, rate = *self._pair, 2 * self.priors["noise_sd"].sigma
         scores = points.copy()
@@ -92,8 +96,8 @@ class Problem:
         root = np.linalg.cholesky(products[:-1, :-1] + self._identity)
         white, _ = lapack.dtrtrs(root, products[-1, :-1], lower=True)
         squares = products[-1, -1] - white @ white + scores @ scores
-        height = whitening.log_determinant() - np.log(root.diagonal()).sum() - squares / 2
-        return Evaluation(height, whitening, root, white)
+        log_density = whitening.log_determinant() - np.log(root.diagonal()).sum() - squares / 2
+        return Evaluation(log_density, whitening, root, white)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +118,8 @@ class Completed:
 
     def redrawn(self, point: np.ndarray, rng: np.random.Generator) -> tuple[Self, np.ndarray]:
         """With β drawn anew, and then the gaps. The array is β, then the intercept."""
-        problem, found = self.problem, self._at(point)
+        problem = self.problem
+        found = self._at(point)
         white = found.white_mean + rng.standard_normal(len(found.root))
         beta = problem.prior.at(lapack.dtrtrs(found.root, white, lower=True, trans=1)[0])
         kept = np.append(beta, problem.centres @ beta)
@@ -128,7 +133,8 @@ class Completed:
 
     def _at(self, point: np.ndarray) -> Evaluation:
         """A chain comes back to its present point after each draw's steps."""
-        key, recent = point.tobytes(), self._recent
+        key = point.tobytes()
+        recent = self._recent
         found = recent.pop(key) if key in recent else self.problem.evaluate(point, self.columns)
         recent[key] = found
         if len(recent) > _STEPS + 1:
@@ -159,9 +165,10 @@ def sample_collapsed(
     model: SpaceTimeGP, design: FieldDesign, seed: int, progress: bool | None, **options: Any
 ) -> Groups:
     """The groups `posterior` and `sample_stats`, with the variables that NUTS would give."""
-    problem, training = Problem(model, design), design.training
+    problem = Problem(model, design)
+    training = design.training
     chains = collapsed.sample(
-        Completed.of(problem, first_guess(design.roots, training.own.centre)),
+        Completed.of(problem, initial_values(design.roots, training.own.centre)),
         np.zeros(problem.size),
         seed=seed,
         steps=_STEPS,
@@ -170,7 +177,8 @@ def sample_collapsed(
         progress=progress,
         **options,
     )
-    stats, sample = chains.sample_stats(), ("chain", "draw")
+    stats = chains.sample_stats()
+    sample = ("chain", "draw")
     values = {"beta": chains.latent[..., :-1]} | problem.values(problem.scores(chains.points))
     priors = {"beta": problem.prior} | problem.priors
     variables = {name: ((*sample, *prior.dims), values[name]) for name, prior in priors.items()}

@@ -24,7 +24,8 @@ def moved_posterior(
     `before` to the one for the days `after`, at the covariance parameters' medians."""
     medians = posterior.median(("chain", "draw"), keepdims=True)
     process = FieldParameters.of(model, after.training, medians).process(after.season)
-    centre, sd = prior.mu, prior.sigma
+    centre = prior.mu
+    sd = prior.sigma
     own = slice(-len(sd), None)
 
     def normal(design: FieldDesign) -> tuple[np.ndarray, np.ndarray]:
@@ -33,7 +34,8 @@ def moved_posterior(
         state = deque(days, maxlen=1)[0].after
         return centre + state.mean[0, own, 0], np.linalg.cholesky(state.covariance[0, own, own])
 
-    (old_mean, old_root), (new_mean, new_root) = normal(before), normal(after)
+    old_mean, old_root = normal(before)
+    new_mean, new_root = normal(after)
     beta = posterior["beta"].transpose(..., "term")
     moved = new_mean + (beta.values - old_mean) @ np.linalg.solve(old_root.T, new_root.T)
     intercept = beta.dims[:2], moved @ term_centres(after.training)

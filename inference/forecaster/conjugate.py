@@ -19,8 +19,10 @@ type Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
 
 def hourly_draws(solution: Solution, count: int, rng: np.random.Generator) -> Variables:
     """The graph's variables of one equation, with their dimensions after the draw's."""
-    equation, (beta, pooled) = solution.equation, solution.coefficients.draw(count, rng)
-    name, weight = equation.layout.name, equation.priors.variance_rows
+    equation = solution.equation
+    beta, pooled = solution.coefficients.draw(count, rng)
+    name = equation.layout.name
+    weight = equation.priors.variance_rows
     squares = weight * equation.variance_scale + equation.squared_errors(beta)
     sigma2 = InverseGamma((weight + equation.rows) / 2, squares / 2).draw(rng)
     term = f"term_{name}"

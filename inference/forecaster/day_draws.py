@@ -14,9 +14,9 @@ from exceedance.models.draws import spread_draws, stream
 from exceedance.models.forecaster.days.draws import ComingDay, PathNoise, drawn_departures
 from exceedance.models.forecaster.days.estimates import PARAMETERS, DayEstimates
 from exceedance.models.forecaster.design import Estimates
-from exceedance.models.forecaster.rescaling import trust_in
+from exceedance.models.forecaster.rescaling import regression_weight
 
-# A changed graph is drawn for so many cases of each day, with each of some posterior draws.
+# For each posterior draw, a changed graph is sampled at so many imputations of a day's inputs.
 _CASES = 5
 _OBSERVED = ("network", "stations")
 
@@ -39,8 +39,8 @@ class DayDraws:
         return cls(days, {name: values[picks] for name, values in flat.items()})
 
     @property
-    def trust(self) -> float:
-        return trust_in(self.days.stored.sizes["day"], self.days.terms.training.seasonal)
+    def weight(self) -> float:
+        return regression_weight(self.days.stored.sizes["day"], self.days.terms.training.seasonal)
 
     def departures(self, coming: list[ComingDay], seed: int, *keys: int) -> Iterator[Departures]:
         """The graph's two variables on (pollutant, draw, ...), for each day in turn."""
@@ -68,8 +68,8 @@ class GraphDayDraws(DayDraws):
         return cls(days, fast, estimates, posterior)
 
     @property
-    def trust(self) -> float:
-        return 1.0  # a user's graph has its way
+    def weight(self) -> float:
+        return 1.0  # a user's graph is not shrunk toward the hourly paths
 
     def departures(self, coming: list[ComingDay], seed: int, *keys: int) -> Iterator[Departures]:
         own = self._drawn(coming, stream(seed, "graph", *keys)) if coming else []
@@ -85,7 +85,8 @@ class GraphDayDraws(DayDraws):
         """Each of _OBSERVED on (draw, pollutant, horizon, case, ...)."""
         from pymc.pytensorf import compile
 
-        model, days = self.estimates.model, self.days
+        model = self.estimates.model
+        days = self.days
         cases = zip(*(day.designs(days, _CASES, rng) for day in coming), strict=True)
         designs = [type(each[0]).joined(each) for each in cases]
         dates = pd.DatetimeIndex([day.date for day in coming]).repeat(_CASES)

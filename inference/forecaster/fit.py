@@ -18,7 +18,7 @@ from exceedance.inference.forecasting.fit import NetworkFit
 from exceedance.inference.guided_fit import GuidedFit
 from exceedance.models.draws import resolve_seed, spread_draws
 from exceedance.models.forecaster import inputs
-from exceedance.models.forecaster.days.worth import guidance_worth
+from exceedance.models.forecaster.days.explained import explained_by_guidance
 from exceedance.models.forecaster.design import RECENT, Estimates, ForecasterDesign
 from exceedance.models.forecaster.hours.design import HourlyDesign
 from exceedance.models.forecaster.hours.dynamics import parameters_in
@@ -37,17 +37,17 @@ _SUMMARISED = ("beta_city", "pooled_station")
 
 
 class GraphFit(GuidedFit):
-    """A fit of the forecaster's graphs, or of changed ones, with what they take as known."""
+    """A fit of the forecaster's graphs, or of changed ones, with what they take as fixed."""
 
     @cached_property
-    def _learnt(self) -> Estimates:
+    def _estimates(self) -> Estimates:
         kept = {name: group.to_dataset() for name, group in self.idata.children.items()}
         return Estimates(self.model, self.training, kept)
 
     def _upgraded(self) -> Self:
         if migration.is_current(self.idata):
             return self
-        training, record, changed = migration.migrated(self._learnt, self.record)
+        training, record, changed = migration.migrated(self._estimates, self.record)
         return replace(self, training=training, record=record)._with_groups(**changed)
 
 
@@ -71,7 +71,7 @@ class ForecasterFit(GraphFit, NetworkFit):
         It is given for each pollutant's `level` and `peak`: the stations' mean of their daily
         means, and of their highest hours. It is near 0 if the guidance is useless.
         """
-        return guidance_worth(self._learnt.days, 24 - self.model.issue_hour)
+        return explained_by_guidance(self._estimates.days, 24 - self.model.issue_hour)
 
     def summary(self) -> pd.DataFrame:
         """Each pollutant's coefficients, averaged over the day: the city's, and the stations' mean.
@@ -147,7 +147,7 @@ class ForecasterFit(GraphFit, NetworkFit):
             draws=draws, seed=seed, guidance=guidance, issued_by=issued_by,
         )  # fmt: skip
         hours = None if self.training.daily else self._hourly_draws
-        origin = forecasting.origin_of(self._learnt, self._day_draws, hours, request, measured)
+        origin = forecasting.origin_of(self._estimates, self._day_draws, hours, request, measured)
         attrs = {"kind": "paths", "seed": request.seed}
         return self._labelled(
             origin.paths(draws, request.seed), request.known, request.times, attrs
@@ -185,8 +185,9 @@ class ForecasterFit(GraphFit, NetworkFit):
         xarray.Dataset
         """
         require_count("draws", draws)
-        data, seed = self._guided(data, guidance), resolve_seed(seed)
-        design = ForecasterDesign.of_new_data(self._learnt, data, period, ahead=True)
+        data = self._guided(data, guidance)
+        seed = resolve_seed(seed)
+        design = ForecasterDesign.of_new_data(self._estimates, data, period, ahead=True)
         if not self.training.daily:
             return self._predicted(design.hours, self._hourly_draws, draws, seed)
         values = forecasting.one_day_ahead(design, self._day_draws, draws, seed)
@@ -209,7 +210,7 @@ class ForecasterFit(GraphFit, NetworkFit):
         -------
         ForecasterFit
         """
-        found = updating.updated(self._learnt, self.record, self._guided(data, guidance))
+        found = updating.updated(self._estimates, self.record, self._guided(data, guidance))
         if found is None:
             return replace(self)
         training, record, stored = found
@@ -242,10 +243,10 @@ class ForecasterFit(GraphFit, NetworkFit):
         return inputs.conform(self.training, network)
 
     def _design_in(self, data: NetworkLike, period: Period) -> HourlyDesign:
-        return ForecasterDesign.of_new_data(self._learnt, data, period).hours
+        return ForecasterDesign.of_new_data(self._estimates, data, period).hours
 
     def _parameters(self, drawn: xr.Dataset) -> Parameters:
-        return parameters_in(drawn, self._learnt.hours.equations)
+        return parameters_in(drawn, self._estimates.hours.equations)
 
     @cached_property
     def _hourly_draws(self) -> Parameters:
@@ -255,13 +256,13 @@ class ForecasterFit(GraphFit, NetworkFit):
     @cached_property
     def _day_draws(self) -> DayDraws:
         if self.model._accelerated:
-            return DayDraws.of(self._learnt.days, self.posterior, forecasting.BATCH)
-        return GraphDayDraws.of_graph(self._learnt, self.posterior, forecasting.BATCH)
+            return DayDraws.of(self._estimates.days, self.posterior, forecasting.BATCH)
+        return GraphDayDraws.of_graph(self._estimates, self.posterior, forecasting.BATCH)
 
     def _predicted(
         self, design: HourlyDesign, parameters: Parameters, draws: int, seed: int
     ) -> xr.Dataset:
-        step = OneStep(self._learnt.hours.dynamics, parameters, design.state, seed)
+        step = OneStep(self._estimates.hours.dynamics, parameters, design.state, seed)
         attrs = {"kind": "one-step", "seed": seed}
         return self._labelled(
             step.lazy_draws(design.hours, draws), design.network, design.times, attrs
@@ -272,7 +273,9 @@ class ForecasterFit(GraphFit, NetworkFit):
         if np.isnan(design.roots).all():
             first, last = design.times[[0, -1]]
             raise ExceedanceError(f"No pollutant was measured from {first} to {last}.")
-        step = OneStep(self._learnt.hours.dynamics, self._parameters(self.posterior), design.state)
+        step = OneStep(
+            self._estimates.hours.dynamics, self._parameters(self.posterior), design.state
+        )
         jacobians = np.nansum(design.log_jacobians(), axis=-1).T
         return step.log_densities(design.hours, design.roots) + jacobians[..., None]
 
@@ -281,7 +284,8 @@ class ForecasterFit(GraphFit, NetworkFit):
         measured = ~np.isnan(design.roots).all(axis=1)
         hourly = np.c_[terms, np.nansum(design.measured, axis=(0, 2))][measured]
         daily = pd.DataFrame(hourly).groupby(design.times[measured].normalize()).sum()
-        values, totals = daily.to_numpy()[:, :-1].T, daily.iloc[:, -1].to_numpy()
+        values = daily.to_numpy()[:, :-1].T
+        totals = daily.iloc[:, -1].to_numpy()
         values = values.reshape(drawn.sizes["chain"], drawn.sizes["draw"], -1)
         return {"log_likelihood": groups.block_terms(values, drawn, daily.index, totals)}
 
@@ -300,14 +304,16 @@ class ForecasterFit(GraphFit, NetworkFit):
         return self._by_day(design, means, self.posterior.isel(chain=[0], draw=[0]))
 
     def _check_groups(self, data: Any, period: Period, seed: int) -> Groups:
-        design, parameters = self._design_in(data, period), self._parameters(self.posterior)
+        design = self._design_in(data, period)
+        parameters = self._parameters(self.posterior)
         drawn = self._predicted(design, parameters, parameters.count, seed)
         groups.require_room(drawn.nbytes, f"{parameters.count} predictive draws", groups.FEWER)
         names = self.model.pollutants
         shape = self.posterior.sizes["chain"], -1, *design.measured[0].shape
         by_chain = {name: drawn[name].values.reshape(shape) for name in names}
         described = {name: drawn[name].attrs for name in names}
-        labels, terms = design.labels(), self._hourly_terms(design)
+        labels = design.labels()
+        terms = self._hourly_terms(design)
         drawn = labelled_draws(by_chain, described, design.times, labels.places, **drawn.attrs)
         terms[np.isnan(design.measured).all(axis=-1).T] = np.nan
         each = [dict(zip(names, draw[..., None], strict=True)) for draw in terms.T]
@@ -320,7 +326,8 @@ class ForecasterFit(GraphFit, NetworkFit):
     def _labelled(
         self, values: Any, network: xr.Dataset, times: pd.DatetimeIndex, attrs: dict[str, Any]
     ) -> xr.Dataset:
-        names, signals = self.model.pollutants, self.training.signals
+        names = self.model.pollutants
+        signals = self.training.signals
         variables = {name: values[k][None] for k, name in enumerate(names)}
         described = {name: signals[name].attrs for name in names}
         places = places_of(self.training, [self._recent, network])

@@ -40,7 +40,8 @@ def fit_forecaster(request: Request) -> Fit:
 
 def _by_nuts(request: Request) -> Fit:
     """A subclass that changes the days alone keeps the fast fit of the hours."""
-    model, options = request.model, method_options("nuts", _METHODS, request.options)
+    model = request.model
+    options = method_options("nuts", _METHODS, request.options)
     design = model.prepare(request.data, request.period)
     if model._accelerated or not model._keeps_hours:
         graph = generic.training_graph(request, design)
@@ -65,7 +66,7 @@ def _sampled(
     options: Options,
     method: str = "nuts",
 ) -> Fit:
-    """What the graphs took as known is kept beside the draws."""
+    """What the graphs took as fixed is kept beside the draws."""
     groups = groups | design.estimates.groups
     if not request.model._keeps_hours:
         return generic.finished(request, design, groups, method, options, GraphFit)

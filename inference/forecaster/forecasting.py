@@ -12,8 +12,8 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from exceedance.core.errors import warn
-from exceedance.inference.forecaster.coming_guidance import ComingGuidance
 from exceedance.inference.forecaster.day_draws import DayDraws
+from exceedance.inference.forecaster.guidance import ForecastGuidance
 from exceedance.inference.forecasting.request import ForecastRequest
 from exceedance.models.draws import hour_numbers, stream
 from exceedance.models.forecaster import inputs
@@ -21,8 +21,8 @@ from exceedance.models.forecaster.days.draws import ComingDay
 from exceedance.models.forecaster.days.horizons import DAYS_AHEAD
 from exceedance.models.forecaster.days.origin import coming_days
 from exceedance.models.forecaster.days.series import DailySeries
-from exceedance.models.forecaster.design import RECENT, Estimates, ForecasterDesign, days_between
-from exceedance.models.forecaster.history import REACH
+from exceedance.models.forecaster.design import RECENT, Estimates, ForecasterDesign
+from exceedance.models.forecaster.history import REACH, days_between
 from exceedance.models.forecaster.hours.parameters import Parameters
 from exceedance.models.forecaster.hours.paths import HourlyPaths
 from exceedance.models.forecaster.hours.series import NetworkSeries
@@ -35,8 +35,8 @@ from exceedance.monitoring.timeaxis import DAY, HOUR
 BATCH = 200
 # Paths of more values than this are lazy.
 _EAGER_VALUES = 2**25
-# After a longer silence, paths start at the last reading and not from imputed values.
-_SIMULATED_SILENCE = 12 * HOUR
+# After a longer gap, paths start at the last reading and not from imputed values.
+_LONGEST_IMPUTED = 12 * HOUR
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,8 @@ class Origin:
 
     def paths(self, draws: int, seed: int) -> Any:
         """On (pollutant, draw, time, station): in memory, or lazy if they are large."""
-        training, numbers = self.training, range(-(-draws // BATCH))
+        training = self.training
+        numbers = range(-(-draws // BATCH))
         steps = self.asked.stop - self.asked.start
         shape = len(training.pollutants), BATCH, steps, len(training.stations)
         if len(numbers) * np.prod(shape) <= _EAGER_VALUES:
@@ -90,7 +91,7 @@ class Origin:
                         None if before is None else (before[0][p, known], before[1][p, known]),
                         hours.shares[p, known],
                         self.training.powers[p],
-                        self.days.trust,
+                        self.days.weight,
                     )
             before = paths[-1], moved[-1]
             yield np.where(hours.monitored[..., None], moved, np.nan)
@@ -104,9 +105,11 @@ def origin_of(
     network: xr.Dataset,
 ) -> Origin:
     """`network` is as the user gave it, with any weather that guidance can be compared with."""
-    training, times, step = estimates.training, request.times, estimates.training.step
+    training = estimates.training
+    times = request.times
+    step = estimates.training.step
     origin = times[0]
-    if origin - request.latest > max(_SIMULATED_SILENCE, step):
+    if origin - request.latest > max(_LONGEST_IMPUTED, step):
         origin = request.latest + step
     history = [
         each.sel(time=slice(None, origin - step))
@@ -115,10 +118,10 @@ def origin_of(
     _warn_beyond_bounds(training, history, origin)
     _warn_beyond_skill(origin, times)
     span = days_between(origin - REACH, times[-1])
-    guidance = ComingGuidance.of(
+    guidance = ForecastGuidance.of(
         estimates, request.archive, span, origin, request.issued_by, network
     )
-    # A last few hours of today hardly feel its guidance, which the latest run may not hold.
+    # Today's last hours hardly depend on its guidance, so a latest run without it is no fault.
     guidance.warn_of_gaps(estimates, times[0 if training.daily else min(len(times) // 2, 8) :])
     series = DailySeries.of(training, history, span[span <= origin])
     count = len(span) - len(series.days) + 1
@@ -136,7 +139,8 @@ def origin_of(
 @threadpool_limits.wrap(limits=1, user_api="blas")
 def one_day_ahead(design: ForecasterDesign, days: DayDraws, draws: int, seed: int) -> np.ndarray:
     """A daily network's one-step draws, on (pollutant, draw, time, station)."""
-    series, found = design.series, []
+    series = design.series
+    found = []
     keys = hour_numbers(design.times).tolist()
     for row, key in zip(series.days.get_indexer(design.times), keys, strict=True):
         rows = slice(max(row - REACH // DAY, 0), row + 1)

@@ -21,9 +21,11 @@ def with_corrections(
     kept: xr.Dataset, new: xr.Dataset, times: pd.DatetimeIndex
 ) -> tuple[xr.Dataset, bool]:
     """The data that a fit has `kept`, at `times` and under the `new` ones, and if any changed."""
-    joined, changed = new.reindex(time=times), False
+    joined = new.reindex(time=times)
+    changed = False
     for name in map(str, joined):
-        now, old = (own_values(each.reindex(time=times), name) for each in (joined, kept))
+        now = own_values(joined.reindex(time=times), name)
+        old = own_values(kept.reindex(time=times), name)
         differs = differing(now, old)
         changed |= bool(differs.any())
         values = joined[name].transpose("time", ...)
@@ -36,7 +38,8 @@ def without_cut_day(days: xr.Dataset, given: xr.Dataset, seen_until: pd.Timestam
 
     Hourly files may begin within a day, or lack the evening that its running means reach into.
     """
-    first, cut = times_of(given)[0], {}
+    first = times_of(given)[0]
+    cut = {}
     day = first.normalize()
     for name, values in days.items():
         running = "-hour" in values.attrs["statistic"]

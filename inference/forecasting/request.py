@@ -60,11 +60,11 @@ class ForecastRequest:
                 f"The data have no reading of {listing(pollutants)}{before} to start from.{whole}"
             )
         times = times_from(latest + step if first is None else first, steps, until, step)
-        silence = times[0] - latest - step
-        if silence > LONGEST_HORIZON:
+        gap = times[0] - latest - step
+        if gap > LONGEST_HORIZON:
             raise ExceedanceError(f"The data end at {latest:{stamp}}, years before the start.")
-        if silence > _STALE:
-            length = f"{silence.days + 1} days" if step == DAY else f"{silence // HOUR} hours"
+        if gap > _STALE:
+            length = f"{gap.days + 1} days" if step == DAY else f"{gap // HOUR} hours"
             warn(
                 f"The last reading of {listing(pollutants)} is of {latest:{stamp}}, {length} "
                 "before the start."

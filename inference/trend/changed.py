@@ -33,11 +33,11 @@ class GraphChanges(Spec):
 
     @classmethod
     def of(
-        cls, model: WeatherAdjustedTrend, learnt: TrendTraining, graph: Any, posterior: xr.Dataset
+        cls, model: WeatherAdjustedTrend, training: TrendTraining, graph: Any, posterior: xr.Dataset
     ) -> Self:
         from pytensor.graph import ancestors
 
-        shapes = dict.fromkeys([*SCALES, "noise_sd"], ()) | model._linear_shapes(learnt)
+        shapes = dict.fromkeys([*SCALES, "noise_sd"], ()) | model._linear_shapes(training)
         shapes |= dict.fromkeys(MEMORIES, (len(LAGS),))
         named = {name: graph[name] for name in shapes if name in graph.named_vars}
         free = set(graph.free_RVs)
@@ -54,7 +54,7 @@ class GraphChanges(Spec):
         return cls(
             fixed={name: value.tolist() for name, value in fixed.items()},
             reshaped=reshaped,
-            other_laws=_other_laws(model, learnt, graph, first, values),
+            other_laws=_other_distributions(model, training, graph, first, values),
             further=[
                 v.name for v in graphs.parameters(graph) if v in acting and v.name not in named
             ],
@@ -69,9 +69,9 @@ class GraphChanges(Spec):
         return cls(**json.loads(attrs.get(_ATTRIBUTE, "{}")))
 
 
-def _other_laws(
+def _other_distributions(
     model: WeatherAdjustedTrend,
-    learnt: TrendTraining,
+    training: TrendTraining,
     graph: Any,
     draw: xr.Dataset,
     values: dict[str, Any],
@@ -80,13 +80,13 @@ def _other_laws(
     densities = graphs.log_prior(graph, graphs.parameter_draws(graph, draw, model._derived()))
     found = []
     for name in (name for name in KNOTS_PER_YEAR if name in values):
-        covariance = model._covariance(name, learnt, values)
+        covariance = model._covariance(name, training, values)
         if not np.ndim(covariance):  # it has none of the scales
             found.append(name)
         elif name in densities:
-            law = multivariate_normal(
-                model._mean(name, learnt, values), covariance, allow_singular=True
+            expected = multivariate_normal(
+                model._mean(name, training, values), covariance, allow_singular=True
             )
-            if not np.isclose(densities[name].item(), np.sum(law.logpdf(values[name]))):
+            if not np.isclose(densities[name].item(), np.sum(expected.logpdf(values[name]))):
                 found.append(name)
     return found

@@ -16,8 +16,9 @@ from exceedance.inference.graph import quiet_pymc
 from exceedance.inference.nuts import LOW_RANK
 from exceedance.inference.options import Options, method_options
 from exceedance.inference.record import Record
+from exceedance.inference.trend.base import CARRIED
 from exceedance.inference.trend.changed import GraphChanges
-from exceedance.inference.trend.fit import CARRIED, TrendFit
+from exceedance.inference.trend.fit import TrendFit
 from exceedance.inference.trend.marginal import Marginal
 from exceedance.inference.trend.migration import with_scaling
 from exceedance.models.draws import stream
@@ -59,7 +60,9 @@ def sample_nuts(request: Request, design: TrendDesign, options: Options) -> Grou
 
 
 def sample_collapsed(request: Request, design: TrendDesign, options: Options) -> Groups:
-    model, learnt, rng = request.model, design.training, stream(request.seed, "linear part")
+    model = request.model
+    training = design.training
+    rng = stream(request.seed, "linear part")
     with threadpool_limits(1, "blas"):  # its matrices are too small to gain from threads
         marginal = Marginal(model, design)
         chains = collapsed.sample(
@@ -70,14 +73,17 @@ def sample_collapsed(request: Request, design: TrendDesign, options: Options) ->
         stays = groupby(np.concatenate(chains.points), key=np.ndarray.tobytes)
         drawn = [marginal.draws(next(stay), 1 + len(list(stay)), rng) for _, stay in stays]
     dims = LINEAR | dict.fromkeys(MEMORIES, ("lag",))
-    stats, variables = chains.sample_stats(), {}
+    stats = chains.sample_stats()
+    variables = {}
     for name in sorted(drawn[0], key=[*SCALES, *LINEAR, "noise_sd", *MEMORIES].index):
         values = np.concatenate([each[name] for each in drawn])
         values = values.reshape(*chains.points.shape[:2], *values.shape[1:])
         variables[name] = ("chain", "draw", *dims.get(name, ())), values
     posterior = xr.Dataset(variables, stats.coords)
-    posterior["intercept"] = learnt.centre + posterior["level"].isel(knot=0)
-    labels = {dim: np.array(v) for dim, v in model._coords(learnt).items() if dim in posterior.dims}
+    posterior["intercept"] = training.centre + posterior["level"].isel(knot=0)
+    labels = {
+        dim: np.array(v) for dim, v in model._coords(training).items() if dim in posterior.dims
+    }
     labels |= {dim: v.astype(object) for dim, v in labels.items() if v.dtype.kind == "U"}
     return {"posterior": posterior.assign_coords(labels), "sample_stats": stats}
 

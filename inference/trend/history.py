@@ -16,7 +16,7 @@ from exceedance.posterior.summaries import summarise
 
 # The months and days compared on each side. Half-years see brief changes, and years smaller ones.
 _SPANS = {6: 182, 12: 365}
-# Of a change, before it is listed. Every day is tried, so two would often be chance.
+# A listed change exceeds so many standard errors. Every day is tried, so two would be too few.
 _STANDARD_ERRORS = 3
 
 
@@ -31,7 +31,7 @@ def _labelled(values: np.ndarray, design: TrendDesign, **rows: object) -> xr.Dat
     return xr.DataArray(values, coords, ("draw", *coords))
 
 
-def _left_over(draws: TrendDraws, parts: tuple[str, ...]) -> np.ndarray:
+def _residuals(draws: TrendDraws, parts: tuple[str, ...]) -> np.ndarray:
     """The logs on (time, station), less the posterior mean of some parts of Equation 1."""
     design = draws.design
     x = draws.model._regressors(design, design.times)
@@ -43,9 +43,9 @@ def log_trend(draws: TrendDraws, times: pd.DatetimeIndex, interventions: bool) -
     """The levels and interventions, raised by what seasons, weather and errors add to a mean."""
     parts = ("level", "own_level", "effect")
     x = draws.model._regressors(draws.design, times)
-    added = np.log(mean_present(np.exp(_left_over(draws, parts)), 0))
+    added = np.log(mean_present(np.exp(_residuals(draws, parts)), 0))
     logs = draws.logs({name: x[name] for name in parts if interventions or name != "effect"})
-    logs += draws.design.training.centre + added - (draws.passing @ x["level"].T)[..., None]
+    logs += draws.design.training.centre + added - (draws.transient @ x["level"].T)[..., None]
     return _labelled(logs, draws.design, time=times.rename("time"))
 
 
@@ -64,30 +64,32 @@ def slopes(logs: xr.DataArray, used: xr.DataArray | bool) -> xr.DataArray:
 
 def log_effects(draws: TrendDraws) -> xr.DataArray:
     """NaN at the stations that it leaves alone, or whose readings cannot tell its effect."""
-    design, seen = draws.design, ~np.isnan(draws.design.measured)
+    design = draws.design
+    seen = ~np.isnan(draws.design.measured)
     names = list(draws.model.interventions)
     values = np.full((len(draws), len(names), seen.shape[1]), np.nan)
     for row, (name, each) in enumerate(draws.model.interventions.items()):
-        told = np.isin(design.training.stations, design.training.treated[name])
-        told &= each.told_by(design.times, seen, design.training.monthly)
-        values[:, row, told] = draws.coefficients["effect"][:, row, told]
+        identified = np.isin(design.training.stations, design.training.treated[name])
+        identified &= each.identified_by(design.times, seen, design.training.monthly)
+        values[:, row, identified] = draws.coefficients["effect"][:, row, identified]
     return _labelled(values, design, intervention=np.array(names, object))
 
 
 def weather_effects(draws: TrendDraws, prob: float) -> pd.DataFrame:
-    learnt, tables = draws.design.training, {}
-    beta = pd.DataFrame(draws.of_weather.mean(axis=-1), columns=list(learnt.climate))
+    training = draws.design.training
+    tables = {}
+    beta = pd.DataFrame(draws.of_weather.mean(axis=-1), columns=list(training.climate))
     read = draws.design.times[~np.isnan(draws.design.measured).all(axis=1)]
     average_day = weather.seasons(read).mean(axis=0)
-    for name, each in learnt.inputs.items():
+    for name, each in training.inputs.items():
         if weather.is_direction(name):
             values = np.arange(0, 361, 15.0)
             terms = harmonics(np.radians(values), weather.HARMONICS)
         else:
             values = np.unique(np.linspace(*each.span, 25))
-            terms = each.curves(values**each.power)
+            terms = each.basis(values**each.power)
         names = weather.term_names(name, [name])
-        usual = [average_day @ learnt.climate[term] for term in names]
+        usual = [average_day @ training.climate[term] for term in names]
         logs = beta[names].to_numpy() @ (terms - usual).T
         drawn = xr.DataArray(np.expm1(logs), {"value": values}, ("draw", "value"))
         tables[name] = intervals(drawn, prob)
@@ -98,14 +100,14 @@ def weather_effects(draws: TrendDraws, prob: float) -> pd.DataFrame:
 
 
 def changes(draws: TrendDraws, at_least: float, prob: float) -> pd.DataFrame:
-    """From the adjusted days themselves, since the level rounds a step off."""
-    times, p = draws.design.times, draws.parameters
-    days = pd.Series(mean_present(_left_over(draws, ("own_level", "beta", "effect")), 1))
-    # A mean of errors varies by one of these over their number: the first if they are many.
+    """From the adjusted days themselves, since the fitted level smooths a step."""
+    times = draws.design.times
+    p = draws.parameters
+    days = pd.Series(mean_present(_residuals(draws, ("own_level", "beta", "effect")), 1))
+    # The variance of a mean of n errors is about long_run / n, or short_run / n for small n.
     memory = p.get("memory", np.zeros((1, 2)))
-    lasting, brief = (
-        np.mean((p["noise_sd"] / (1 - memory[:, :lags].sum(axis=1))) ** 2) for lags in (2, 1)
-    )
+    long_run = np.mean((p["noise_sd"] / (1 - memory[:, :2].sum(axis=1))) ** 2)
+    short_run = np.mean((p["noise_sd"] / (1 - memory[:, :1].sum(axis=1))) ** 2)
     rows: dict[pd.Timestamp, list] = {}
     for months, length in _SPANS.items():
         span = months if draws.design.training.monthly else length
@@ -114,17 +116,20 @@ def changes(draws: TrendDraws, at_least: float, prob: float) -> pd.DataFrame:
             for each in (days.shift(), days[::-1])
         )
         moves = (after["mean"] - before["mean"]).fillna(0).to_numpy()
-        # Each side averages the passing parts of a knot every three months.
-        passing = 2 * np.mean(p.get("passing_sd", 0) ** 2) * 3 / months
-        errors = np.sqrt(lasting * (1 / before["count"] + 1 / after["count"]) + passing).to_numpy()
-        heights = np.nan_to_num(np.abs(moves) / errors) * (np.abs(np.expm1(moves)) >= at_least)
+        # Each side averages the transient component of a knot every three months.
+        transient = 2 * np.mean(p.get("passing_sd", 0) ** 2) * 3 / months
+        errors = np.sqrt(
+            long_run * (1 / before["count"] + 1 / after["count"]) + transient
+        ).to_numpy()
+        z_scores = np.nan_to_num(np.abs(moves) / errors) * (np.abs(np.expm1(moves)) >= at_least)
         for date in rows:
-            heights[np.abs((times - date).days) < length] = 0
-        while heights.max() > _STANDARD_ERRORS:
-            peak = int(heights.argmax())
+            z_scores[np.abs((times - date).days) < length] = 0
+        while z_scores.max() > _STANDARD_ERRORS:
+            peak = int(z_scores.argmax())
             near = slice(max(peak - span, 0), peak + span)
-            heights[near], read = 0, days[near].dropna()
-            steps = _step_days(np.sign(moves[peak]) * read.to_numpy(), brief, prob)
+            z_scores[near] = 0
+            read = days[near].dropna()
+            steps = _step_days(np.sign(moves[peak]) * read.to_numpy(), short_run, prob)
             date, *bounds = times[read.index[steps]]
             sizes = np.expm1([moves[peak], *norm.interval(prob, moves[peak], errors[peak])])
             rows.setdefault(date, [*bounds, *sizes, months])
@@ -135,9 +140,10 @@ def changes(draws: TrendDraws, at_least: float, prob: float) -> pd.DataFrame:
 
 def _step_days(values: np.ndarray, variance: float, prob: float) -> np.ndarray:
     """The likeliest first day of one step upward, and the ends of its interval."""
-    count, earlier = len(values), np.arange(1, len(values))
-    lacking = np.maximum(-np.cumsum(values - values.mean())[:-1], 0)
-    log_chance = lacking**2 * count / (earlier * (count - earlier)) / (2 * variance)
+    count = len(values)
+    earlier = np.arange(1, len(values))
+    cusum = np.maximum(-np.cumsum(values - values.mean())[:-1], 0)
+    log_chance = cusum**2 * count / (earlier * (count - earlier)) / (2 * variance)
     chance = np.cumsum(np.exp(log_chance - log_chance.max()))
     first, last = np.searchsorted(chance / chance[-1], [(1 - prob) / 2, (1 + prob) / 2])
     best = log_chance.argmax()

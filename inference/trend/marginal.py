@@ -30,30 +30,31 @@ _BLOCK_VALUES = 4_000_000
 class Marginal:
     """The posterior of the scales and memories, in coordinates in which it is nearly normal.
 
-    The data tell the total of a level's drift and passing part far better than either. So a point
-    has the log of that total, and the drift's share as asinh(probit), which draws in its long
+    The data tell the total of a level's drift and transient far better than either. So a point
+    has the log of that total, and the drift's share as asinh(probit), which shortens its long
     tails. It has the logs of the other scales. For a memory it has the probits of the day's share,
     and of the month's share of the rest.
     """
 
     def __init__(self, model: WeatherAdjustedTrend, design: TrendDesign) -> None:
-        learnt = design.training
-        self.model, self.learnt = model, learnt
-        self.priors = model._scales(learnt) | {"noise_sd": NOISE_PRIOR}
-        self.owners = of_network(["", "own_"], learnt)
-        self.knots = {name: learnt.knots(count) for name, count in KNOTS_PER_YEAR.items()}
-        self.shapes = model._linear_shapes(learnt)
+        training = design.training
+        self.model = model
+        self.training = training
+        self.priors = model._scales(training) | {"noise_sd": NOISE_PRIOR}
+        self.owners = of_network(["", "own_"], training)
+        self.knots = {name: training.knots(count) for name, count in KNOTS_PER_YEAR.items()}
+        self.shapes = model._linear_shapes(training)
         self.size = 1 + sum(math.prod(shape) for shape in self.shapes.values())
         self.places = self._by_name(np.arange(self.size - 1))
         self.fixed_precision = np.zeros(self.size)
-        for name, sd in model._coefficient_sds(learnt).items():
+        for name, sd in model._coefficient_sds(training).items():
             if name in self.places:
                 self.fixed_precision[self.places[name]] = sd**-2
         self.readings = np.count_nonzero(~np.isnan(design.measured))
         # The level's prior mean is taken from the data, and added to its draws.
-        self.usual = model._mean("level", learnt, self.priors)
-        x = model._regressors(design, times := learnt.with_lead(design.times))
-        logs = design.logs(times) - learnt.centre - x["level"] @ self.usual[:, None]
+        self.usual = model._mean("level", training, self.priors)
+        x = model._regressors(design, times := training.with_lags(design.times))
+        logs = design.logs(times) - training.centre - x["level"] @ self.usual[:, None]
         self.products = _cross_products(design, logs, *self._columns(x))
 
     @property
@@ -63,16 +64,18 @@ class Marginal:
 
     def parameters(self, point: np.ndarray) -> tuple[Parameters, float]:
         """With the log Jacobian of the map to the scales' logs and the memories' shares."""
-        p, log_jacobian = {"noise_sd": np.exp(point[0])}, 0.0
+        p = {"noise_sd": np.exp(point[0])}
+        log_jacobian = 0.0
         for own, each in zip(self.owners, point[1:].reshape(-1, 5), strict=True):
             total, slope_sd = np.exp(each[[0, 2]])
             probits = np.array([np.sinh(each[1]), each[3], each[4]])
-            (drift, day, month), (passing, not_day, not_month) = ndtr(probits), ndtr(-probits)
+            drift, day, month = ndtr(probits)
+            transient, not_day, not_month = ndtr(-probits)
             p[f"{own}drift"] = total * np.sqrt(drift)
-            p[f"{own}passing_sd"] = total * np.sqrt(passing)
+            p[f"{own}passing_sd"] = total * np.sqrt(transient)
             p[f"{own}slope_sd"] = slope_sd
             p[f"{own}memory"] = np.array([day, not_day * month, not_day * not_month])
-            log_jacobian += np.log(np.cosh(each[1]) * not_day / (drift * passing))
+            log_jacobian += np.log(np.cosh(each[1]) * not_day / (drift * transient))
             log_jacobian -= probits @ probits / 2
         return p, log_jacobian
 
@@ -118,7 +121,7 @@ class Marginal:
         log_determinant = 0.0
         for name in (f"{own}level" for own in self.owners):
             at = np.atleast_2d(self.places[name])
-            root = _cholesky(self.model._covariance(name, self.learnt, p, self.knots[name]))
+            root = _cholesky(self.model._covariance(name, self.training, p, self.knots[name]))
             log_determinant += 2 * len(at) * np.log(root.diagonal()).sum()
             precision[at[:, :, None], at[:, None]] += lapack.dpotri(root, lower=True)[0]
         return _cholesky(precision), log_determinant
@@ -126,10 +129,11 @@ class Marginal:
     def _columns(self, x: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The regressors, and for each linear parameter its own one and its weight by station."""
         firsts = dict(zip(x, np.cumsum([0, *(each.shape[1] for each in x.values())]), strict=False))
-        columns, weights = [], []
+        columns = []
+        weights = []
         for name, shape in self.shapes.items():
             units = np.eye(math.prod(shape)).reshape(-1, *shape)
-            ((part, values),) = self.model._coefficients(self.learnt, {name: units}).items()
+            ((part, values),) = self.model._coefficients(self.training, {name: units}).items()
             columns.append(firsts[part] + np.abs(values).sum(axis=-1).argmax(axis=1))
             weights.append(values.sum(axis=1))
         return np.hstack(list(x.values())), np.concatenate(columns), np.concatenate(weights)
@@ -148,14 +152,17 @@ def _cross_products(
     regressors: np.ndarray, columns: np.ndarray, weights: np.ndarray,
 ) -> np.ndarray:  # fmt: skip
     """For each of `_PAIRS` a packed triangle, over the linear parameters and then the data."""
-    learnt, size = design.training, len(columns) + 1
+    training = design.training
+    size = len(columns) + 1
     shared_sd, own_sd = design.spreads(design.times)
-    lead = learnt.window + 1
-    length = int(np.clip(_BLOCK_VALUES // weights.size, learnt.window, _BLOCK_ROWS))
+    lead = training.window + 1
+    length = int(np.clip(_BLOCK_VALUES // weights.size, training.window, _BLOCK_ROWS))
     totals = np.zeros((len(_PAIRS[0]), size * (size + 1) // 2))
     for first in range(0, len(design.times), length):
-        rows, now = slice(first, first + lead + length), slice(first, first + length)
-        x, seen = regressors[rows][:, columns], ~np.isnan(logs[rows])
+        rows = slice(first, first + lead + length)
+        now = slice(first, first + length)
+        x = regressors[rows][:, columns]
+        seen = ~np.isnan(logs[rows])
         used = np.flatnonzero(np.r_[x.any(axis=0), True])
         errors = np.empty((len(x), len(used), seen.shape[1]))
         errors[:, :-1] = x[:, used[:-1], None] * weights[used[:-1]] * seen[:, None]
@@ -174,7 +181,9 @@ def _whitened_products(
     design: TrendDesign,
 ) -> np.ndarray:  # fmt: skip
     """From errors on (time, column, station) with their lead, to (lag, column, lag, column)."""
-    window, loading, count = design.training.window, design.training.loading, errors.shape[1]
+    window = design.training.window
+    loading = design.training.loading
+    count = errors.shape[1]
     shared, own = split(errors, seen[:, None], loading)
     scale = seen[window + 1 :] / own_sd
     stacked = np.concatenate([errors[window + 1 :], *lags(own, window)], axis=1) * scale[:, None]

@@ -17,11 +17,11 @@ def with_scaling(training: TrendTraining, posterior: xr.Dataset) -> TrendTrainin
     logs = means.get("own_loading", np.zeros(count - 1)) @ contrasts(np.ones(count, bool))
     own = means["own_noise_sd"] / means["noise_sd"] if count > 1 else [LONE_STATION]
     season = means["noise_season"].tolist()
-    kept = [means[name][0] if name in means else 0 for name in ("memory", "own_memory")]
+    rho = [means[name][0] if name in means else 0 for name in ("memory", "own_memory")]
     scaling = ErrorScaling(
         loading=np.exp(logs) / np.exp(logs).mean(),
         own=own,
         season=(season, season),
-        after_gap=(1 - np.square(kept)) ** -0.5,
+        after_gap=(1 - np.square(rho)) ** -0.5,
     )
     return training.replace(scaling=scaling)

@@ -1,6 +1,6 @@
 """Inputs that a forecast does not know, drawn from past days of the same season.
 
-A path follows one stretch of the past for all inputs, so that they keep their ties to each other.
+A path follows one run of past days for all inputs, so that their correlations are kept.
 It starts from what is known, and that difference fades with the input's persistence.
 """
 

@@ -75,15 +75,15 @@ def daily_guidance(
         parts = _parts(name, hourly[name])
         own = name == f"{GUIDANCE}{target.name}"
         statistic = target.attrs["statistic"] if own else DAILY_MEAN
-        found |= {key: daily_values(_bridged(part), statistic) for key, part in parts.items()}
+        found |= {key: daily_values(_interpolated(part), statistic) for key, part in parts.items()}
     return found
 
 
-def _bridged(values: xr.DataArray) -> xr.DataArray:
+def _interpolated(values: xr.DataArray) -> xr.DataArray:
     """With the hours between a forecast's steps interpolated."""
     table = pd.DataFrame(values.values.reshape(len(times_of(values)), -1))
     near = (
         table.ffill(limit=_LONGEST_STEP - 1).notna() & table.bfill(limit=_LONGEST_STEP - 1).notna()
     )
-    bridged = table.interpolate(limit_area="inside").where(near)
-    return values.copy(data=bridged.to_numpy().reshape(values.shape))
+    filled = table.interpolate(limit_area="inside").where(near)
+    return values.copy(data=filled.to_numpy().reshape(values.shape))

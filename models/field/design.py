@@ -23,7 +23,7 @@ from exceedance.monitoring.timeaxis import times_of
 
 
 class _GapsAsKnown(FieldTraining):
-    """Under this training, every gap reads the centre."""
+    """With this training, `FieldDesign.roots` has the mean in place of each gap."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class FieldDesign:
 
     @property
     def estimates(self) -> FieldTraining:
-        """What the guards on a changed graph take as known. Its density must have no free gaps."""
+        """The training for checking a changed graph, whose density must have no latent gaps."""
         return _GapsAsKnown(**dict(self.training))
 
     @cached_property
@@ -106,7 +106,8 @@ def conformed(training: FieldTraining, pollutant: str, days: xr.Dataset) -> xr.D
 
 def fitted_inputs(training: FieldTraining, days: xr.Dataset) -> dict[str, xr.Variable]:
     """Each input on (time, station), in the fit's units."""
-    found, dims = {}, ("time", "station")
+    found = {}
+    dims = ("time", "station")
     for name, each in training.inputs.items():
         values = np.full([days.sizes[dim] for dim in dims], np.nan)
         if name in days.data_vars:

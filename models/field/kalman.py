@@ -37,7 +37,8 @@ class Process:
 
     def covariances(self) -> np.ndarray:
         """Of each part, on (draw, part, station, station)."""
-        shared, local = (sd[..., None, None] ** 2 for sd in (self.shared_sd, self.local_sd))
+        shared = self.shared_sd[..., None, None] ** 2
+        local = self.local_sd[..., None, None] ** 2
         return shared * self.correlation[:, None] + local * np.eye(self.stations)
 
     def blocks(self) -> list[slice]:
@@ -92,26 +93,28 @@ def filtered(
     process: Process, departures: np.ndarray, state: State, terms: Terms | None = None
 ) -> Iterator[Day]:
     """`departures` are on (time, draw, station, series). With `terms`, β is in the state."""
-    decay, parts = process.decay(state.mean.shape[1]), process.blocks()[-1].stop
-    kept = decay * decay.mT
-    renewed = (1 - kept[:, :parts, :parts]) * process.start().covariance
+    decay = process.decay(state.mean.shape[1])
+    parts = process.blocks()[-1].stop
+    damping = decay * decay.mT
+    innovation = (1 - damping[:, :parts, :parts]) * process.start().covariance
     for time, values in enumerate(departures):
         measured = np.flatnonzero(~np.isnan(values[0, :, 0]))
         rows = None if terms is None else terms.rows(time)[measured]
 
-        def seen(
+        def observed(
             array: np.ndarray, at: np.ndarray = measured, x: np.ndarray | None = rows, t: int = time
         ) -> np.ndarray:
             total = process.total(array, t)[:, at]
             return total if x is None else total + x @ array[:, parts:]
 
-        cross = seen(state.covariance)
+        cross = observed(state.covariance)
         noise = process.noise(time) ** 2 * np.eye(len(measured))
-        whiten = np.linalg.inv(np.linalg.cholesky(seen(cross.mT) + noise))
-        errors, gain = whiten @ (values[:, measured] - seen(state.mean)), whiten @ cross
+        whiten = np.linalg.inv(np.linalg.cholesky(observed(cross.mT) + noise))
+        errors = whiten @ (values[:, measured] - observed(state.mean))
+        gain = whiten @ cross
         covariance = state.covariance - gain.mT @ gain
-        covariance *= kept
-        covariance[:, :parts, :parts] += renewed
+        covariance *= damping
+        covariance[:, :parts, :parts] += innovation
         after = State(decay * (state.mean + gain.mT @ errors), covariance)
         yield Day(state, measured, whiten, errors, gain, after)
         state = after
@@ -122,8 +125,10 @@ def solved(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Σ⁻¹ y for the covariance Σ of all readings, with 0 in the gaps, and Xᵀ times that."""
     steps = [day[1:5] for day in filtered(process, departures, state, terms)]
-    weights, later = np.zeros(departures.shape), np.zeros(state.mean.shape)
-    decay, parts = process.decay(later.shape[1]), process.blocks()[-1].stop
+    weights = np.zeros(departures.shape)
+    later = np.zeros(state.mean.shape)
+    decay = process.decay(later.shape[1])
+    parts = process.blocks()[-1].stop
     for time, (measured, whiten, errors, gain) in reversed(list(enumerate(steps))):
         later *= decay
         weights[time][:, measured] = whiten.mT @ (errors - gain @ later)
@@ -146,7 +151,7 @@ def one_step(
     return process.total(state.mean, time) + np.linalg.cholesky(covariance) @ noise
 
 
-def onward(
+def simulated_ahead(
     process: Process, state: State, count: int, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
     """Paths of the departures, a day at a time on (draw, station, count)."""
@@ -156,9 +161,9 @@ def onward(
     )
     rho = process.persistence[..., None, None]
     values = values.reshape(draws, -1, process.stations, count)
-    renewal = np.sqrt(1 - rho**2) * np.linalg.cholesky(process.covariances())
+    innovation_root = np.sqrt(1 - rho**2) * np.linalg.cholesky(process.covariances())
     for day in range(process.spread.shape[1]):
         if day:
-            values = rho * values + renewal @ rng.standard_normal(values.shape)
+            values = rho * values + innovation_root @ rng.standard_normal(values.shape)
         noise = rng.standard_normal((draws, process.stations, count))
         yield process.total(values.reshape(draws, size, count), day) + process.noise(day) * noise

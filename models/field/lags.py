@@ -17,7 +17,8 @@ def lag_columns(training: FieldTraining) -> slice:
 
 def lag_terms(training: FieldTraining, roots: np.ndarray) -> np.ndarray:
     """On (time, lag). Over days without any reading, the last mean fades."""
-    own, lags = training.own, training.lags
+    own = training.own
+    lags = training.lags
     means = np.r_[np.zeros(lags + 1), network_mean((roots - own.centre) / own.scale, own.usual)]
     for day in np.flatnonzero(np.isnan(means)):
         means[day] = own.persistence * means[day - 1]
@@ -31,9 +32,12 @@ def lag_effects(
 
     `means` has the stations' mean root on (time, path), as drawn with `day_terms`.
     """
-    own, columns = training.own, lag_columns(training)
-    assumed, usual = day_terms[:, columns], np.mean(own.usual or 0)
-    effects, drawn = np.zeros(means.shape), (means - own.centre) / own.scale - usual
+    own = training.own
+    columns = lag_columns(training)
+    assumed = day_terms[:, columns]
+    usual = np.mean(own.usual or 0)
+    effects = np.zeros(means.shape)
+    drawn = (means - own.centre) / own.scale - usual
     for day in range(1, len(means)):
         for lag, coefficient in enumerate(beta[columns][:day]):
             effects[day] += coefficient * (drawn[day - 1 - lag] - assumed[day, lag])

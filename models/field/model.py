@@ -40,7 +40,7 @@ class SpaceTimeGP(Model):
         y[t, s] = x[t, s] · β + w[t] (field[t, s] + noise[t, s]) + drift[t, s] + offset[s]  (1)
 
     The terms x hold the calendar, the covariates, any guidance, and the network's mean on the
-    days before. The field passes in days, the drift in months, and the offset lasts. Each such part
+    days before. The field decays in days, the drift in months, and the offset never. Each such part
     u is a stationary autoregression, with ρ = exp(−1 / memory), and ρ = 1 for the offset:
 
         u[t] = ρ u[t − 1] + √(1 − ρ²) e[t],     e[t] ~ N(0, shared_sd² C + local_sd² I)     (2)
@@ -142,7 +142,8 @@ class SpaceTimeGP(Model):
 
         densities = series_densities if data.likelihood == "scan" else compiled_densities
         coords = {"time": data.times, "station": learnt.stations} | parameter_labels(learnt)
-        roots, terms = data.roots[data.rows], data.terms.during(data.rows)
+        roots = data.roots[data.rows]
+        terms = data.terms.during(data.rows)
         with pm.Model(coords=coords) as graph:
             p = self.parameters(learnt)
             # Predictions find the parameters by their names, a subclass's constants too.
@@ -156,10 +157,11 @@ class SpaceTimeGP(Model):
             mean = replace(terms, **shared).mean(p["beta"])
             mean = same_scaling(mean, "intercept", term_centres(learnt) @ p["beta"])
             # With the gaps as parameters the days are complete, which the density needs.
-            complete = pm.Data("guess", first_guess(roots, learnt.own.centre))
+            complete = pm.Data("guess", initial_values(roots, learnt.own.centre))
             gaps = pm.Data("gaps", np.isnan(roots).astype(float)) > 0
             if np.isnan(roots).any():
-                name, size = f"{self.pollutant}_unobserved", int(np.isnan(roots).sum())
+                name = f"{self.pollutant}_unobserved"
+                size = int(np.isnan(roots).sum())
                 drawn = pm.CustomDist(name, dist=_any_start, logp=pt.zeros_like, shape=size)
                 complete = complete[np.isnan(roots).nonzero()].inc(0.3 * learnt.own.scale * drawn)
             pm.CustomDist(
@@ -177,7 +179,7 @@ class SpaceTimeGP(Model):
                 random=_one_step_draws,
                 signature="(s),(s),(s),(),(s,s),(k),(k),(k),()->(s)",
                 observed=pm.Data(
-                    "roots", first_guess(roots, learnt.own.centre), dims=("time", "station")
+                    "roots", initial_values(roots, learnt.own.centre), dims=("time", "station")
                 ),
                 dims=("time", "station"),
             )
@@ -224,8 +226,10 @@ class SpaceTimeGP(Model):
             days = conformed(training, self.pollutant, self._days(data, training))
             first, last = np.flatnonzero(within(times_of(days), period))[[0, -1]]
             return FieldDesign(training, self.pollutant, days, slice(first, last + 1))
-        learning.require_covariates(network := as_network(data), self.covariates)
-        training, notes = learning.learn(self, days := self._days(network), period)
+        network = as_network(data)
+        learning.require_covariates(network, self.covariates)
+        days = self._days(network)
+        training, notes = learning.learn(self, days, period)
         days = days.sel(time=slice(training.first, training.last), station=training.stations)
         days = conformed(training, self.pollutant, days)
         return FieldDesign(training, self.pollutant, days, notes=notes)
@@ -303,21 +307,21 @@ def series_densities(series: Any, variances: Any, persistence: Any, spread: Any,
     import pytensor.tensor as pt
 
     def step(values: Any, w: Any, mean: Any, covariance: Any, *fixed: Any) -> Any:
-        kept, renewed, rho, noise = fixed
+        damping, innovation, rho, noise = fixed
         loading = pt.stack([w, 1, 1])[:, None]
         cross = (covariance * loading).sum(axis=1)
         error = values - (loading * mean).sum(axis=0)
         variance = (loading * cross).sum(axis=0) + noise * w**2
-        covariance = kept * (covariance - cross[:, None] * cross / variance) + renewed
+        covariance = damping * (covariance - cross[:, None] * cross / variance) + innovation
         return rho * (mean + cross * error / variance), covariance, error, variance
 
     start = np.eye(len(PARTS))[..., None] * variances
-    kept = pt.outer(persistence, persistence)[..., None]
+    damping = pt.outer(persistence, persistence)[..., None]
     *_, errors, variance = pytensor.scan(
         step,
         sequences=[series, spread],
         outputs_info=[pt.zeros_like(variances), start, None, None],
-        non_sequences=[kept, (1 - kept) * start, persistence[:, None], noise],
+        non_sequences=[damping, (1 - damping) * start, persistence[:, None], noise],
         return_updates=False,
     )
     return -0.5 * (pt.log(2 * np.pi * variance) + errors**2 / variance).sum(axis=1)
@@ -341,7 +345,7 @@ def _any_start(size: Any) -> Any:
     return pm.Normal.dist(size=size)
 
 
-def first_guess(roots: np.ndarray, centre: float) -> np.ndarray:
+def initial_values(roots: np.ndarray, centre: float) -> np.ndarray:
     """With each gap at its station's level plus its day's, where the sampler starts."""
     table = pd.DataFrame(roots)
     stations = table.mean().fillna(centre).to_numpy()

@@ -25,25 +25,36 @@ def _filter_and_back(
     """The steps of `series_densities`, and then the chain rule through them backward."""
     days, count = series.shape
     terms = np.full(days, -0.5 * count * np.log(2 * np.pi))
-    d_series, d_variances = np.empty_like(series), np.zeros_like(variances)
-    d_rho, d_noise = np.zeros(_PARTS), np.zeros(1)
-    d_spread, loading = np.zeros(days), np.ones(_PARTS)
+    d_series = np.empty_like(series)
+    d_variances = np.zeros_like(variances)
+    d_rho = np.zeros(_PARTS)
+    d_noise = np.zeros(1)
+    d_spread = np.zeros(days)
+    loading = np.ones(_PARTS)
     # Each day's state after its reading, and what the reading did to it.
-    means, covariances = np.empty((days, _PARTS)), np.empty((days, _PARTS, _PARTS))
-    gains, errors, precisions = np.empty((days, _PARTS)), np.empty(days), np.empty(days)
-    mean, covariance = np.empty(_PARTS), np.empty((_PARTS, _PARTS))
+    means = np.empty((days, _PARTS))
+    covariances = np.empty((days, _PARTS, _PARTS))
+    gains = np.empty((days, _PARTS))
+    errors = np.empty(days)
+    precisions = np.empty(days)
+    mean = np.empty(_PARTS)
+    covariance = np.empty((_PARTS, _PARTS))
     cross = np.empty(_PARTS)
     for n in range(count):
-        mean[:], covariance[:] = 0, 0
+        mean[:] = 0
+        covariance[:] = 0
         for i in range(_PARTS):
             covariance[i, i] = variances[i, n]
         for t in range(days):
             loading[0] = spread[t]
-            error, variance = series[t, n], noise * spread[t] ** 2
+            error = series[t, n]
+            variance = noise * spread[t] ** 2
             for i in range(_PARTS):
                 cross[i] = spread[t] * covariance[i, 0] + covariance[i, 1] + covariance[i, 2]
-                error, variance = error - loading[i] * mean[i], variance + loading[i] * cross[i]
-            errors[t], precisions[t] = error, (precision := 1 / variance)
+                error = error - loading[i] * mean[i]
+                variance = variance + loading[i] * cross[i]
+            errors[t] = error
+            precisions[t] = (precision := 1 / variance)
             terms[t] -= 0.5 * (np.log(variance) + error * error * precision)
             for i in range(_PARTS):
                 gains[t, i] = gain = cross[i] * precision
@@ -55,9 +66,12 @@ def _filter_and_back(
                 covariance[i, i] += (1 - rho[i] ** 2) * variances[i, n]
 
         # From here on these hold the derivatives by what they are named after.
-        mean[:], covariance[:] = 0, 0
+        mean[:] = 0
+        covariance[:] = 0
         for t in range(days - 1, -1, -1):
-            scaled, onward, d_variance = errors[t] * precisions[t], 0.0, -0.5 * precisions[t]
+            scaled = errors[t] * precisions[t]
+            onward = 0.0
+            d_variance = -0.5 * precisions[t]
             for i in range(_PARTS):
                 d_variances[i, n] += (1 - rho[i] ** 2) * covariance[i, i]
                 d_own = mean[i] * means[t, i] - 2 * rho[i] * variances[i, n] * covariance[i, i]

@@ -32,7 +32,8 @@ class FieldParameters:
         about: int | None = None,
     ) -> Self:
         """All draws, or `about` so many, the same number from each chain."""
-        chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
+        chains = posterior.sizes["chain"]
+        length = posterior.sizes["draw"]
         if about is not None:
             posterior = spread_draws(posterior, chains * min(length, -(-about // chains)))
         posterior = posterior.transpose("chain", "draw", ...)
@@ -53,8 +54,9 @@ class FieldParameters:
         return np.tile(np.diff(np.arange(each + 1) * (draws // chains) // each), (chains, 1))
 
     def process(self, season: np.ndarray, km: np.ndarray | None = None) -> Process:
-        """On days with those `harmonics`, for places at these distances or else the stations."""
-        km, values = self.training.km() if km is None else km, self.values
+        """For these annual harmonics, and places at these distances or else the stations."""
+        km = self.training.km() if km is None else km
+        values = self.values
         correlation = np.empty((len(self), *km.shape))
         for draw, row in enumerate(correlation):
             own = {name: v[draw] for name, v in values.items()}

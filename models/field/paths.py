@@ -1,6 +1,6 @@
 """Joint draws of `SpaceTimeGP` given all the readings, at stations and at other places.
 
-Each path is simulated without any data, and then moved by the kriging of what it misses at the
+Each path is simulated without any data, and then corrected by kriging its residuals at the
 readings. That is an exact draw given those readings (Matheron's rule).
 """
 
@@ -25,15 +25,16 @@ class Conditioned:
     at_stations: np.ndarray  # the departures from the mean
 
     def kriged(self, cross: np.ndarray, rows: slice) -> tuple[np.ndarray, np.ndarray]:
-        """What the stations' shared parts say of places whose correlations with them are `cross`.
+        """The shared parts' conditional mean at places whose correlations with them are `cross`.
 
         That is on (time, place, path). With it come the places' rows of the correlation's
-        Cholesky factor, which tell how much is left open.
+        Cholesky factor, which give the conditional covariance.
         """
         process = self.process
         root = np.linalg.cholesky(process.correlation[0])
         white = (
-            self.shared[rows] + root.T @ _covaried(self.weights, process, process.shared_sd)[rows]
+            self.shared[rows]
+            + root.T @ _covariance_times(self.weights, process, process.shared_sd)[rows]
         )
         loadings = linalg.solve_triangular(root, cross.T, lower=True, check_finite=False).T
         return loadings.astype(np.float32) @ white.astype(np.float32), loadings
@@ -45,10 +46,11 @@ class Conditioned:
 
         `correlation` has the stations first, and then the places.
         """
-        process, known = self.process.during(rows), self.process.stations
+        process = self.process.during(rows)
+        known = self.process.stations
         found, loadings = self.kriged(correlation[known:, :known], rows)
-        left = correlation[known:, known:] - loadings @ loadings.T
-        root = linalg.cholesky(left, lower=True, overwrite_a=True, check_finite=False)
+        conditional = correlation[known:, known:] - loadings @ loadings.T
+        root = linalg.cholesky(conditional, lower=True, overwrite_a=True, check_finite=False)
         root = root.astype(np.float32)
         days, places, paths = found.shape
         step = max(1, _BLOCK // (days * places))
@@ -78,34 +80,38 @@ def conditioned(
     stations = departures.shape[1]
     own = replace(process, correlation=process.correlation[:, :stations, :stations])
     shape = *departures.shape, count // 2 if antithetic else count
-    shared, local = (_simulated(own, is_local, shape, rng) for is_local in (False, True))
+    shared = _simulated(own, False, shape, rng)
+    local = _simulated(own, True, shape, rng)
     if antithetic:
-        shared, local = mirrored(shared), mirrored(local)
-    free = np.linalg.cholesky(own.correlation[0]) @ shared + local
+        shared = mirrored(shared)
+        local = mirrored(local)
+    field_values = np.linalg.cholesky(own.correlation[0]) @ shared + local
     if terms is not None and coefficient_sd is not None:
         x = np.stack([terms.rows(time) for time in range(len(departures))])
-        free += x @ (coefficient_sd[:, None] * rng.normal(size=(len(coefficient_sd), count)))
-    residuals = (departures[..., None] - free)[:, None]
+        field_values += x @ (
+            coefficient_sd[:, None] * rng.normal(size=(len(coefficient_sd), count))
+        )
+    residuals = (departures[..., None] - field_values)[:, None]
     weights, along = kalman.solved(own, residuals, own.start(count, coefficient_sd), terms)
     weights = weights[:, 0]
-    free += own.correlation[0] @ _covaried(weights, own, own.shared_sd)
-    free += _covaried(weights, own, own.local_sd)
-    free += (own.noise_sd[0] * own.spread[0, :, None, None]) ** 2 * weights
+    field_values += own.correlation[0] @ _covariance_times(weights, own, own.shared_sd)
+    field_values += _covariance_times(weights, own, own.local_sd)
+    field_values += (own.noise_sd[0] * own.spread[0, :, None, None]) ** 2 * weights
     if coefficient_sd is not None:
-        free += x @ (coefficient_sd[:, None] ** 2 * along[0])
-    return Conditioned(own, shared, weights, free)
+        field_values += x @ (coefficient_sd[:, None] ** 2 * along[0])
+    return Conditioned(own, shared, weights, field_values)
 
 
 def mirrored(paths: np.ndarray) -> np.ndarray:
     return np.concatenate([paths, -paths], axis=-1)
 
 
-def autoregression(kept: float, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-    """Independent series of variance 1 along the first axis. A lasting one has a single row."""
-    values = rng.standard_normal((1 if kept == 1 else shape[0], *shape[1:]), np.float32)
-    values[1:] *= (1 - kept**2) ** 0.5
-    for time in range(1, len(values) if kept else 0):
-        values[time] += kept * values[time - 1]
+def autoregression(rho: float, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """Independent series of variance 1 along the first axis. With ρ = 1 there is one row."""
+    values = rng.standard_normal((1 if rho == 1 else shape[0], *shape[1:]), np.float32)
+    values[1:] *= (1 - rho**2) ** 0.5
+    for time in range(1, len(values) if rho else 0):
+        values[time] += rho * values[time - 1]
     return values
 
 
@@ -119,19 +125,18 @@ def _simulated(
     if local:
         total += float(process.noise_sd[0]) * autoregression(0, shape, rng)
     total *= process.spread[0, :, None, None].astype(np.float32)
-    for size, kept in slower:
-        total += size * autoregression(kept, shape, rng)
+    for size, rho in slower:
+        total += size * autoregression(rho, shape, rng)
     return total
 
 
-def _covaried(weights: np.ndarray, process: kalman.Process, sd: np.ndarray) -> np.ndarray:
+def _covariance_times(weights: np.ndarray, process: kalman.Process, sd: np.ndarray) -> np.ndarray:
     """The covariance over time of parts with that `sd`, times `weights`, without forming it."""
     total = np.zeros_like(weights)
     factors = process.spread[0, :, None, None], 1, 1
-    for factor, size, kept in zip(factors, sd[0], process.persistence[0], strict=True):
+    for factor, size, rho in zip(factors, sd[0], process.persistence[0], strict=True):
         scaled = factor * weights
-        earlier, later = (
-            signal.lfilter([1], [1, -kept], w, axis=0) for w in (scaled, scaled[::-1])
-        )
+        earlier = signal.lfilter([1], [1, -rho], scaled, axis=0)
+        later = signal.lfilter([1], [1, -rho], scaled[::-1], axis=0)
         total += factor * size**2 * (earlier + later[::-1] - scaled)
     return total

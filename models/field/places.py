@@ -1,4 +1,4 @@
-"""The places at which `SpaceTimeGP` is asked for values, and whether it can speak of them."""
+"""The places at which `SpaceTimeGP` is asked for values, and whether they are in its range."""
 
 from typing import Any
 
@@ -84,7 +84,7 @@ def require_map(training: FieldTraining) -> None:
 
 
 def reach_km(training: FieldTraining) -> float:
-    """The farthest that a station lies from its nearest. Leaving stations out tests no more.
+    """The farthest that a station lies from its nearest. Cross-validation tests no farther.
 
     A remote station does not count, since one test says too little of such distances.
     """
@@ -96,15 +96,17 @@ def reach_km(training: FieldTraining) -> float:
 
 
 def require_same_sites(training: FieldTraining, network: xr.Dataset) -> None:
-    """What a fit has learnt of distances and places does not hold once those are corrected."""
+    """Refuse stations whose coordinates or covariates differ from those that were fitted."""
     fitted = training.sites()
     common = [name for name in network["station"].values if name in training.stations]
-    then, now = fitted.sel(station=common), network.sel(station=common)
+    then = fitted.sel(station=common)
+    now = network.sel(station=common)
     changed: dict[str, tuple[Any, Any]] = {}
     for name in dict.fromkeys(["latitude", "longitude", *(t.name for t in training.places)]):
         if name not in now.coords or name not in then.coords:
             continue
-        new, old = now[name].to_series().replace("", None), then[name].to_series()
+        new = now[name].to_series().replace("", None)
+        old = then[name].to_series()
         if new.dtype.kind in "fiub" and old.dtype.kind == "f":
             slack = _SAME_DEGREES if name in ("latitude", "longitude") else 1e-6 * abs(old)
             differs = abs(new - old) > slack
@@ -122,8 +124,10 @@ def require_same_sites(training: FieldTraining, network: xr.Dataset) -> None:
 def located(training: FieldTraining, places: xr.Dataset, reporting: np.ndarray) -> xr.Dataset:
     """With each place's `distance_km` to the nearest reporting station, and if it is `trusted`."""
     require_map(training)
-    stations, reach = training.sites().isel(station=reporting), reach_km(training)
-    nearest, span = chords_km(places, stations).min(axis=1), training.km().max()
+    stations = training.sites().isel(station=reporting)
+    reach = reach_km(training)
+    nearest = chords_km(places, stations).min(axis=1)
+    span = training.km().max()
     if nearest.min() > span:
         turned = places.rename(latitude="longitude", longitude="latitude")
         possible = (np.abs(turned["latitude"]) <= 90).all()
@@ -167,7 +171,8 @@ def terms_at(
     given = daily_inputs(places, covariates) if "time" in places.dims else {}
     means = dict(zip(training.inputs, stations.day[:, input_columns(training)[0]].T, strict=True))
     for column, name in enumerate(local_inputs(training)):
-        each, values = training.inputs[name], np.full(departure.shape[:2], np.nan)
+        each = training.inputs[name]
+        values = np.full(departure.shape[:2], np.nan)
         if name in given:
             own = new_data.in_fitted_units(name, given[name], each.units).reindex(time=times)
             table = own.to_dataset(name=name).assign_coords(station=places["station"].values)

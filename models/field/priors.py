@@ -42,35 +42,36 @@ class TruncatedNormal(Normal):
     upper: float
 
     def at(self, scores: np.ndarray) -> np.ndarray:
-        below, within = (special.ndtr((x - self.mu) / self.sigma) for x in (self.lower, self.upper))
+        below = special.ndtr((self.lower - self.mu) / self.sigma)
+        within = special.ndtr((self.upper - self.mu) / self.sigma)
         return super().at(special.ndtri(below + (within - below) * special.ndtr(scores)))
 
 
-def coefficient_prior(learnt: FieldTraining) -> Normal:
+def coefficient_prior(training: FieldTraining) -> Normal:
     """Of β, whose first element is the level."""
-    is_level = np.arange(len(term_labels(learnt))) == 0
+    is_level = np.arange(len(term_labels(training))) == 0
     sd = np.where(is_level, 1, 0.5)
-    sd[lag_columns(learnt)] = 0.2  # so that paths which feed on themselves stay bounded
-    return Normal(is_level * learnt.own.centre, sd * learnt.own.scale, ("term",))
+    sd[lag_columns(training)] = 0.2  # so that the autoregression stays stable
+    return Normal(is_level * training.own.centre, sd * training.own.scale, ("term",))
 
 
-def covariance_priors(learnt: FieldTraining) -> dict[str, Normal]:
+def covariance_priors(training: FieldTraining) -> dict[str, Normal]:
     """`scale` is the standard deviation of the roots."""
-    scale = learnt.own.scale
+    scale = training.own.scale
     priors: dict[str, Normal] = {
         "shared_sd": LogNormal(np.log(scale * np.array([0.7, 0.3, 0.3])), 0.7, ("part",)),
         "local_sd": LogNormal(np.log(scale * np.array([0.2, 0.15, 0.3])), 0.7, ("part",)),
         "noise_sd": LogNormal(np.log(0.2 * scale), 0.7),
         "memory": LogNormal(np.log([2, 60]), 0.7, ("passing_part",)),
     }
-    if not learnt.unmapped:
-        priors["range_km"] = LogNormal(np.log(learnt.km().max()), 1.5)
+    if not training.unmapped:
+        priors["range_km"] = LogNormal(np.log(training.km().max()), 1.5)
         priors["smoothness"] = TruncatedNormal(1, 0.3, lower=0.3, upper=1.9)
-    if learnt.seasonal_spread:
+    if training.seasonal_spread:
         priors["spread_season"] = Normal(np.zeros(2), 0.2, ("harmonic",))
     return priors
 
 
-def parameter_labels(learnt: FieldTraining) -> dict[str, list[str]]:
-    labels = {"term": term_labels(learnt), "part": [*PARTS], "passing_part": [*PARTS[:2]]}
-    return labels | ({"harmonic": ["sin", "cos"]} if learnt.seasonal_spread else {})
+def parameter_labels(training: FieldTraining) -> dict[str, list[str]]:
+    labels = {"term": term_labels(training), "part": [*PARTS], "passing_part": [*PARTS[:2]]}
+    return labels | ({"harmonic": ["sin", "cos"]} if training.seasonal_spread else {})

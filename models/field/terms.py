@@ -72,7 +72,8 @@ def local_inputs(training: FieldTraining) -> list[str]:
 
 def input_columns(training: FieldTraining) -> tuple[slice, slice]:
     """Where the inputs' means stand among the terms, and those of the day before."""
-    first, count = 1 + len(training.calendar), len(training.inputs)
+    first = 1 + len(training.calendar)
+    count = len(training.inputs)
     return slice(first, first + count), slice(first + count, first + 2 * count)
 
 
@@ -87,7 +88,8 @@ def network_means(training: FieldTraining, days: xr.Dataset) -> pd.DataFrame:
 
 def station_terms(training: FieldTraining, days: xr.Dataset, roots: np.ndarray) -> Terms:
     """A gap in an input takes the station's usual departure, and the interpolated mean."""
-    times, means = times_of(days), network_means(training, days)
+    times = times_of(days)
+    means = network_means(training, days)
     means = means.interpolate(limit_direction="both").fillna(0)
     calendar = calendar_inputs(times, training.country, (), {})[training.calendar]
     before = means.shift(1).fillna(means)

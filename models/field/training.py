@@ -17,11 +17,13 @@ from exceedance.monitoring.quantities import WEATHER_UNITS, label
 from exceedance.monitoring.reading.stations.attributes import malformed_number
 from exceedance.monitoring.timeaxis import Period, times_of, within
 
-LEAST_SPOTS = 4
+LEAST_SITES = 4
 MOST_STATIONS = 300
 _LEAST_DAYS = 10
-_SEASON_DAYS, _SPREAD_DAYS = 300, 180  # of the year, for a seasonal mean and a seasonal spread
-_WEEK, _SEASON = ["saturday", "sunday"], ["annual_sin", "annual_cos", "annual2_sin", "annual2_cos"]
+_SEASON_DAYS = 300  # of the year, for a seasonal mean
+_SPREAD_DAYS = 180  # and for a seasonal spread
+_WEEK = ["saturday", "sunday"]
+_SEASON = ["annual_sin", "annual_cos", "annual2_sin", "annual2_cos"]
 # Set on the days by `SpaceTimeGP._guided`, which alone sees both the guidance and the hours.
 AS_MEASURED = "as_measured"
 
@@ -59,7 +61,7 @@ class PlaceTerm(Spec):
 
 
 class FieldTraining(Spec):
-    """What a fit recalls of its data. `own` describes the pollutant's roots."""
+    """What a fit keeps of its training data. `own` describes the pollutant's roots."""
 
     stations: list[str]
     described: dict[str, list[Any]]  # the stations' coordinates, regions and other columns
@@ -117,10 +119,12 @@ def learn(
     model: FieldSettings, days: xr.Dataset, period: Period
 ) -> tuple[FieldTraining, list[str]]:
     """The training, and what was left out or assumed."""
-    name, days = model.pollutant, days.isel(time=within(times_of(days), period))
+    name = model.pollutant
+    days = days.isel(time=within(times_of(days), period))
     offered = [str(each) for each in days.data_vars if str(each).startswith(GUIDANCE)]
     guidance, notes = _usable_guidance(days, offered, name)
-    days = _span(days, name, guidance, notes)
+    days, shortened = _span(days, name, guidance)
+    notes += shortened
     measuring = days[name].notnull().any("time").values
     if unused := list(days["station"].values[~measuring]):
         notes.append(f"Left out, with no {label(name)} in the period: {listing(unused)}.")
@@ -130,13 +134,17 @@ def learn(
             f"There are {measuring.sum():,} stations, above the limit of {MOST_STATIONS}. Fit each "
             "region by itself."
         )
-    values, times = station_values(days, name), times_of(days)
+    values = station_values(days, name)
+    times = times_of(days)
     power = model.power or POWERS.get(name, 0.5)
     roots = root(values, power)
     if np.nanmin(roots) == np.nanmax(roots):
         raise ExceedanceError(f"{name} is constant in the period.")
-    lasting, changing = _sorted_covariates(model.covariates, days)
-    inputs = {each: _day_input(days, each, name, notes) for each in changing + guidance}
+    static, changing = _split_covariates(model.covariates, days)
+    inputs = {each: _day_input(days, each, name) for each in changing + guidance}
+    for each in inputs:
+        if absent := np.isnan(own_values(days, each)).all(axis=1).sum():
+            notes.append(f"{each} is interpolated over {absent} day(s) on which no station has it.")
     if perfect := bool(guidance) and bool(set(days.attrs.get(AS_MEASURED, ())) & set(guidance)):
         notes.append(PERFECT)
     if unmapped := _why_unmapped(days):
@@ -156,7 +164,7 @@ def learn(
         lags=model.lags,
         calendar=_WEEK + seasonal if model.calendar is None else model.calendar,
         country=model.country,
-        places=[term for each in lasting for term in _place_terms(days, each)],
+        places=[term for each in static for term in _place_terms(days, each)],
         inputs=inputs,
         perfect=perfect,
         unmapped=unmapped,
@@ -217,9 +225,10 @@ def _usable_guidance(
     return [each for each in offered if each not in faults], notes
 
 
-def _span(days: xr.Dataset, name: str, guidance: list[str], notes: list[str]) -> xr.Dataset:
-    """From the first day that has a value, and any guidance that is learnt from, to the last."""
-    times, read = times_of(days), days[name].notnull().any("station").values
+def _span(days: xr.Dataset, name: str, guidance: list[str]) -> tuple[xr.Dataset, list[str]]:
+    """From the first day with a value and guidance to the last, and a note on the days lost."""
+    times = times_of(days)
+    read = days[name].notnull().any("station").values
     guided = np.any([~np.isnan(own_values(days, each)).all(axis=1) for each in guidance], axis=0)
     usable = times[read & guided if guidance else read]
     if len(usable) < _LEAST_DAYS:
@@ -227,19 +236,20 @@ def _span(days: xr.Dataset, name: str, guidance: list[str], notes: list[str]) ->
             f"The period has {len(usable)} day(s) with {label(name)}, and the model needs "
             f"{_LEAST_DAYS}. A day of hourly data needs 18 hours."
         )
+    notes = []
     if lost := read[(times < usable[0]) | (times > usable[-1])].sum():
         notes.append(
             f"The guidance runs from {usable[0]:%Y-%m-%d} to {usable[-1]:%Y-%m-%d}, so {lost} "
             "other day(s) are left out."
         )
-    return days.sel(time=slice(usable[0], usable[-1]))
+    return days.sel(time=slice(usable[0], usable[-1])), notes
 
 
-def _sorted_covariates(names: list[str], days: xr.Dataset) -> tuple[list[str], list[str]]:
+def _split_covariates(names: list[str], days: xr.Dataset) -> tuple[list[str], list[str]]:
     """Those of the place, and the inputs of those that change with the day."""
-    lasting = [name for name in names if name in days.coords and days[name].dims == ("station",)]
-    changing = [part for name in names if name not in lasting for part in components(name)]
-    return lasting, changing
+    static = [name for name in names if name in days.coords and days[name].dims == ("station",)]
+    changing = [part for name in names if name not in static for part in components(name)]
+    return static, changing
 
 
 def _place_terms(days: xr.Dataset, name: str) -> list[PlaceTerm]:
@@ -264,19 +274,18 @@ def _place_terms(days: xr.Dataset, name: str) -> list[PlaceTerm]:
     return [PlaceTerm(name=name, level=k, centre=share, scale=1) for k, share in shares.items()]
 
 
-def _day_input(days: xr.Dataset, name: str, pollutant: str, notes: list[str]) -> DayInput:
+def _day_input(days: xr.Dataset, name: str, pollutant: str) -> DayInput:
     quantity = name.removeprefix(GUIDANCE)
     power = POWERS.get(quantity, 0.5 if quantity == pollutant else 1.0)
     values = root(own_values(days, name), power)
     if np.isnan(values).all() or np.nanmin(values) == np.nanmax(values):
         raise ExceedanceError(f"The covariate {name} is absent or constant in the period.")
-    if absent := np.isnan(values).all(axis=1).sum():
-        notes.append(f"{name} is interpolated over {absent} day(s) on which no station has it.")
     return _described(values, days[name].attrs["units"], power)
 
 
 def _described(values: np.ndarray, units: str, power: float) -> DayInput:
-    centre, scale = float(np.nanmean(values)), float(np.nanstd(values))
+    centre = float(np.nanmean(values))
+    scale = float(np.nanstd(values))
     values = (values - centre) / scale
     departures = pd.DataFrame(values - network_mean(values, None)[:, None])
     usual = departures.mean().fillna(0).tolist() if departures.abs().max(axis=None) > 1e-9 else None
@@ -295,6 +304,6 @@ def _why_unmapped(days: xr.Dataset) -> str:
     if misplaced := misplaced_stations(days):
         return "; ".join(f"{name} {fault}" for name, fault in misplaced.items())
     apart = np.triu(chords_km(days, days) < 1e-3, 1)
-    if (spots := (~apart.any(axis=0)).sum()) < LEAST_SPOTS:
-        return f"the stations stand at {spots} spot(s), and a map needs {LEAST_SPOTS}"
+    if (spots := (~apart.any(axis=0)).sum()) < LEAST_SITES:
+        return f"the stations stand at {spots} spot(s), and a map needs {LEAST_SITES}"
     return ""

@@ -28,7 +28,8 @@ class Whitening:
     def of(cls, process: Process) -> Self:
         values, vectors = np.linalg.eigh(process.correlation[0])
         variances = process.shared_sd.T**2 * values + process.local_sd.T**2
-        rho, spread = process.persistence[0], process.spread[0]
+        rho = process.persistence[0]
+        spread = process.spread[0]
         return cls(vectors, _gains(variances, rho, spread, process.noise_sd[0] ** 2), rho, spread)
 
     def log_determinant(self) -> float:
@@ -53,9 +54,14 @@ def _gains(variances: np.ndarray, rho: np.ndarray, spread: np.ndarray, noise: fl
     """f, d and o are the field, the drift and the offset, and `fd` is a covariance of two."""
     count = variances.shape[1]
     gains = np.empty((len(spread), 4, count))
-    ff, dd, oo = variances[0].copy(), variances[1].copy(), variances[2].copy()
-    fd, fo, do = np.zeros(count), np.zeros(count), np.zeros(count)
-    a, b = rho[0], rho[1]
+    ff = variances[0].copy()
+    dd = variances[1].copy()
+    oo = variances[2].copy()
+    fd = np.zeros(count)
+    fo = np.zeros(count)
+    do = np.zeros(count)
+    a = rho[0]
+    b = rho[1]
     for t, w in enumerate(spread):
         for n in range(count):
             f = w * ff[n] + fd[n] + fo[n]
@@ -80,7 +86,8 @@ def _step(
     values: np.ndarray, state: np.ndarray, gains: np.ndarray, rho: np.ndarray, w: float
 ) -> None:
     """A day of the filter, in place. The `values` become their standardised errors."""
-    a, b = rho[0], rho[1]
+    a = rho[0]
+    b = rho[1]
     for n in range(len(values)):
         error = values[n] - w * state[0, n] - state[1, n] - state[2, n]
         state[0, n] = a * (state[0, n] + gains[0, n] * error)
@@ -104,11 +111,16 @@ def _backward(
     errors: np.ndarray, gains: np.ndarray, rho: np.ndarray, spread: np.ndarray
 ) -> np.ndarray:
     """The transpose of `_forward`."""
-    found, count = np.empty(errors.shape), errors.shape[1]
-    f, d, o = np.zeros(count), np.zeros(count), np.zeros(count)
-    a, b = rho[0], rho[1]
+    found = np.empty(errors.shape)
+    count = errors.shape[1]
+    f = np.zeros(count)
+    d = np.zeros(count)
+    o = np.zeros(count)
+    a = rho[0]
+    b = rho[1]
     for t in range(len(spread) - 1, -1, -1):
-        w, gain = spread[t], gains[t]
+        w = spread[t]
+        gain = gains[t]
         for n in range(count):
             later = gain[0, n] * f[n] + gain[1, n] * d[n] + gain[2, n] * o[n]
             found[t, n] = value = errors[t, n] * gain[3, n] + later
@@ -123,9 +135,11 @@ def _products(
     day: np.ndarray, ones: np.ndarray, columns: np.ndarray, gains: np.ndarray, rho: np.ndarray,
     spread: np.ndarray,
 ) -> np.ndarray:  # fmt: skip
-    shared, count = day.shape[1], len(ones)
+    shared = day.shape[1]
+    count = len(ones)
     size = shared + len(columns)
-    states, errors = np.zeros((size, 3, count)), np.empty((size, count))
+    states = np.zeros((size, 3, count))
+    errors = np.empty((size, count))
     products = np.zeros((size, size))
     for t, w in enumerate(spread):
         for i in range(size):

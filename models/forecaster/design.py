@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
@@ -17,7 +17,9 @@ from exceedance.models.forecaster.days.horizons import Horizons
 from exceedance.models.forecaster.days.learning import learn_days
 from exceedance.models.forecaster.days.series import DailySeries
 from exceedance.models.forecaster.days.terms import Terms
+from exceedance.models.forecaster.format_2 import with_earlier_days
 from exceedance.models.forecaster.guidance import Guidance, choose_guidance, without_archive
+from exceedance.models.forecaster.history import days_between
 from exceedance.models.forecaster.hours import learning
 from exceedance.models.forecaster.hours.design import HourlyDesign
 from exceedance.models.forecaster.hours.learning import HourlyEstimates, learn_hours
@@ -28,8 +30,11 @@ from exceedance.models.inputs.guidance import UNUSED
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.timeaxis import DAY, Period, times_of, within
 
-HISTORY, RUNS, RECENT, DAYS = "history", "guidance", "recent_data", "day_estimates"
-# A day is a case once so many days before it have given a usual value.
+HISTORY = "history"
+RUNS = "guidance"
+RECENT = "recent_data"
+DAYS = "day_estimates"
+# The first days only supply the usual values, and are not fitted.
 _WARM_UP = 2 * DAY
 _LEAST_DAYS = 20
 
@@ -41,10 +46,6 @@ class Settings(SignalSettings, Protocol):
 
 def horizons_of(model: Settings, training: ForecasterTraining) -> Horizons:
     return Horizons.of(model.issue_hour, training.daily)
-
-
-def days_between(first: pd.Timestamp | str, last: pd.Timestamp | str) -> pd.DatetimeIndex:
-    return pd.date_range(pd.Timestamp(first).normalize(), last, unit="ns")
 
 
 def guidance_of(
@@ -63,7 +64,7 @@ def guidance_of(
 
 @dataclass(frozen=True)
 class Estimates:
-    """What the graphs take as known, from the groups of a fit."""
+    """What the graphs take as fixed, from the groups of a fit."""
 
     model: Settings
     training: ForecasterTraining
@@ -93,7 +94,7 @@ class ForecasterDesign:
     runs: xr.Dataset | None
     times: pd.DatetimeIndex
     notes: list[str]
-    daily_series: Callable[[], DailySeries]
+    training_series: DailySeries | None = None
     given: Estimates | None = None
 
     @classmethod
@@ -106,13 +107,15 @@ class ForecasterDesign:
         else:
             training = with_spread_powers(training, network)
         first = max(times_of(network)[0], pd.Timestamp(training.first) - history.REACH)
-        sources, runs = [network], None
+        sources = [network]
+        runs = None
         if archive is not None:
             own = days_between(training.first, training.last)
             offered = Guidance(training, archive, own, 24 - model.issue_hour)
             training, more = choose_guidance(model, measured, offered)
             guidance = Guidance(training, archive, days_between(first, own[-1]), offered.notice)
-            runs, notes = guidance.runs(horizons_of(model, training).notices), [*notes, *more]
+            runs = guidance.runs(horizons_of(model, training).notices)
+            notes = [*notes, *more]
             sources += [] if training.daily else [guidance.hourly]
         return cls.of_history(model, training, sources, runs, first, notes)
 
@@ -125,44 +128,53 @@ class ForecasterDesign:
         runs: xr.Dataset | None,
         first: pd.Timestamp,
         notes: list[str],
-        extended: Callable[[DailySeries], DailySeries] = lambda series: series,
+        table: xr.Dataset | None = None,
     ) -> Self:
-        """Of the training's period, with the readings from `first` on, and any days before."""
+        """For the training's period, from the readings from `first` on.
+
+        The `table` of a fit of format 2 supplies the days before those readings.
+        """
         kept = history.history_of(training, sources, first)
-        series = extended(DailySeries.of(training, [kept], days_between(first, training.last)))
+        series = DailySeries.of(training, [kept], days_between(first, training.last))
+        if table is not None:
+            series = with_earlier_days(training, table, series)
         training = history.with_seasons(training, series, runs)
         times = times_of(kept.sel(time=slice(training.first, None)))
         sources = [history.recent_data(training, sources), kept]
-        return cls(model, training, sources, runs, times, notes, lambda: series)
+        return cls(model, training, sources, runs, times, notes, series)
 
     @classmethod
     def of_new_data(
         cls, given: Estimates, data: NetworkLike, period: Period, ahead: bool = False
     ) -> Self:
         """With the fit's own last weeks. If `ahead`, the period may run one step further."""
-        model, training = given.model, given.training
+        model = given.model
+        training = given.training
         measured, archive = without_archive(data)
         network = inputs.conform(training, measured)
         times = times_of(network)
         if ahead and period is not None:
             times = times.insert(len(times), times[-1] + training.step)
         times = times[within(times, period)]
-        sources, runs = [given.groups[RECENT], network], given.groups.get(RUNS)
+        sources = [given.groups[RECENT], network]
+        runs = given.groups.get(RUNS)
         days = days_between(times[0] - history.REACH, times[-1])
         if guidance := guidance_of(model, training, archive, days):
             assert runs is not None
             runs = guidance.runs(runs["notice"].values).combine_first(runs)
             sources[1:1] = [] if training.daily else [guidance.hourly]
-        series = partial(DailySeries.of, training, sources, days)
-        return cls(model, training, sources, runs, times, [], series, given)
+        return cls(model, training, sources, runs, times, [], given=given)
 
     @cached_property
     def series(self) -> DailySeries:
-        return self.daily_series()
+        if self.training_series is not None:
+            return self.training_series
+        days = days_between(self.times[0] - history.REACH, self.times[-1])
+        return DailySeries.of(self.training, self.sources, days)
 
     @property
     def days(self) -> pd.DatetimeIndex:
-        """Those that are cases."""
+        """The days that the regressions describe."""
         first = self.times[0] if self.given else pd.Timestamp(self.training.first)
         first = max(first, self.series.days[0] + _WARM_UP)
         return days_between(min(first, self.times[-1]), self.times[-1])
@@ -171,7 +183,8 @@ class ForecasterDesign:
         self, draws: int, seed: int, advance: Callable[[], None] = lambda: None
     ) -> tuple[dict[str, xr.Dataset], xr.Dataset]:
         """The fit's groups besides those of the hourly equations, and the days' posterior."""
-        terms, horizons = Terms(self.training), horizons_of(self.model, self.training)
+        terms = Terms(self.training)
+        horizons = horizons_of(self.model, self.training)
         days, posterior = learn_days(
             terms, horizons, self.model.priors, self.series, self.runs, self.days, draws, seed,
             advance,

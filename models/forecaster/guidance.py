@@ -16,10 +16,10 @@ from exceedance.models.forecaster.inputs import (
     ForecasterTraining,
     Signal,
     SignalSettings,
-    fault_of,
     in_fit_units,
     signals_of,
     transformed,
+    why_unusable,
 )
 from exceedance.models.inputs.guidance import (
     GUIDANCE,
@@ -76,7 +76,7 @@ class Guidance:
         return guidance_for(self.archive, places, first, last, 24 - hours, self.now, days + 1)
 
     def known(self, notice: int) -> xr.Dataset:
-        """Likewise in the fit's units, and screened."""
+        """`raw`, in the fit's units and screened."""
         signals = {signal.variable: signal for signal in self.training.guidance.values()}
         source = in_fit_units(self.training, self.raw(notice), signals)
         return _screened(source, {name: signals[str(name)].limits for name in source})
@@ -134,7 +134,8 @@ def with_limits(training: ForecasterTraining, source: xr.Dataset) -> ForecasterT
 
 
 def _limits(source: xr.Dataset, signal: Signal) -> Limits:
-    values, quantity = own_values(source, signal.variable), signal.variable.removeprefix(GUIDANCE)
+    values = own_values(source, signal.variable)
+    quantity = signal.variable.removeprefix(GUIDANCE)
     whole_year = _days_with(source, signal.variable).day_of_year.nunique() >= SEASON_DAYS
     return Limits.of(values.reshape(-1, 24, values.shape[1]), quantity, signal.power, whole_year)
 
@@ -147,14 +148,16 @@ def choose_guidance(
     model: SignalSettings, network: xr.Dataset, offered: Guidance
 ) -> tuple[ForecasterTraining, list[str]]:
     """The training with the guidance that can be learnt from, and what was left out."""
-    training, source = offered.training, offered.raw(offered.notice)
+    training = offered.training
+    source = offered.raw(offered.notice)
     days = {str(name): len(_days_with(source, str(name))) for name in source}
     signals: dict[str, Signal] = {}
-    faults, perfect = {}, False
+    faults = {}
+    perfect = False
     for variable, count in days.items():
         quantity = variable.removeprefix(GUIDANCE)
         measured = matches_measurements(source, network, quantity)
-        fault = fault_of(source, variable, 0)
+        fault = why_unusable(source, variable, 0)
         if measured and quantity not in WEATHER_UNITS:
             fault = "is the measurement itself, which no forecast knows"
         elif not fault and count < max(LEAST_DAYS, LEAST_CAPTURE * max(days.values())):
@@ -181,9 +184,9 @@ def _guidance_signals(model: SignalSettings, source: xr.Dataset, name: str) -> d
     quantity = name.removeprefix(GUIDANCE)
     limits = _limits(source, next(iter(signals_of(model, source, name, quantity).values())))
     days = own_values(source, name).reshape(source.sizes["time"] // 24, 24, -1)
-    sound = np.where(limits.faulty(days), np.nan, days)
+    plausible = np.where(limits.faulty(days), np.nan, days)
     by_day = not (np.fmax.reduce(days, 1) > np.fmin.reduce(days, 1)).any()
-    kept = source[name].copy(data=sound.reshape(source[name].shape))
+    kept = source[name].copy(data=plausible.reshape(source[name].shape))
     kept = kept.assign_attrs(statistic="daily mean" if by_day else "hourly mean")
     signals = signals_of(model, source.assign({name: kept}), name, quantity)
     return {key: signal.replace(limits=limits) for key, signal in signals.items()}

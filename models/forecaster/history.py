@@ -10,8 +10,12 @@ from exceedance.models.forecaster.days.series import WINDOW_DAYS, DailySeries
 from exceedance.models.forecaster.inputs import SEASON_DAYS, ForecasterTraining, readings
 from exceedance.monitoring.timeaxis import DAY
 
-# A term reaches over usual values of the last day, and of the day before it.
+# The terms use the usual values of the last day and of the day before, each over a whole window.
 REACH = (WINDOW_DAYS + 2) * DAY
+
+
+def days_between(first: pd.Timestamp | str, last: pd.Timestamp | str) -> pd.DatetimeIndex:
+    return pd.date_range(pd.Timestamp(first).normalize(), last, unit="ns")
 
 
 def history_of(
@@ -29,7 +33,8 @@ def history_of(
 
 def recent_data(training: ForecasterTraining, sources: list[xr.Dataset]) -> xr.Dataset:
     """The last weeks as measured, for the lags of the times that follow."""
-    count, step = REACH // training.step, training.step
+    count = REACH // training.step
+    step = training.step
     times = pd.date_range(end=training.last, periods=count, freq=step, name="time", unit="ns")
     found = readings(training, sources, times)
     coords: dict[Any, Any] = {"time": times, "station": np.array(training.stations, object)}

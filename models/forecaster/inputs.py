@@ -55,10 +55,10 @@ class Signal(Spec):
     units: str
     statistic: str
     mean: float = 0.0
-    # On the model's scale. As a lag, a reading beyond them counts as if it were at them.
+    # On the model's scale. Lagged readings are clipped to them.
     bounds: tuple[float, float] | None = None
     spread_power: float = 0.7  # of a pollutant's recent volatility, in the sd of its errors
-    limits: Limits | None = None  # of guidance: what is set aside
+    limits: Limits | None = None  # of guidance: values outside them are not used
 
     @property
     def attrs(self) -> dict[str, str]:
@@ -77,7 +77,7 @@ class Signal(Spec):
 
 
 class ForecasterTraining(Spec):
-    """What a fit recalls of its data. The pollutants are the last signals."""
+    """What a fit keeps of its training data. The pollutants are the last signals."""
 
     stations: list[str]
     first: str
@@ -161,7 +161,7 @@ def choose_signals(
     for name in model.pollutants:
         if "station" not in network[name].dims and network.sizes["station"] > 1:
             raise ExceedanceError(f"The pollutant {name} has no station dimension. Give it one.")
-        if fault := fault_of(window, name, 0):
+        if fault := why_unusable(window, name, 0):
             raise ExceedanceError(f"{name} {fault}. Leave it out of the model.")
     last = last_measured(window, model.pollutants)
     window = window.sel(time=slice(None, last))
@@ -186,7 +186,8 @@ def signals_of(
     """The signal of a variable that holds `quantity`, or the wind's two."""
     power = POWERS.get(quantity, 0.5 if quantity in model.pollutants else 1.0)
     power = model.powers.get(quantity, power)
-    units, statistic = (str(window[variable].attrs[key]) for key in ("units", "statistic"))
+    units = str(window[variable].attrs["units"])
+    statistic = str(window[variable].attrs["statistic"])
     signal = Signal(variable=variable, power=power, units=units, statistic=statistic)
     signals = {}
     for name in _WIND if quantity == "wind_direction" else [quantity]:
@@ -199,16 +200,16 @@ def _covariates(model: SignalSettings, window: xr.Dataset) -> tuple[list[str], l
     if model.covariates is not None:
         require_variables(window, model.covariates, "covariate")
         for name in model.covariates:
-            if fault := fault_of(window, name, 0):
+            if fault := why_unusable(window, name, 0):
                 raise ExceedanceError(f"{name} {fault}. Leave it out of the covariates.")
         return model.covariates, []
     present = [name for name in _CANDIDATES if name in window and name not in model.pollutants]
-    faults = {name: fault_of(window, name, LEAST_CAPTURE) for name in present}
+    faults = {name: why_unusable(window, name, LEAST_CAPTURE) for name in present}
     notes = [f"{name} is not used: it {fault}." for name, fault in faults.items() if fault]
     return [name for name, fault in faults.items() if not fault], notes
 
 
-def fault_of(window: xr.Dataset, name: str, capture: float) -> str | None:
+def why_unusable(window: xr.Dataset, name: str, capture: float) -> str | None:
     """Why a variable cannot be a signal."""
     if window[name].dtype.kind not in "fiub":
         return "holds text or dates, not numbers"
@@ -261,7 +262,8 @@ def in_fit_units(
     new_data.require_fitted_zone(network, training.timezone)
     network = network.drop_vars([name for name in network.data_vars if name not in names])
     for name in names:
-        attrs, then = network[name].attrs, signals[name].units
+        attrs = network[name].attrs
+        then = signals[name].units
         if _is_daily(network[name]) and not training.daily:
             raise ExceedanceError(f"{name} is a {attrs['statistic']}. Give it by the hour.")
         if name in training.pollutants:  # Draws would not be in the units of the user's data.

@@ -7,8 +7,8 @@ import xarray as xr
 from pydantic import Field, field_validator, model_validator
 
 from exceedance.models.base import Model, Scope, accelerated
-from exceedance.models.forecaster.days.estimates import EACH
-from exceedance.models.forecaster.days.scaling import FARTHEST, WIDEST
+from exceedance.models.forecaster.days.estimates import REGRESSION_DIMS
+from exceedance.models.forecaster.days.scaling import MAX_SCALE, MAX_Z
 from exceedance.models.forecaster.days.solver import LOG_SCALE_SD, SCALE_WEIGHT
 from exceedance.models.forecaster.design import Estimates, ForecasterDesign
 from exceedance.models.forecaster.guidance import with_archive
@@ -103,7 +103,7 @@ class NetworkForecaster(Model):
             The terms and the departures, standardised, on (pollutant, horizon, day, ...). In a
             forecast the departures are NaN, and a `day` may come several times.
         learnt : ForecasterTraining
-            What the fit recalls of its data.
+            What the fit keeps of its training data.
 
         Returns
         -------
@@ -117,17 +117,20 @@ class NetworkForecaster(Model):
             return pm.Data(name, data[name].values, dims=data[name].dims)
 
         def coefficients(part: str, summary: str, *units: str) -> Any:
-            shape, centres = SCALE_WEIGHT / 2, data[f"{part}_centres"].values
-            by_group = *EACH, summary, f"{part}_group"
+            shape = SCALE_WEIGHT / 2
+            centres = data[f"{part}_centres"].values
+            by_group = *REGRESSION_DIMS, summary, f"{part}_group"
             tau2 = pm.InverseGamma(f"{part}_tau2", shape, shape * centres**2, dims=by_group)
             sd = pt.sqrt(tau2[..., data[f"{part}_groups"].values])
-            dims = *EACH, summary, *units, f"{part}_term"
+            dims = *REGRESSION_DIMS, summary, *units, f"{part}_term"
             return pm.Normal(f"{part}_beta", 0, sd[..., None, :] if units else sd, dims=dims)
 
         def spread(part: str, summary: str, *units: str) -> tuple[Any, Any]:
-            dims = *EACH, summary, f"{part}_spread_term"
+            dims = *REGRESSION_DIMS, summary, f"{part}_spread_term"
             return (
-                pm.Normal(f"{part}_log_sigma", 0, LOG_SCALE_SD, dims=(*EACH, summary, *units)),
+                pm.Normal(
+                    f"{part}_log_sigma", 0, LOG_SCALE_SD, dims=(*REGRESSION_DIMS, summary, *units)
+                ),
                 pm.Normal(f"{part}_delta", 0, self.priors.day_spread, dims=dims),
             )
 
@@ -136,11 +139,11 @@ class NetworkForecaster(Model):
             mean = terms("network_terms") @ coefficients("network", "summary").mT
             a, delta = spread("network", "summary")
             log_scale = a[:, :, None] + terms("network_spread_terms") @ delta.mT
-            network = self.observe(data, "network", mean, pt.minimum(pt.exp(log_scale), WIDEST))
+            network = self.observe(data, "network", mean, pt.minimum(pt.exp(log_scale), MAX_SCALE))
 
             # Equation 3, on (pollutant, horizon, day, summary, station). The last of each set of
             # coefficients is that of n.
-            n = pt.clip(network[..., : data.sizes["station_summary"], None], -FARTHEST, FARTHEST)
+            n = pt.clip(network[..., : data.sizes["station_summary"], None], -MAX_Z, MAX_Z)
             w, q, z = map(terms, ("pooled_terms", "local_terms", "station_spread_terms"))
             phi = coefficients("pooled", "station_summary")[:, :, None]
             gamma = coefficients("local", "station_summary", "station")[:, :, None]
@@ -149,7 +152,7 @@ class NetworkForecaster(Model):
             mean += (gamma[..., :-1] * q[:, :, :, None, None]).sum(-1) + gamma[..., -1] * n
             a, delta = (v[:, :, None] for v in spread("station", "station_summary", "station"))
             log_scale = a + delta[..., :-1] @ z.mT + delta[..., -1, None] * n
-            self.observe(data, "stations", mean, pt.minimum(pt.exp(log_scale), WIDEST))
+            self.observe(data, "stations", mean, pt.minimum(pt.exp(log_scale), MAX_SCALE))
         return graph
 
     def observe(self, data: xr.Dataset, name: str, mean: Any, scale: Any) -> Any:

@@ -9,9 +9,9 @@ from exceedance.core.spec import Spec
 
 
 class Shrinkage(NamedTuple):
-    """A term's prior: the sd of its coefficient's daily mean, and of its first daily wave.
+    """A term's prior: the sd of its coefficient's daily mean, and of its first daily harmonic.
 
-    The wave with j cycles a day has the sd `wave` / j, up to j = `cycles`.
+    The harmonic with j cycles a day has the sd `wave` / j, up to j = `cycles`.
     """
 
     mean: PositiveFloat
@@ -64,10 +64,10 @@ class ForecasterPriors(Spec):
     ----------
     city, station : dict
         For a group of terms in the hourly equations, (mean, wave, cycles): the standard deviation
-        of a coefficient's daily mean, that of its first daily wave, and the number of waves.
+        of a coefficient's daily mean, that of its first daily harmonic, and their number.
     day : dict
         For a group of terms in the days' regressions, where the prior of its coefficients'
-        standard deviation is centred. That deviation is learnt, and the prior is worth two terms.
+        standard deviation is centred. That deviation is learnt, with a prior weight of two terms.
     station_share : float
         A station's coefficient departs from the network's by this share of the latter's prior sd.
     variance_rows : float

@@ -1,19 +1,20 @@
-"""Where the two stages meet: a day of hourly paths is moved to the draws of its summaries."""
+"""Rescaling a day of hourly paths so that it matches the draws of that day's summaries."""
 
 import numpy as np
 
 from exceedance.models.forecaster.days.series import shape
 
-_STEPS, _NEWTON_STEPS = 2, 4
+_STEPS = 2
+_NEWTON_STEPS = 4
 # The regression rests on one batch of paths, whose features are nearly collinear.
 _RIDGE = 0.03
-# The hourly equations know the days about as well as regressions on so many days do.
-_WORTH_DAYS = 60
+# The hourly equations predict a day about as well as regressions fitted to so many days.
+_EQUIVALENT_DAYS = 60
 
 
-def trust_in(days: int, seasonal: bool) -> float:
-    """The weight of the days' regressions. With less than a year they lean on the hours."""
-    return 1.0 if seasonal else days / (days + _WORTH_DAYS)
+def regression_weight(days: int, seasonal: bool) -> float:
+    """The weight of the days' regressions against the hourly paths: below 1 without a full year."""
+    return 1.0 if seasonal else days / (days + _EQUIVALENT_DAYS)
 
 
 def rescaled(
@@ -23,19 +24,20 @@ def rescaled(
     before: tuple[np.ndarray, np.ndarray] | None,
     shares: np.ndarray,
     power: float,
-    trust: float,
+    weight: float,
 ) -> np.ndarray:
     """One pollutant's roots on (hour, station, draw), for the last hours of a day or all of it.
 
     Each station's path gets the mean and the highest hour in `summaries`, on (summary, station,
     draw). It also follows the network's shape in `blocks`, on (block, draw), and joins the hour
     `before`, which is given as it was in these paths and as it has become, and is None on a
-    forecast's first day. With a `trust` below 1, the summaries partly give way to the paths' own.
+    forecast's first day. With a `weight` below 1, the summaries are shrunk toward the paths' own.
 
     By Matheron's rule, a path that is moved by its regression on those quantities is a draw given
     them. So the first hours of a forecast, which say little of the day, hardly move.
     """
-    first, used = 24 - len(paths), ~np.isnan(blocks[:, 0])
+    first = 24 - len(paths)
+    used = ~np.isnan(blocks[:, 0])
 
     def features(values: np.ndarray) -> np.ndarray:
         """On (station, feature, draw)."""
@@ -43,10 +45,11 @@ def rescaled(
         own = shape((shares @ values)[None], first)[0].T[used]
         return _joined(np.stack([mean, values.max(axis=0)]), own)
 
-    found, blocks = features(paths), blocks[used]
-    if trust < 1:
-        summaries = _blended(summaries, found[:, :2].swapaxes(0, 1), trust)
-        blocks = _blended(blocks, found[0, 2:], trust)
+    found = features(paths)
+    blocks = blocks[used]
+    if weight < 1:
+        summaries = _blended(summaries, found[:, :2].swapaxes(0, 1), weight)
+        blocks = _blended(blocks, found[0, 2:], weight)
     # A mean lies between the highest hour's share of the day and that hour itself.
     highest = np.maximum(summaries.max(axis=0), 0)
     mean = np.clip(summaries[0], highest * len(paths) ** -power, highest)
@@ -67,16 +70,20 @@ def rescaled(
         moved = _with_peak(moved + (gain[..., : change.shape[1]] @ change).swapaxes(0, 1), highest)
     if before is not None:
         return _exact(moved, mean, highest, power)
-    # The hourly equations know today's first hours best, and give way as their variance grows.
+    # The first hours keep the hourly paths' moments. The days' weight grows with the variance.
     variance = paths.var(axis=-1, keepdims=True) + 1e-20
     return _blended(moved, paths, np.maximum.accumulate(variance / variance.max(axis=0)))
 
 
-def _blended(drawn: np.ndarray, own: np.ndarray, trust: float | np.ndarray) -> np.ndarray:
+def _blended(drawn: np.ndarray, own: np.ndarray, weight: float | np.ndarray) -> np.ndarray:
     """`drawn` with a mean and a spread between its own and those of `own`."""
-    mean, other = (values.mean(axis=-1, keepdims=True) for values in (drawn, own))
-    sd, other_sd = (values.std(axis=-1, keepdims=True) + 1e-12 for values in (drawn, own))
-    return other + trust * (mean - other) + (drawn - mean) * (trust + (1 - trust) * other_sd / sd)
+    mean = drawn.mean(axis=-1, keepdims=True)
+    other = own.mean(axis=-1, keepdims=True)
+    sd = drawn.std(axis=-1, keepdims=True) + 1e-12
+    other_sd = own.std(axis=-1, keepdims=True) + 1e-12
+    return (
+        other + weight * (mean - other) + (drawn - mean) * (weight + (1 - weight) * other_sd / sd)
+    )
 
 
 def _joined(own: np.ndarray, shared: np.ndarray) -> np.ndarray:

@@ -102,8 +102,10 @@ def _averaged(values: np.ndarray, name: str) -> np.ndarray:
 def is_as_measured(window: xr.Dataset, variable: str, quantity: str) -> bool:
     if quantity not in window or window[quantity].dtype.kind not in "fiu":
         return False
-    given, measured = own_values(window, variable), own_values(window, quantity)
+    given = own_values(window, variable)
+    measured = own_values(window, quantity)
     if given.shape != measured.shape:
-        given, measured = (_averaged(values, quantity) for values in (given, measured))
+        given = _averaged(given, quantity)
+        measured = _averaged(measured, quantity)
     both = ~np.isnan(given + measured)
     return bool(both.any() and np.allclose(given[both], measured[both], rtol=1e-6, atol=0))

@@ -12,18 +12,19 @@ from exceedance.models.transforms import root
 from exceedance.monitoring.quantities import WEATHER_UNITS
 
 # On the model's scale, the limits lie so many times further from the median than all but 1% of the
-# values. Episodes fit within that. A whole year's weather has no such surprises.
-_REACH, _REACH_OF_WEATHER = 5, 2.5
-# Codes for gaps in the archive itself lie this many times further out than a tenth of its values.
-_CODES = 30
-# Zero is a value like any other if this share of the hours or days has it.
+# values. That leaves room for episodes. Weather needs less room once a whole year has been seen.
+_FACTOR = 5
+_WEATHER_FACTOR = 2.5
+# A value this many times further from the median than 90% of the archive is a missing-value code.
+_MISSING_CODE_FACTOR = 30
+# Zero is a real value, and no missing-value code, if this share of the hours or days has it.
 _USUAL_ZEROS = 0.02
-# Zero is in the midst of their scales.
+# These can be negative.
 _SIGNED = ("temperature", "dew_point")
 
 
 class Limits(Spec):
-    """The ranges of a sound hour and of a sound day's mean, in the variable's own units."""
+    """The plausible ranges of an hour and of a day's mean, in the variable's own units."""
 
     hour: tuple[float, float]
     day: tuple[float, float]
@@ -35,15 +36,14 @@ class Limits(Spec):
         """From an archive on (day, hour, place), which may hold some faults itself."""
         if quantity == "wind_direction":
             return cls(hour=(0, 360), day=(0, 360), zero_hours=True, zero_days=False)
-        centre, reach = _centre_and_reach(days, 0.9)
-        days = np.where(np.abs(days - centre) <= _CODES * reach, days, np.nan)
+        centre, spread = _median_and_spread(days, 0.9)
+        days = np.where(np.abs(days - centre) <= _MISSING_CODE_FACTOR * spread, days, np.nan)
         means = mean_present(days, 1)
-        factor = _REACH_OF_WEATHER if whole_year and power == 1 else _REACH
-        hour, day = (_range(values, power, factor) for values in (days, means))
-        zero_hours, zero_days = (
-            bool((values == 0).sum() > _USUAL_ZEROS * np.isfinite(values).sum())
-            for values in (days, means)
-        )
+        factor = _WEATHER_FACTOR if whole_year and power == 1 else _FACTOR
+        hour = _range(days, power, factor)
+        day = _range(means, power, factor)
+        zero_hours = bool((days == 0).sum() > _USUAL_ZEROS * np.isfinite(days).sum())
+        zero_days = bool((means == 0).sum() > _USUAL_ZEROS * np.isfinite(means).sum())
         never_negative = power != 1 or (quantity in WEATHER_UNITS and quantity not in _SIGNED)
         if never_negative and (means > 0).any():
             if power != 1:  # models and instruments stray a little below zero
@@ -52,7 +52,7 @@ class Limits(Spec):
             # A wrong prefix of the unit puts a day far below a tenth of the lowest.
             floor = 0 if zero_days else float(np.quantile(means[means > 0], 0.01)) / 10
             day = max(day[0], floor or hour[0]), day[1]
-        # A day's mean may well be 0 °C. Only hours that are all zero tell of a code.
+        # A day's mean may well be 0 °C. Only a day of nothing but zeros suggests a code.
         zero_days |= not (
             never_negative or (np.fmax.reduce(days, 1) > np.fmin.reduce(days, 1)).any()
         )
@@ -60,10 +60,9 @@ class Limits(Spec):
         return cls(hour=hour, day=day, zero_hours=zero_hours, zero_days=zero_days)
 
     def joined(self, other: Self) -> Self:
-        """Those that suit both archives."""
-        hour, day = (
-            [*ours, *theirs] for ours, theirs in ((self.hour, other.hour), (self.day, other.day))
-        )
+        """Limits that cover both archives."""
+        hour = [*self.hour, *other.hour]
+        day = [*self.day, *other.day]
         return self.replace(hour=(min(hour), max(hour)), day=(min(day), max(day)))
 
     def faulty(self, days: np.ndarray) -> np.ndarray:
@@ -78,7 +77,7 @@ class Limits(Spec):
         return found & ~np.isnan(days)
 
 
-def _centre_and_reach(values: np.ndarray, share: float) -> tuple[float, float]:
+def _median_and_spread(values: np.ndarray, share: float) -> tuple[float, float]:
     values = values[~np.isnan(values)]
     centre = float(np.median(values))
     distances = np.abs(values - centre)
@@ -87,8 +86,9 @@ def _centre_and_reach(values: np.ndarray, share: float) -> tuple[float, float]:
 
 
 def _range(values: np.ndarray, power: float, factor: float) -> tuple[float, float]:
-    centre, reach = _centre_and_reach(root(values, power), 0.99)
-    low, high = centre - factor * reach, centre + factor * reach
+    centre, spread = _median_and_spread(root(values, power), 0.99)
+    low = centre - factor * spread
+    high = centre + factor * spread
     return (low, high) if power == 1 else (-(high ** (1 / power)), high ** (1 / power))
 
 

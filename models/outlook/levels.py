@@ -20,11 +20,13 @@ from scipy.special import softmax
 
 from exceedance.models.gap_filling import mean_present
 
-YEAR, MOST_YEARS = 365, 5
+YEAR = 365
+MOST_YEARS = 5
 _LEAST_DAYS = 10  # of a month
 _FLOOR = 0.05  # of a station's mean, below which a month's mean is the instrument's noise
 # The years over which a slope changes, and the shape of the season.
-_SLOPE_YEARS, _SEASON_YEARS = 8, 3
+_SLOPE_YEARS = 8
+_SEASON_YEARS = 3
 
 
 @dataclass(frozen=True)
@@ -131,12 +133,13 @@ def _monthly_means(daily: np.ndarray) -> np.ndarray:
 def _covariances(prior: _Prior, months: int) -> np.ndarray:
     """On (point of the grid, month, month)."""
     lags = np.arange(months)
-    years, harmonics = lags / 12, np.arange(1, 7)
+    years = lags / 12
+    harmonics = np.arange(1, 7)
     drift, noise, memory, size, smoothness = prior.grid.to_numpy().T[..., None]
-    waves = np.cos(2 * np.pi * np.outer(harmonics, years))
-    season = size**2 * harmonics**-smoothness @ waves
+    cosines = np.cos(2 * np.pi * np.outer(harmonics, years))
+    season = size**2 * harmonics**-smoothness @ cosines
     season += (
-        (prior.season_change * noise) ** 2 * waves.mean(axis=0) * np.exp(-years / _SEASON_YEARS)
+        (prior.season_change * noise) ** 2 * cosines.mean(axis=0) * np.exp(-years / _SEASON_YEARS)
     )
     slope = (prior.slope_sd * _SLOPE_YEARS) ** 2 * np.exp(-0.5 * (years / _SLOPE_YEARS) ** 2)
     # Beside a constant that is all but free, a random walk is known by its variogram.
@@ -152,9 +155,12 @@ def _continued(
     draws, ahead, _ = shocks.shape
     covariances = _covariances(prior, len(series) + ahead)
     present = ~np.isnan(series)
-    log_likelihoods, means, roots = {}, {}, {}
+    log_likelihoods = {}
+    means = {}
+    roots = {}
     for pattern in np.unique(present[:, present.any(axis=0)].T, axis=0):
-        rows, known = np.flatnonzero(np.r_[pattern, [True] * ahead]), pattern.sum()
+        rows = np.flatnonzero(np.r_[pattern, [True] * ahead])
+        known = pattern.sum()
         root = np.linalg.cholesky(covariances[:, rows[:, None], rows])
         log_determinant = np.log(root.diagonal(axis1=1, axis2=2)[:, :known]).sum(axis=1)
         for number in np.flatnonzero((pattern == present.T).all(axis=1)):

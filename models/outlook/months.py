@@ -22,7 +22,7 @@ _REACHES = (14, 28, 45)
 
 @dataclass(frozen=True)
 class MonthPool:
-    """One pollutant's earlier days, and for each coming month, which runs may stand for it."""
+    """One pollutant's earlier days, and for each coming month, the runs to resample from."""
 
     values: np.ndarray  # (day, time of day, station), with gaps filled from similar stations
     daily: np.ndarray  # (day, station), as measured
@@ -77,9 +77,9 @@ def _days(values: np.ndarray, peaks: bool) -> np.ndarray:
 
 def _completed(past: np.ndarray, daily: np.ndarray) -> np.ndarray:
     """Each gap from the most closely correlated station that reported, scaled to this one."""
-    likeness = pd.DataFrame(daily).corr(min_periods=_LEAST_DAYS).to_numpy()
+    correlations = pd.DataFrame(daily).corr(min_periods=_LEAST_DAYS).to_numpy()
     values = past.copy()
-    for station, row in enumerate(likeness):
+    for station, row in enumerate(correlations):
         own = values[..., station]
         for other in np.argsort(-row)[: np.sum(row > 0)]:
             both = daily[:, [station, other]]

@@ -123,7 +123,8 @@ def between_knots(years: np.ndarray, knots: np.ndarray) -> np.ndarray:
 
 def contrasts(among: np.ndarray) -> np.ndarray:
     """Orthonormal rows that sum to zero over the marked stations. Any that are left are zero."""
-    count, rows = among.sum(), np.zeros((len(among) - 1, len(among)))
+    count = among.sum()
+    rows = np.zeros((len(among) - 1, len(among)))
     own = np.eye(count - 1) - 1 / (count + np.sqrt(count))
     rows[: count - 1, among] = np.c_[own, np.full(count - 1, -1 / np.sqrt(count))]
     return rows

@@ -10,14 +10,16 @@ from exceedance.monitoring.angles import (
     annual_harmonics,
 )
 
-# The Dirichlet prior of the shares that an error keeps: of the last value, of the mean, and none.
+# The Dirichlet prior of the autoregression's weights: on the last value, on the mean, and the rest.
 MEMORY_PRIOR = np.array([2, 1.5, 2])
 # A lone station's errors are the network's. This only keeps their covariance invertible.
 LONE_STATION = 0.005
-# A station with few readings is drawn toward the others, as if by so many more.
+# A station's estimates are shrunk toward the others', with the weight of so many readings.
 _PRIOR_READINGS = 10
-_LOADING_SD, _SEASON_SD = 0.25, 0.3
-_EM_STEPS, _SCORING_STEPS = 25, 5
+_LOADING_SD = 0.25
+_SEASON_SD = 0.3
+_EM_STEPS = 25
+_SCORING_STEPS = 5
 
 
 class ErrorScaling(Spec):
@@ -60,7 +62,7 @@ def lags(part: Any, window: int) -> tuple[Any, Any]:
 def learn_scaling(
     logs: np.ndarray, regressors: np.ndarray, times: pd.DatetimeIndex, window: int
 ) -> ErrorScaling:
-    """By a one-factor analysis of what each station's own regression and the lags leave."""
+    """By a one-factor analysis of the innovations of each station's own regression."""
     seen = ~np.isnan(logs)
     read = seen.any(axis=1)
     after_gap = ~np.r_[False, read[:-1]]
@@ -68,13 +70,13 @@ def learn_scaling(
     loading = np.ones(seen.shape[1])
     for _ in range(2):  # since the lags depend on the loadings
         parts = split(residuals, seen, loading)
-        shared, shared_kept = _innovations(parts[0], read[:, None], window)
-        own, own_kept = _innovations(parts[1], seen, window)
+        shared, shared_rho = _innovations(parts[0], read[:, None], window)
+        own, own_rho = _innovations(parts[1], seen, window)
         scaling = ErrorScaling(
             loading=loading.tolist(),
             own=[1] * len(loading),
             season=(_season(shared, read[:, None], times), _season(own, seen, times)),
-            after_gap=((1 - shared_kept**2) ** -0.5, (1 - own_kept**2) ** -0.5),
+            after_gap=((1 - shared_rho**2) ** -0.5, (1 - own_rho**2) ** -0.5),
         )
         if len(loading) == 1:
             return scaling.replace(own=[LONE_STATION])
@@ -85,17 +87,20 @@ def learn_scaling(
 
 def _residuals(logs: np.ndarray, regressors: np.ndarray) -> np.ndarray:
     """Of a ridge regression, corrected for leverage, and zero at the gaps."""
-    seen, found = ~np.isnan(logs), np.zeros(len(logs))
-    x, y = regressors[seen], logs[seen] - logs[seen].mean()
+    seen = ~np.isnan(logs)
+    found = np.zeros(len(logs))
+    x = regressors[seen]
+    y = logs[seen] - logs[seen].mean()
     weights = np.linalg.solve(x.T @ x + 0.5 * np.eye(x.shape[1]), x.T)
     found[seen] = (y - x @ (weights @ y)) / np.sqrt(1 - np.einsum("tj,jt->t", x, weights))
     return found
 
 
 def _innovations(part: np.ndarray, seen: np.ndarray, window: int) -> tuple[np.ndarray, float]:
-    """What the lags leave of a part of the errors, and the share that it keeps of the last row."""
+    """The innovations of one part of the errors, and its coefficient at lag 1."""
     x = np.stack(lags(np.pad(part, [(window + 1, 0), (0, 0)]), window), axis=-1)
-    rows, prior = x[seen], MEMORY_PRIOR[:2] / MEMORY_PRIOR.sum()
+    rows = x[seen]
+    prior = MEMORY_PRIOR[:2] / MEMORY_PRIOR.sum()
     penalty = _PRIOR_READINGS * np.mean(part[seen] ** 2) + 1e-12
     memory = np.linalg.solve(
         rows.T @ rows + penalty * np.eye(2), rows.T @ part[seen] + penalty * prior
@@ -105,7 +110,8 @@ def _innovations(part: np.ndarray, seen: np.ndarray, window: int) -> tuple[np.nd
 
 def _season(noise: np.ndarray, seen: np.ndarray, times: pd.DatetimeIndex) -> list[float]:
     """One annual harmonic of the log of the spread, by Fisher scoring."""
-    x, count = annual_harmonics(times, 1), seen.sum(axis=1)
+    x = annual_harmonics(times, 1)
+    count = seen.sum(axis=1)
     x = x - np.average(x, axis=0, weights=count)
     squares = (noise**2).sum(axis=1) + 1e-12 * count
     information = 2 * (x.T * count) @ x + np.eye(2) / _SEASON_SD**2
@@ -124,16 +130,21 @@ def _one_factor(
 
     `shared` and `own` are the known factors on those spreads.
     """
-    weights, count, read = seen / own**2, seen.sum(axis=0), seen.any(axis=1)
+    weights = seen / own**2
+    count = seen.sum(axis=0)
+    read = seen.any(axis=1)
     weighted = weights * noise
     squares = (weighted * noise).sum(axis=0) + 1e-12
     variance = squares.sum() / count.sum() / 2
-    loading, variances = np.ones(len(count)), np.full(len(count), variance)
+    loading = np.ones(len(count))
+    variances = np.full(len(count), variance)
     for _ in range(_EM_STEPS):
         precision = 1 / (variance * shared**2) + weights @ (loading**2 / variances)
         factor = weighted @ (loading / variances) / precision
         second = factor**2 + 1 / precision
-        cross, total, penalty = factor @ weighted, second @ weights, variances / _LOADING_SD**2
+        cross = factor @ weighted
+        total = second @ weights
+        penalty = variances / _LOADING_SD**2
         loading = np.maximum((cross + penalty) / (total + penalty), 0.1)
         left = squares - 2 * loading * cross + loading**2 * total
         variances = (left + _PRIOR_READINGS * left.sum() / count.sum()) / (count + _PRIOR_READINGS)

@@ -1,4 +1,4 @@
-"""Interventions: their dates and stations, and whether the data can tell their effects."""
+"""Interventions: their dates and stations, and whether their effects are identified."""
 
 from collections.abc import Mapping
 from typing import Any, Self
@@ -69,7 +69,7 @@ class Intervention(Spec):
         through = np.asarray((pd.Timestamp(self.end) - times).days) + 1 if self.end else length
         return (np.clip(through, 0, length) - np.clip(before, 0, length)) / length
 
-    def told_by(self, times: pd.DatetimeIndex, seen: np.ndarray, monthly: bool) -> np.ndarray:
+    def identified_by(self, times: pd.DatetimeIndex, seen: np.ndarray, monthly: bool) -> np.ndarray:
         """Which stations have readings both during it and outside it."""
         share = self.in_force(times, monthly)
         return seen[share > 0].any(axis=0) & seen[share == 0].any(axis=0)
@@ -78,19 +78,21 @@ class Intervention(Spec):
 def treated_stations(
     interventions: Mapping[str, Intervention], values: xr.DataArray, unused: list[str]
 ) -> tuple[dict[str, list[str]], list[str]]:
-    """The stations at which each intervention's effect can be told, and the doubts."""
+    """The stations at which each intervention's effect is identified, and any warnings."""
     treated: dict[str, list[str]] = {}
     doubts: list[str] = []
-    stations, times = values["station"].values, times_of(values)
-    seen, monthly = values.notnull().values, values.attrs["statistic"] == MONTHLY_MEAN
+    stations = values["station"].values
+    times = times_of(values)
+    seen = values.notnull().values
+    monthly = values.attrs["statistic"] == MONTHLY_MEAN
     taken: dict[tuple[bytes, bytes], str] = {}
     for name, each in interventions.items():
         for station in each.stations + each.controls:
             require_choice(f"station of the intervention {name!r}", station, [*stations, *unused])
         acts = each.acts_on(stations)
         during = each.in_force(times, monthly)
-        told = acts & each.told_by(times, seen, monthly)
-        if not told.any():
+        identified = acts & each.identified_by(times, seen, monthly)
+        if not identified.any():
             raise ExceedanceError(
                 f"No station has readings both during the intervention {name!r} and outside it. It "
                 f"starts on {each.start}, and the data run from {times[0]:%Y-%m-%d} to "
@@ -98,20 +100,20 @@ def treated_stations(
             )
         if not acts.all() and not seen[during > 0][:, ~acts].any():
             doubts.append(f"No control station of {name!r} has a reading while it lasts.")
-        other = taken.setdefault((during.tobytes(), told.tobytes()), name)
+        other = taken.setdefault((during.tobytes(), identified.tobytes()), name)
         if other != name:
             raise ExceedanceError(
                 f"The interventions {listing([other, name])} cover the same days and stations, so "
                 "their effects cannot be told apart. Make them one."
             )
-        # One that lasts acts on a station that opens later too, and is then part of its level.
-        treated[name] = list(stations[acts if each.end is None else told])
-        read = times[seen[:, told].any(axis=1)]
-        doubts += _at_the_edge(name, each, days_of(read) if monthly else read)
+        # A permanent one acts on a station that opens later too, and is then part of its level.
+        treated[name] = list(stations[acts if each.end is None else identified])
+        read = times[seen[:, identified].any(axis=1)]
+        doubts += _edge_warnings(name, each, days_of(read) if monthly else read)
     return treated, doubts
 
 
-def _at_the_edge(name: str, each: Intervention, read: pd.DatetimeIndex) -> list[str]:
+def _edge_warnings(name: str, each: Intervention, read: pd.DatetimeIndex) -> list[str]:
     last = pd.Timestamp(each.end) if each.end else pd.Timestamp(each.start) - DAY
     sides = {
         "before it": (read < each.start).sum(),

@@ -72,13 +72,13 @@ class WeatherAdjustedTrend(Model):
     what is usual for the season. Whatever is a station's own sums to zero over the stations. A
     level is straight between its knots, at which it is
 
-        level = ∫ slope dt + drift W + passing                                               (2)
+        level = ∫ slope dt + drift W + transient                                             (2)
 
     The slope is an autoregression with memory `slope_years`. The network's is around `usual_slope`
     in the fit's years, and afterwards all of it fades. A station's W is a random walk. The
-    network's is pulled back, with a memory of two years, so that a few unusual years are not taken
-    for a lasting change. The passing part is independent at each knot. The network's, a season
-    whose weather is not explained, is no part of the trend.
+    network's reverts to its mean, with a memory of two years, so that a few unusual years are not
+    taken for a lasting change. The transient component, of scale `passing_sd`, is independent at
+    each knot. The network's stands for a season's unexplained weather, and is no part of the trend.
 
     An error is the network's, g, and the station's own, d. Each keeps some of yesterday's and of
     the last four weeks' mean:
@@ -167,11 +167,12 @@ class WeatherAdjustedTrend(Model):
     def _parameters(self, learnt: TrendTraining) -> Parameters:
         import pymc as pm
 
-        p, sds = dict(self.priors(learnt)), self._coefficient_sds(learnt)
+        p = dict(self.priors(learnt))
+        sds = self._coefficient_sds(learnt)
         for name in self._linear_shapes(learnt):
             if name in KNOTS_PER_YEAR:
-                law = self._mean(name, learnt, p), self._covariance(name, learnt, p)
-                p[name] = pm.MvNormal(name, *law, dims=LINEAR[name])
+                moments = self._mean(name, learnt, p), self._covariance(name, learnt, p)
+                p[name] = pm.MvNormal(name, *moments, dims=LINEAR[name])
             else:
                 p[name] = pm.Normal(name, 0, sds[name], dims=LINEAR[name])
         p["noise_sd"] = pm.LogNormal("noise_sd", np.log(NOISE_PRIOR[0]), NOISE_PRIOR[1])
@@ -188,7 +189,7 @@ class WeatherAdjustedTrend(Model):
         }
 
     def _coefficient_sds(self, learnt: TrendTraining) -> dict[str, Any]:
-        # The finer a wave or curve, the less it is expected to matter.
+        # The prior sd falls with the order of a harmonic or polynomial.
         order = [int(name[-1]) if name[-1].isdigit() else 1 for name in self._term_names(learnt)]
         return {"beta": 0.3 / np.array(order), "effect": 1.0, "own_beta": 0.1, "own_effect": 0.3}
 
@@ -196,7 +197,8 @@ class WeatherAdjustedTrend(Model):
         self, name: str, learnt: TrendTraining, p: Parameters, years: np.ndarray | None = None
     ) -> np.ndarray:
         """Of Equation 2, at a level's knots or at other `years`. It is zero without a slope."""
-        knots, m = learnt.knots(KNOTS_PER_YEAR[name]), self.slope_years
+        knots = learnt.knots(KNOTS_PER_YEAR[name])
+        m = self.slope_years
         t = knots if years is None else years
         slope = np.log1p(learnt.usual_slope) if name == "level" and "slope_sd" in p else 0
         ahead = np.maximum(t - knots[-1], 0)
@@ -230,7 +232,8 @@ class WeatherAdjustedTrend(Model):
         It has the parts whose parameters are given, and lacks the `centre` of the logs.
         """
         everywhere = np.ones(len(learnt.stations))
-        spread, terms = contrasts(everywhere > 0), self._term_names(learnt)
+        spread = contrasts(everywhere > 0)
+        terms = self._term_names(learnt)
         chosen = np.equal.outer(terms, _own_terms(terms)).astype(float)
         treated = np.array([np.isin(learnt.stations, each) for each in learnt.treated.values()])
         among = np.array([contrasts(row) for row in treated])
@@ -253,12 +256,14 @@ class WeatherAdjustedTrend(Model):
         import pytensor.tensor as pt
 
         # The errors of the days before the first count too, where there are readings.
-        times, now = learnt.with_lead(data.times), slice(learnt.window + 1, None)
+        times = learnt.with_lags(data.times)
+        now = slice(learnt.window + 1, None)
         logs = data.logs(times)
         with pm.Model(coords=self._coords(learnt) | {"time": data.times}) as graph:
             p = self._parameters(learnt)
             p["beta"] = same_scaling(p["beta"], "intercept", learnt.centre + p["level"][0])
-            x, coefficients = self._regressors(data, times), self._coefficients(learnt, p)
+            x = self._regressors(data, times)
+            coefficients = self._coefficients(learnt, p)
             regressors = pm.Data("regressors", np.hstack([x[name] for name in coefficients]))
             mean = learnt.centre + regressors @ pt.concatenate(list(coefficients.values()))
             seen = pm.Data("seen", (~np.isnan(logs)).astype(float))
@@ -286,7 +291,8 @@ class WeatherAdjustedTrend(Model):
     def prepare(
         self, data: NetworkLike, period: Period = None, training: TrendTraining | None = None
     ) -> TrendDesign:
-        network, name = measured_only(as_network(data)), self.pollutant
+        network = measured_only(as_network(data))
+        name = self.pollutant
         if training is not None:
             days = designing.fitted_days(training, network, name)
             return TrendDesign(training, name, days, times_of(days)[within(times_of(days), period)])
@@ -360,8 +366,11 @@ def _level_parts(
     years: tuple[float, ...], slope_years: float, drift_years: float | None
 ) -> dict[str, np.ndarray]:
     """The covariance of each part of Equation 2, by the name of the scale that multiplies it."""
-    t, m = np.array(years), slope_years
-    walked, apart, faded = np.minimum.outer(t, t), np.abs(np.subtract.outer(t, t)), np.exp(-t / m)
+    t = np.array(years)
+    m = slope_years
+    walked = np.minimum.outer(t, t)
+    apart = np.abs(np.subtract.outer(t, t))
+    faded = np.exp(-t / m)
     return {
         "slope_sd": m**2 * (2 * walked / m - 1 + np.add.outer(faded, faded) - np.exp(-apart / m)),
         "drift": drift_years / 2 * np.exp(-apart / drift_years) if drift_years else walked,
@@ -370,7 +379,7 @@ def _level_parts(
 
 
 def _own_terms(terms: list[str]) -> list[str]:
-    """Those in which stations differ most: the weekend, and the broadest waves and curves."""
+    """Those in which stations differ most: the weekend, and the lowest orders of each basis."""
     return [
         name
         for name in terms
@@ -400,7 +409,8 @@ def _log_density(value: Any, expected: Any, seen: Any, shared_sd: Any, own_sd: A
     """Of each day's readings, whose covariance is diagonal plus one shared direction."""
     import pytensor.tensor as pt
 
-    errors, direction = seen * (value - expected) / own_sd, seen * shared_sd / own_sd
+    errors = seen * (value - expected) / own_sd
+    direction = seen * shared_sd / own_sd
     widened = 1 + (direction**2).sum(axis=-1)
     square = (errors**2).sum(axis=-1) - (errors * direction).sum(axis=-1) ** 2 / widened
     logs = (seen * pt.log(2 * np.pi * own_sd**2)).sum(axis=-1)

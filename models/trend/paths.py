@@ -70,11 +70,12 @@ class TrendDraws:
         return np.sum([x[n] @ each for n, each in self.coefficients.items() if n in x], axis=0)
 
     @cached_property
-    def passing(self) -> np.ndarray:
-        """The part of the network's level that does not last, on (draw, knot), given their sum."""
+    def transient(self) -> np.ndarray:
+        """Draws of the network level's transient component on (draw, knot), given the level."""
         if "passing_sd" not in self.parameters:
             return np.zeros_like(self.parameters["level"])
-        rng, found = stream(0, "passing"), []
+        rng = stream(0, "passing")
+        found = []
         for p in self._each():
             own = p["passing_sd"] ** 2 * np.eye(len(p["level"]))
             gain = np.linalg.solve(self._covariance("level", p), own)
@@ -92,7 +93,7 @@ class TrendDraws:
         length = 1 if self.design.training.monthly else 28
         return [slice(first, first + length) for first in range(0, len(times), length)]
 
-    def _like_rows(
+    def _analogue_rows(
         self,
         times: pd.DatetimeIndex,
         known: np.ndarray,
@@ -110,53 +111,61 @@ class TrendDraws:
         first = rng.choice(len(past), len(self), p=chance / chance.sum())
         return first[:, None] + np.arange(len(times))
 
-    def other_weather(self, times: pd.DatetimeIndex, rng: np.random.Generator) -> np.ndarray:
-        """The effect on a run of days of the weather of a like run, from any year of the fit's."""
+    def resampled_weather(self, times: pd.DatetimeIndex, rng: np.random.Generator) -> np.ndarray:
+        """The effect on a run of days of the weather in the same season of any fitted year."""
         past = self.design.days[WEATHER].values
         if not past.size or "beta" not in self.coefficients:
             return np.zeros((len(self), len(times), 1))
-        rows = self._like_rows(times, (~np.isnan(past)).mean(axis=1), rng)
+        rows = self._analogue_rows(times, (~np.isnan(past)).mean(axis=1), rng)
         return np.nan_to_num(past[rows]) @ self.of_weather
 
     @cached_property
     def _innovations(self) -> np.ndarray:
-        """What Equations 1 to 4 leave of the fit's readings, on (pooled draw, time, station)."""
-        design, learnt, rng = self.design, self.design.training, stream(0, "gaps")
-        times, now = learnt.with_lead(design.times), slice(learnt.window + 1, None)
-        x, logs = self.model._regressors(design, times), design.logs(times) - learnt.centre
-        seen, found = ~np.isnan(logs), []
+        """The residuals of Equations 1 to 4, on (pooled draw, time, station)."""
+        design = self.design
+        training = self.design.training
+        rng = stream(0, "gaps")
+        times = training.with_lags(design.times)
+        now = slice(training.window + 1, None)
+        x = self.model._regressors(design, times)
+        logs = design.logs(times) - training.centre
+        seen = ~np.isnan(logs)
+        found = []
         for draw in np.linspace(0, len(self) - 1, _POOLED_DRAWS).astype(int):
             mean = sum(x[name] @ each[draw] for name, each in self.coefficients.items())
             errors = np.nan_to_num(logs - mean)
-            past = [lags(part, learnt.window) for part in split(errors, seen, learnt.loading)]
-            left = errors[now] - expected_errors(learnt, self._one(draw), *past)
-            found.append(_without_gaps(left * seen[now], design, rng))
+            past = [lags(part, training.window) for part in split(errors, seen, training.loading)]
+            residuals = errors[now] - expected_errors(training, self._one(draw), *past)
+            found.append(_without_gaps(residuals * seen[now], design, rng))
         if self.further_terms:
             return np.array(found, np.float32)
-        # The last years lend their shape. Their mean is chance, and must not be carried forward.
-        weights = seen[now].any(axis=1) * 0.5 ** (-learnt.years(design.times) / _NOISE_HALF_LIFE)
+        # Resampling favours recent years. Centring keeps their chance mean out of the projection.
+        weights = seen[now].any(axis=1) * 0.5 ** (-training.years(design.times) / _NOISE_HALF_LIFE)
         weights /= np.bincount(design.times.month, weights)[design.times.month] + 1e-300
         return (found - np.average(found, 1, weights, keepdims=True)).astype(np.float32)
 
     def _resampled_noise(self, times: pd.DatetimeIndex, rng: np.random.Generator) -> np.ndarray:
         read = ~np.isnan(self.design.measured).all(axis=1)
-        rows = self._like_rows(times, read, rng, _NOISE_HALF_LIFE)
+        rows = self._analogue_rows(times, read, rng, _NOISE_HALF_LIFE)
         return self._innovations[rng.integers(_POOLED_DRAWS, size=(len(self), 1)), rows]
 
     def levels_until(
         self, years: float, rng: np.random.Generator
     ) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each level its knots, and its draws on (draw, knot, station), by Equation 2."""
-        learnt, found = self.design.training, []
+        training = self.design.training
+        found = []
         for name in (name for name in KNOTS_PER_YEAR if name in self.parameters):
-            knots = learnt.knots(KNOTS_PER_YEAR[name])
-            known, more = len(knots), max(int(np.ceil((years - knots[-1]) / knots[1])), 0)
-            knots, series = knots[1] * np.arange(known + more), []
-            # Neighbouring draws move in opposite ways, which steadies the median of a few hundred.
+            knots = training.knots(KNOTS_PER_YEAR[name])
+            known = len(knots)
+            more = max(int(np.ceil((years - knots[-1]) / knots[1])), 0)
+            knots = knots[1] * np.arange(known + more)
+            series = []
+            # Antithetic pairs steady the median of a few hundred draws.
             count = len(np.atleast_2d(self.parameters[name][0]))
             half = rng.standard_normal((-(-len(self) // 2), more, count))
             steps = np.stack([half, -half], axis=1).reshape(2 * len(half), more, count)
-            mean = self.model._mean(name, learnt, self.parameters, knots)[:, None]
+            mean = self.model._mean(name, training, self.parameters, knots)[:, None]
             for p, step in zip(self._each(), steps, strict=False):
                 root = np.linalg.cholesky(self._covariance(name, p, knots))
                 past = np.linalg.solve(
@@ -164,9 +173,9 @@ class TrendDraws:
                 )
                 series.append(mean + root @ np.r_[past, step])
             if name == "level":
-                found.append((knots, learnt.centre + np.array(series)))
+                found.append((knots, training.centre + np.array(series)))
             else:
-                found.append((knots, series @ contrasts(np.ones(len(learnt.stations), bool))))
+                found.append((knots, series @ contrasts(np.ones(len(training.stations), bool))))
         return found
 
     def paths(
@@ -180,29 +189,30 @@ class TrendDraws:
 
         `noise` gives that of a run of times, in place of the fit's own.
         """
-        learnt, window = self.design.training, self.design.training.window
-        levels = self.levels_until(learnt.years(times)[-1], rng)
+        training = self.design.training
+        window = self.design.training.window
+        levels = self.levels_until(training.years(times)[-1], rng)
 
-        lead = learnt.with_lead(times[:1])[1:-1]
+        lead = training.with_lags(times[:1])[1:-1]
         whole = lead.append(times)
         x = self.model._regressors(before, whole)
-        weights = [between_knots(learnt.years(whole), knots) for knots, _ in levels]
+        weights = [between_knots(training.years(whole), knots) for knots, _ in levels]
 
         def mean(rows: slice) -> np.ndarray:
             moved = [w[rows] @ each for w, (_, each) in zip(weights, levels, strict=True)]
             return self.logs({name: x[name][rows] for name in ("beta", "effect")}) + sum(moved)
 
         logs = before.logs(lead)
-        left = np.nan_to_num(logs - mean(slice(window))).swapaxes(0, 1)
-        # Rings of the last days, on their first axis.
-        recent = split(left, ~np.isnan(logs)[:, None], learnt.loading)
+        residuals = np.nan_to_num(logs - mean(slice(window))).swapaxes(0, 1)
+        # Ring buffers of the last days, on their first axis.
+        recent = split(residuals, ~np.isnan(logs)[:, None], training.loading)
         totals = [part.sum(axis=0) for part in recent]
-        loading = learnt.loading
+        loading = training.loading
         found = np.empty((len(self), len(times), len(loading)), np.float32)
         for run in self.runs(times):
             days = times[run]
             usual = mean(slice(window + run.start, window + run.stop))
-            usual = usual + self.other_weather(days, rng)
+            usual = usual + self.resampled_weather(days, rng)
             innovations = (noise or self._resampled_noise)(days, rng)
             for day in range(len(days)):
                 now = run.start + day
@@ -210,7 +220,7 @@ class TrendDraws:
                     (ring[(now - 1) % window], total / window)
                     for ring, total in zip(recent, totals, strict=True)
                 ]
-                drawn = expected_errors(learnt, self.parameters, *past) + innovations[:, day]
+                drawn = expected_errors(training, self.parameters, *past) + innovations[:, day]
                 found[:, now] = usual[:, day] + drawn
                 for ring, total, part in zip(recent, totals, split(drawn, 1, loading), strict=True):
                     total += part - ring[now % window]
@@ -222,13 +232,14 @@ def _without_gaps(
     innovations: np.ndarray, design: TrendDesign, rng: np.random.Generator
 ) -> np.ndarray:
     """As they would have been had every station reported every day. What was not seen is normal."""
-    learnt, seen = design.training, ~np.isnan(design.measured)
-    assert learnt.scaling is not None
-    shared_sd, own_sd = learnt.scaling.spreads(design.times, np.zeros(len(seen), bool))
+    training = design.training
+    seen = ~np.isnan(design.measured)
+    assert training.scaling is not None
+    shared_sd, own_sd = training.scaling.spreads(design.times, np.zeros(len(seen), bool))
     innovations = innovations * (shared_sd / design.spreads(design.times)[0])[:, None]
-    variances = (shared_sd[:, None] * learnt.loading) ** 2 + own_sd**2
+    variances = (shared_sd[:, None] * training.loading) ** 2 + own_sd**2
     scale = np.sqrt(np.mean((innovations**2 / variances)[seen]))
-    shared = split(innovations, seen, learnt.loading)[0][:, 0]
+    shared = split(innovations, seen, training.loading)[0][:, 0]
     shared = np.where(seen.any(axis=1), shared, rng.normal(0, scale * shared_sd))
-    filled = shared[:, None] * learnt.loading + rng.normal(0, scale * own_sd)
+    filled = shared[:, None] * training.loading + rng.normal(0, scale * own_sd)
     return np.where(seen, innovations, filled)

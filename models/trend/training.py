@@ -33,7 +33,7 @@ _FLOOR = 0.05
 
 
 class TrendTraining(Spec):
-    """What a fit recalls of its data."""
+    """What a fit keeps of its training data."""
 
     stations: list[str]
     regions: list[str | None]
@@ -50,7 +50,7 @@ class TrendTraining(Spec):
     treated: dict[str, list[str]]  # each intervention's stations
     off_season: dict[str, list[int]] = Field(default_factory=dict)  # months without measuring
     brief: bool = False  # too short to tell the seasons, so that it serves only for effects
-    drift_years: float | None = None  # in a fit of format 2, no part of a level is pulled back
+    drift_years: float | None = None  # None in a fit of format 2, whose level is a random walk
     usual_slope: float = 0
     scaling: ErrorScaling | None = None  # which is learnt last
 
@@ -65,7 +65,7 @@ class TrendTraining(Spec):
 
     @property
     def window(self) -> int:
-        """How many days or months an error recalls."""
+        """The days or months over which the autoregression averages past errors."""
         return 6 if self.monthly else 28
 
     @property
@@ -73,7 +73,7 @@ class TrendTraining(Spec):
         assert self.scaling is not None
         return np.array(self.scaling.loading)
 
-    def with_lead(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    def with_lags(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """From as early as `errors.lags` needs."""
         return pd.date_range(None, times[-1], len(times) + self.window + 1, self.step)
 
@@ -104,7 +104,8 @@ def learn(
     interventions: Mapping[str, Intervention],
 ) -> tuple[TrendTraining, list[str], list[str]]:
     """From the period's network and its pollutant by day: the training, notes and doubts."""
-    name, positive = label(str(values.name)), values.where(values > 0)
+    name = label(str(values.name))
+    positive = values.where(values > 0)
     read = times_of(values)[positive.notnull().any("station").values]
     brief = _is_brief(read)
     if brief and not (len(read) >= _LEAST_DAYS and _has_controls(interventions, positive)):
@@ -117,7 +118,8 @@ def learn(
     doubts = [] if brief else _under_two_years(read, name)
     unit = "month" if values.attrs["statistic"] == MONTHLY_MEAN else "day"
     measuring = positive.notnull().any("time").values
-    unused, notes = list(values["station"].values[~measuring]), []
+    unused = list(values["station"].values[~measuring])
+    notes = []
     if unused:
         notes.append(f"Left out, with no {name} in the period: {listing(unused)}.")
     if brief:

@@ -18,9 +18,12 @@ from exceedance.monitoring.network import own_values, require_variables, step_of
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.timeaxis import DAY, HOUR, times_of
 
-DEGREE, HARMONICS = 4, 3
-# A step is told from the months on each side, and must be this many standard errors high.
-_STEP_MONTHS, _LEAST_STEP_MONTHS, _STEP_ERRORS = 24, 6, 5
+DEGREE = 4
+HARMONICS = 3
+# A step compares so many months on each side, and must exceed so many standard errors.
+_STEP_MONTHS = 24
+_LEAST_STEP_MONTHS = 6
+_STEP_ERRORS = 5
 
 
 def is_direction(name: str) -> bool:
@@ -41,8 +44,8 @@ class WeatherInput(Spec):
     scale: float
     span: tuple[float, float]  # of all but the most extreme days, in its units
 
-    def curves(self, roots: np.ndarray) -> np.ndarray:
-        """Polynomials of a bounded function of it, so that no extreme day has a wild effect."""
+    def basis(self, roots: np.ndarray) -> np.ndarray:
+        """Legendre polynomials of a bounded transform, which limits an extreme day's leverage."""
         bounded = np.tanh(0.6 * (roots - self.centre) / self.scale)
         return legendre.legvander(bounded, DEGREE)[:, 1:]
 
@@ -83,7 +86,8 @@ def _values(network: xr.Dataset, name: str, known: WeatherInput | None) -> np.nd
 
 
 def learn_input(network: xr.Dataset, name: str) -> WeatherInput:
-    values, power = _values(network, name, None), POWERS.get(name, 1.0)
+    values = _values(network, name, None)
+    power = POWERS.get(name, 1.0)
     roots = root(_daily(network, values), power)
     if np.isnan(roots).all() or np.nanmin(roots) == np.nanmax(roots):
         raise ExceedanceError(f"The covariate {name} is absent or constant in the period.")
@@ -118,7 +122,7 @@ def weather_terms(network: xr.Dataset, inputs: dict[str, WeatherInput], step: st
             terms = mean_present(_daily(network, terms), 1)
         else:
             usual = [each.usual.get(s, 0) for s in network["station"].values[: values.shape[1]]]
-            terms = each.curves(mean_present(root(_daily(network, values), each.power) - usual, 1))
+            terms = each.basis(mean_present(root(_daily(network, values), each.power) - usual, 1))
         columns |= dict(zip(term_names(name, list(inputs)), terms.T, strict=True))
     return pd.DataFrame(columns, days).resample(step).mean()
 
@@ -140,17 +144,18 @@ def step_in(anomalies: pd.Series) -> pd.Timestamp | None:
     """The month in which a series jumps by far more than its months differ, if there is one."""
     by_month = anomalies.resample("MS")
     months = by_month.mean()[by_month.count() >= max(by_month.count().max() // 3, 1)]
-    values, heights = months.to_numpy(), {}
+    values = months.to_numpy()
+    scores = {}
     for at in range(_LEAST_STEP_MONTHS, len(values) - _LEAST_STEP_MONTHS + 1):
         sides = values[max(at - _STEP_MONTHS, 0) : at], values[at : at + _STEP_MONTHS]
         rest = np.concatenate([side - side.mean() for side in sides])
         if (square := rest @ rest) > 0:
-            kept = np.clip(rest[1:] @ rest[:-1] / square, 0, 0.8)  # like months count for less
-            variance = square / (len(rest) - 2) * (1 + kept) / (1 - kept)
+            rho = np.clip(rest[1:] @ rest[:-1] / square, 0, 0.8)  # the months' autocorrelation
+            variance = square / (len(rest) - 2) * (1 + rho) / (1 - rho)
             error = np.sqrt(variance * sum(1 / len(side) for side in sides))
-            heights[months.index[at]] = abs(sides[1].mean() - sides[0].mean()) / error
-    highest = max(heights, key=heights.__getitem__, default=None)
-    return highest if highest and heights[highest] > _STEP_ERRORS else None
+            scores[months.index[at]] = abs(sides[1].mean() - sides[0].mean()) / error
+    highest = max(scores, key=scores.__getitem__, default=None)
+    return highest if highest and scores[highest] > _STEP_ERRORS else None
 
 
 def weather_doubts(anomalies: pd.DataFrame, covariates: list[str], unit: str) -> list[str]:

@@ -36,7 +36,8 @@ def description(daily: xr.Dataset) -> str:
 
 def subject(daily: xr.Dataset) -> str:
     """What was forecast, and when."""
-    statistic, days = daily.attrs["statistic"], daily.indexes["time"]
+    statistic = daily.attrs["statistic"]
+    days = daily.indexes["time"]
     what = {"mean": "daily mean", "maximum": "hourly value"}.get(statistic, statistic)
     return (
         f"The highest {what} among the stations that reported, on {len(days)} days from "
@@ -71,7 +72,9 @@ def _frame(values: xr.DataArray) -> pd.DataFrame:
 
 def _scored(scores: xr.Dataset) -> pd.DataFrame | None:
     """From scores on (forecaster, time), a row for each forecaster."""
-    crps, error, covered = (_frame(scores[name]) for name in ("crps", "error", "covered"))
+    crps = _frame(scores["crps"])
+    error = _frame(scores["error"])
+    covered = _frame(scores["covered"])
     if crps.empty:
         return None
     columns = {
@@ -178,7 +181,8 @@ def by_station(stations: xr.Dataset) -> pd.DataFrame:
     """A row for each pollutant and station that has a day to score."""
     if not stations.data_vars:
         return pd.DataFrame()
-    scores, by = stations.to_dataframe(["pollutant", "station", "time"]), ["pollutant", "station"]
+    scores = stations.to_dataframe(["pollutant", "station", "time"])
+    by = ["pollutant", "station"]
     parts = [
         mean_scores(scores, by),
         fairmode.indicator(scores, by),

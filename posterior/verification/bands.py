@@ -14,7 +14,7 @@ from exceedance.core.errors import held_warnings
 from exceedance.monitoring.indices import Index
 from exceedance.monitoring.network import step_of_network
 from exceedance.posterior.law.index import Positions
-from exceedance.posterior.law.risk.forecast import overhang
+from exceedance.posterior.law.risk.windows import overhang
 from exceedance.posterior.source import Source
 from exceedance.posterior.verification.scores import reliability
 from exceedance.posterior.verification.stations import StationPersistence, chance_above
@@ -49,7 +49,8 @@ class BandScorer:
 
         A day counts where just those were measured, since with fewer its band could be too good.
         """
-        names, count = self.measured["pollutant"].values, len(self.index.bands)
+        names = self.measured["pollutant"].values
+        count = len(self.index.bands)
         forecast = np.array([np.isin(names, own) for own in pollutants])
         alike = (forecast == self.measured.sel(time=day).values.T).all(axis=1)
         members = self.persistence.members(day)

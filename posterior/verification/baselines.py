@@ -16,7 +16,7 @@ _CLIMATE_SHARE = 0.1  # of whole years, that is 18 days to either side
 
 
 def repeated_times(times: pd.DatetimeIndex, notice: pd.Timedelta) -> pd.DatetimeIndex:
-    """What persistence repeats: the latest like time of day, known `notice` before each's day."""
+    """For each time, the same time of day that was last known `notice` before its day began."""
     starts = times.normalize() - notice
     return times - ((times - starts) // DAY + 1) * DAY
 
@@ -43,17 +43,17 @@ def on_error_scale(values: np.ndarray, signed: bool = False) -> np.ndarray:
 
 def persistence(
     latest: np.ndarray,
-    guessed: np.ndarray,
+    persisted: np.ndarray,
     observed: np.ndarray,
     count: int,
     signed: bool = False,
     least: int = _LEAST_DAYS,
 ) -> np.ndarray:
-    """Each case's `latest` value, with the errors that such values, `guessed`, made of `observed`.
+    """Each case's `latest` value, plus the past errors of `persisted` against `observed`.
 
     A single column of past days serves all cases.
     """
-    errors = on_error_scale(observed, signed) - on_error_scale(guessed, signed)
+    errors = on_error_scale(observed, signed) - on_error_scale(persisted, signed)
     members = on_error_scale(latest, signed) + quantiles(errors, count, least)
     return members if signed else np.maximum(members, 0) ** 2
 

@@ -120,11 +120,9 @@ def warning_summary(
     chance, outcome = decided_cases(probability, occurred)
     choices = decide(pd.Series(chance), false_alarm=false_alarm, miss=miss)
     warned = choices["warn"].to_numpy(bool)
-    hits, misses, false = (
-        (warned & outcome).sum(),
-        (~warned & outcome).sum(),
-        (warned & ~outcome).sum(),
-    )
+    hits = (warned & outcome).sum()
+    misses = (~warned & outcome).sum()
+    false = (warned & ~outcome).sum()
     summary = {
         "cases": len(chance),
         "exceedances": hits + misses,
@@ -174,13 +172,15 @@ def mcnemar(
     level = cost_threshold(false_alarm=false_alarm, miss=miss)
     if probabilities.shape[1] < 2 or probabilities.columns.has_duplicates:
         raise ExceedanceError("McNemar's test needs two or more forecasters with distinct names.")
-    shared, right = probabilities.dropna(), {}
+    shared = probabilities.dropna()
+    right = {}
     for name, column in shared.items():
         chance, outcome = decided_cases(column, occurred)
         right[name] = (chance >= level) == outcome
     rows = {}
     for first, second in combinations(right, 2):
-        b, c = int((right[first] > right[second]).sum()), int((right[first] < right[second]).sum())
+        b = int((right[first] > right[second]).sum())
+        c = int((right[first] < right[second]).sum())
         rows[first, second] = {
             "only_first_right": b,
             "only_second_right": c,

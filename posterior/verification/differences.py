@@ -97,7 +97,8 @@ def block_bootstrap_means(values: np.ndarray, block: int, replicates: int, seed:
     """Means on (replicate, column) of `values` (case, column), resampled in circular blocks."""
     size = len(values)
     wrapped = np.concatenate([np.zeros_like(values[:1]), values, values[:block]]).cumsum(axis=0)
-    rng, totals = np.random.default_rng(seed), np.zeros((replicates, values.shape[1]))
+    rng = np.random.default_rng(seed)
+    totals = np.zeros((replicates, values.shape[1]))
     for done in range(0, size, block):
         starts = rng.integers(size, size=replicates)
         totals += wrapped[starts + min(block, size - done)] - wrapped[starts]

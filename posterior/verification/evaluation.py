@@ -91,7 +91,8 @@ class Evaluation:
             One-step draws on (chain, draw, time, station). A logistic model's are 1 or 0.
         """
         require_choice("model", name, self.names)
-        own, attrs = self.forecasts.sel(model=name), self.forecasts.attrs
+        own = self.forecasts.sel(model=name)
+        attrs = self.forecasts.attrs
         values = own["draws"].reset_coords(drop=True).expand_dims("chain")
         values = values.expand_dims(station=[attrs["station"]], axis=-1)
         values.attrs = {key: attrs[key] for key in ("units", "statistic")}
@@ -101,8 +102,11 @@ class Evaluation:
     @cached_property
     def daily_scores(self) -> xr.Dataset:
         """Each score on (model, time). A logistic model has none for the concentration."""
-        f, threshold = self.forecasts, self.threshold
-        y, point, sd = f["observed"], f["point"], f["constant_sd"]
+        f = self.forecasts
+        threshold = self.threshold
+        y = f["observed"]
+        point = f["point"]
+        sd = f["constant_sd"]
         occurred = (y > threshold).broadcast_like(point)
         observed = y.broadcast_like(point).reset_coords(drop=True)
         of_draws = scores.score_draws(f["draws"], observed).where(point.notnull())
@@ -155,7 +159,8 @@ class Evaluation:
         return pd.concat({str(g): self._table(labels == g) for g in np.unique(labels)}, names=[by])
 
     def _table(self, rows: np.ndarray) -> pd.DataFrame:
-        daily, occurred = self.daily_scores.isel(time=rows), self.occurred[rows]
+        daily = self.daily_scores.isel(time=rows)
+        occurred = self.occurred[rows]
         table = daily.mean("time", skipna=False).to_dataframe()
         sums = [name for name in table.columns if name.startswith("log_")]
         table[sums] *= len(occurred)
@@ -230,7 +235,8 @@ class Evaluation:
             A sentence, by the 95% intervals of `differences`.
         """
         table = self.differences(score)
-        best, close = table.index[0], table.index[table["verdict"] == "no clear difference"]
+        best = table.index[0]
+        close = table.index[table["verdict"] == "no clear difference"]
         if close.empty:
             return f"{best} is clearly the best."
         return f"No clear winner: {best} leads, but not clearly ahead of {', '.join(close)}."

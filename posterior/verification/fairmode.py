@@ -66,7 +66,8 @@ class DaySeries:
     @classmethod
     def of(cls, network: xr.Dataset, name: str) -> "DaySeries | None":
         """None if FAIRMODE has no parameters for it, or its units or statistic do not serve."""
-        attrs, uncertainty = network[name].attrs, UNCERTAINTY.get(name)
+        attrs = network[name].attrs
+        uncertainty = UNCERTAINTY.get(name)
         hourly = step_of_network(network) == HOUR
         if uncertainty is None or units.canonical(attrs["units"]) is None:
             return None
@@ -81,7 +82,7 @@ class DaySeries:
         return self._series(self.values[self.times.get_indexer(self._span(day))])
 
     def expected(self, day: pd.Timestamp, paths: np.ndarray, start: pd.Timestamp) -> np.ndarray:
-        """Likewise the mean over paths on (draw, time, station), which finish the day."""
+        """The mean of those values over paths on (draw, time, station), which finish the day."""
         span = self._span(day)
         earlier = self.values[self.times.get_indexer(span[span < start])]
         step = HOUR if self.hourly else DAY
@@ -108,7 +109,8 @@ class DaySeries:
         return pd.date_range(day - (_WINDOW - 1) * HOUR, day + 23 * HOUR, freq=HOUR)
 
     def _series(self, span: np.ndarray) -> np.ndarray:
-        needed, statistic = required_count(24, DEFAULT_CAPTURE), self.uncertainty.statistic
+        needed = required_count(24, DEFAULT_CAPTURE)
+        statistic = self.uncertainty.statistic
         if not self.hourly:
             return self.factor * span[..., -1, :]
         if statistic == "daily mean":
@@ -120,7 +122,7 @@ class DaySeries:
         return self.factor * captured_maximum(means, -1, needed)
 
 
-# The squares above and below the line, and whether the day was measured.
+# The squares in the numerator and in the denominator, and whether the day was measured.
 TERMS = ["fairmode_error", "fairmode_allowed", "fairmode_measured"]
 
 
@@ -135,7 +137,8 @@ def objective(terms: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 
     It is met if 90% of those stations are within, and undecided if there are none.
     """
-    terms, each = terms.dropna(subset="fairmode_measured"), [*by, "station"]
+    terms = terms.dropna(subset="fairmode_measured")
+    each = [*by, "station"]
     values = indicator(terms, each)
     capture = terms.groupby(each, sort=False)["fairmode_measured"].mean()
     counted = (capture >= DEFAULT_CAPTURE) & values.notna()

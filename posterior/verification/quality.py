@@ -69,7 +69,8 @@ def quality(
 def _q(forecast: np.ndarray, observed: np.ndarray, threshold: float) -> np.ndarray:
     low = np.maximum(forecast, observed) <= threshold
     high = np.minimum(forecast, observed) >= 2 * threshold
-    x, y = (values * PAPER_LIMIT / threshold for values in (observed, forecast))
+    x = observed * PAPER_LIMIT / threshold
+    y = forecast * PAPER_LIMIT / threshold
     d = 1 + np.sqrt(np.abs(x - 50) + np.abs(y - 50) + 100 * low + 1000 * high) / 2
     return 1 - np.minimum(np.abs(x - y) / (10 * d), 1)
 

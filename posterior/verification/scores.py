@@ -21,7 +21,8 @@ Labelled: TypeAlias = xr.DataArray | pd.Series  # noqa: UP040 (isinstance needs 
 
 def matched(forecast: Labelled, observed: Labelled) -> tuple[xr.DataArray, xr.DataArray]:
     """Both as DataArrays on the labels that they share, without filled observations."""
-    first, second = _as_array(forecast), _as_array(observed)
+    first = _as_array(forecast)
+    second = _as_array(observed)
     units = {array.attrs.get("units", UNKNOWN_UNITS) for array in (first, second)}
     if len(units - {UNKNOWN_UNITS}) > 1:
         raise ExceedanceError(f"Forecasts and observations differ in units: {sorted(units)}.")
@@ -182,7 +183,8 @@ def score_draws(draws: Labelled, observed: Labelled, prob: float = 0.9) -> xr.Da
     members = _members(draws)
     error = members.mean("member", skipna=False, dtype=float) - observed
     bounds = members.quantile([(1 - prob) / 2, (1 + prob) / 2], "member", skipna=False)
-    lower, upper = (bounds.isel(quantile=end, drop=True) for end in (0, 1))
+    lower = bounds.isel(quantile=0, drop=True)
+    upper = bounds.isel(quantile=1, drop=True)
     covered = ((lower <= observed) & (observed <= upper)).where(error.notnull())
     scores = {"crps": crps(draws, observed), "error": error, "covered": covered}
     return xr.Dataset(scores).drop_attrs().compute()

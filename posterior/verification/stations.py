@@ -20,7 +20,7 @@ from exceedance.monitoring.standards import Standard
 from exceedance.monitoring.timeaxis import DAY, HOUR, times_of
 from exceedance.posterior.draw_arrays import is_hourly
 from exceedance.posterior.law.limit_values import limit_values
-from exceedance.posterior.law.risk.forecast import overhang
+from exceedance.posterior.law.risk.windows import overhang
 from exceedance.posterior.source import Source
 from exceedance.posterior.verification import baselines
 
@@ -41,7 +41,7 @@ class StationPersistence:
 
     days: pd.DatetimeIndex
     observed: np.ndarray  # (day, station)
-    guessed: np.ndarray  # likewise; a gap takes the day before's guess
+    persisted: np.ndarray  # (day, station); a gap takes the day before's
     notice: pd.Timedelta  # from a forecast's start to its day
     overhang: int = 0  # the hours of the next day that a day's value takes in
 
@@ -49,8 +49,8 @@ class StationPersistence:
     def of_statistic(cls, values: xr.DataArray, statistic: str, notice: pd.Timedelta) -> Self:
         """For the `day_statistic` of one pollutant's measurements."""
         days, measured, repeated = _by_day(values, notice)
-        guessed = _carried(day_statistic(repeated, statistic))
-        return cls(days, day_statistic(measured, statistic), guessed, notice)
+        persisted = _forward_filled(day_statistic(repeated, statistic))
+        return cls(days, day_statistic(measured, statistic), persisted, notice)
 
     @classmethod
     def of_limits(
@@ -69,32 +69,32 @@ class StationPersistence:
         overhang: int = 0,
     ) -> Self:
         """For any `daily` value at each station, of measurements and of paths alike."""
-        guesses = xr.Dataset(attrs={"kind": "paths"})
+        repeats = xr.Dataset(attrs={"kind": "paths"})
         for name, values in network.items():
             days, _, repeated = _by_day(values, notice)
-            # Running means reach into the days on either side, so each guess is a path of three.
+            # Running means reach into the days on either side, so each day is repeated three times.
             paths = np.tile(repeated, (1, 3, 1))
             times = pd.date_range(days[0] - DAY, periods=paths.shape[1], freq=_step(values))
             coords = {"time": times, "station": values["station"].values}
-            guesses[name] = xr.DataArray(paths, coords, ("draw", *coords), attrs=values.attrs)
-        guessed = daily(Source(guesses)).sel(time=days[0]).transpose("draw", "station")
+            repeats[name] = xr.DataArray(paths, coords, ("draw", *coords), attrs=values.attrs)
+        persisted = daily(Source(repeats)).sel(time=days[0]).transpose("draw", "station")
         observed = daily(Source(network)).reindex(time=days).transpose("time", "station")
-        return cls(days, observed.values, _carried(guessed.values), notice, overhang)
+        return cls(days, observed.values, _forward_filled(persisted.values), notice, overhang)
 
     def on(self, day: pd.Timestamp) -> np.ndarray:
         """What was measured at each station."""
         return self.observed[self.days.get_loc(day)]
 
     def members(self, day: pd.Timestamp) -> np.ndarray:
-        """The forecast on (member, station). A station with few past days takes all's errors."""
+        """The forecast on (member, station). With few past days, errors are pooled."""
         known = self.days.searchsorted((day - self.notice - self.overhang * HOUR).floor(DAY))
         past = baselines.error_days(int(known))
-        latest = self.guessed[self.days.get_loc(day)]
-        pairs = self.guessed[past], self.observed[past]
+        latest = self.persisted[self.days.get_loc(day)]
+        pairs = self.persisted[past], self.observed[past]
         members = baselines.persistence(latest, *pairs, MEMBERS)
         if (new := np.isnan(members[0]) & ~np.isnan(latest)).any():
-            guessed, observed = (each.reshape(-1, 1) for each in pairs)
-            members[:, new] = baselines.persistence(latest[new], guessed, observed, MEMBERS)
+            persisted, observed = (each.reshape(-1, 1) for each in pairs)
+            members[:, new] = baselines.persistence(latest[new], persisted, observed, MEMBERS)
         return members
 
 
@@ -148,8 +148,8 @@ def _by_day(
     return days, measured, repeated
 
 
-def _carried(guesses: np.ndarray) -> np.ndarray:
-    return pd.DataFrame(guesses).ffill().to_numpy()
+def _forward_filled(repeats: np.ndarray) -> np.ndarray:
+    return pd.DataFrame(repeats).ffill().to_numpy()
 
 
 def _ratio(source: Source, limits: Sequence[Limit], standard: Standard) -> xr.DataArray:

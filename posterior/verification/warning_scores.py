@@ -79,8 +79,10 @@ def cases_of(
 
 def warning_scores(cases: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     """Counts and Brier scores for each group of cases. Undecided days are only counted."""
-    decided, occurred = cases["occurred"].notna(), cases["occurred"] == 1
-    warned, chance = cases["warned"].astype(bool), cases["probability"].astype(float)
+    decided = cases["occurred"].notna()
+    occurred = cases["occurred"] == 1
+    warned = cases["warned"].astype(bool)
+    chance = cases["probability"].astype(float)
     columns = {
         "days": decided,
         "undecided": ~decided,
@@ -92,9 +94,11 @@ def warning_scores(cases: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     keys = [cases[name] for name in by]
     table = pd.DataFrame(columns).groupby(keys, sort=False).sum()
     scored = decided & chance.notna()
-    chance, outcome = chance.where(scored), occurred.astype(float).where(scored)
+    chance = chance.where(scored)
+    outcome = occurred.astype(float).where(scored)
     table.insert(3, "expected", chance.groupby(keys, sort=False).sum(min_count=1))
-    brier, rate = (x.groupby(keys, sort=False).mean() for x in ((chance - outcome) ** 2, outcome))
+    brier = ((chance - outcome) ** 2).groupby(keys, sort=False).mean()
+    rate = outcome.groupby(keys, sort=False).mean()
     return table.assign(brier=brier, skill=1 - brier / (rate * (1 - rate)).replace(0, np.nan))
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from exceedance.core.errors import require_choice
 from exceedance.monitoring.timeaxis import DAY, times_of
 from exceedance.posterior.fans import Fan
-from exceedance.posterior.law.risk.forecast import ForecastRisk
+from exceedance.posterior.law.risk.result import ForecastRisk
 from exceedance.reporting import style
 from exceedance.reporting.wording import anywhere, phase_name
 

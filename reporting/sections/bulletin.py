@@ -10,7 +10,7 @@ import xarray as xr
 from exceedance.monitoring.network import WHOLE_NETWORK
 from exceedance.monitoring.timeaxis import HOUR
 from exceedance.posterior.law.probability_alerts import simulation_error
-from exceedance.posterior.law.risk.forecast import ForecastRisk
+from exceedance.posterior.law.risk.result import ForecastRisk
 from exceedance.posterior.places import ANYWHERE
 from exceedance.posterior.verification.backtest import known_data
 from exceedance.posterior.verification.warning_scores import LIKELY

@@ -4,7 +4,7 @@ import pandas as pd
 
 from exceedance.monitoring.quantities import UNKNOWN_UNITS, label
 from exceedance.posterior.law.risk.concentrations import PLACE
-from exceedance.posterior.law.risk.forecast import ForecastRisk
+from exceedance.posterior.law.risk.result import ForecastRisk
 from exceedance.posterior.places import ANYWHERE
 from exceedance.reporting.document import Block, Table, Text
 from exceedance.reporting.wording import chance

@@ -8,8 +8,8 @@ import pandas as pd
 from exceedance.monitoring.network import WHOLE_NETWORK
 from exceedance.monitoring.quantities import label
 from exceedance.posterior.law.probability_alerts import phase_event
-from exceedance.posterior.law.risk.forecast import ForecastRisk
 from exceedance.posterior.law.risk.measured import Call
+from exceedance.posterior.law.risk.result import ForecastRisk
 from exceedance.posterior.places import ANYWHERE
 from exceedance.reporting.document import Block, Bullets, Pictures, Section, Table, Text
 from exceedance.reporting.plots.forecast import plot_fan

@@ -8,7 +8,7 @@ from exceedance.monitoring.network import WHOLE_NETWORK
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.timeaxis import HOUR
 from exceedance.posterior.law.risk.concentrations import PLACE
-from exceedance.posterior.law.risk.forecast import ForecastRisk
+from exceedance.posterior.law.risk.result import ForecastRisk
 from exceedance.posterior.places import ANYWHERE
 from exceedance.reporting.sections import concentrations, forecast
 from exceedance.reporting.sections.bulletin import Bulletin

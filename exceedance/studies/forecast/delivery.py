@@ -36,21 +36,22 @@ class Delivery:
 
     def send(self, *, archive: Path | None, out: Path | None, as_json: bool, full: bool) -> None:
         """The record, the answer and the report each go on if another cannot be written."""
-        issued, faults = self.issued, []
-        fared = tested_lines(issued, self.study.tested, self.study.tested_delay)
+        issued = self.issued
+        faults = []
+        past_scores = tested_lines(issued, self.study.tested, self.study.tested_delay)
         try:
-            fared = (self._keep(archive) if archive else []) + fared
+            past_scores = (self._keep(archive) if archive else []) + past_scores
         except ExceedanceError as error:
             faults.append(f"The forecast is not in the record. {error}")
         if as_json:
-            print(json.dumps(document_of(issued, fared, self.audience), indent=2))
+            print(json.dumps(document_of(issued, past_scores, self.audience), indent=2))
         else:
             if translated := translated_summary(issued, self.audience):
                 print(f"{translated}\n")
-            print(printed(bulletin_of(issued, fared), full))
+            print(printed(bulletin_of(issued, past_scores), full))
         if out is not None:
             try:
-                self._publish(out, fared)
+                self._publish(out, past_scores)
                 if not as_json:
                     print(f"\nReport: {out / 'report.html'}")
                 if not as_json and issued.risk.index:
@@ -72,11 +73,14 @@ class Delivery:
         so_far = track_record(archive, issued.risk)
         return so_far.lines if so_far else []
 
-    def _publish(self, out: Path, fared: list[str]) -> None:
+    def _publish(self, out: Path, past_scores: list[str]) -> None:
         from exceedance.studies.running import publish
 
+        def contents() -> tuple[Any, xr.Dataset, dict[str, str]]:
+            return risk_results(self.issued, past_scores, self.audience), self.network, self.inputs
+
         publish(
-            lambda: (risk_results(self.issued, fared, self.audience), self.network, self.inputs),
+            contents,
             out, "evening",
             title=self.study.title or "Air-quality forecast", credit=self.study.credit,
             seed=self.seed, doubts=self.issued.doubts,

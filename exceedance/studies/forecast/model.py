@@ -74,7 +74,7 @@ def model_for(model: Model, network: xr.Dataset, issue_hour: int) -> Model:
             )
         return model
     named = model.covariates or []
-    if lasting := [name for name in named if name in network.coords and name != "time"]:
-        warn(f"{listing(lasting)} is not used: the forecaster learns each station's own level.")
-        return model.replace(covariates=[name for name in named if name not in lasting])
+    if static := [name for name in named if name in network.coords and name != "time"]:
+        warn(f"{listing(static)} is not used: the forecaster learns each station's own level.")
+        return model.replace(covariates=[name for name in named if name not in static])
     return model

@@ -27,7 +27,8 @@ def under_flags(
     """The study's settings for the public, with those of the flags in their place."""
     public = study.public if agency is None else study.public.replace(agency=agency)
     if index:
-        earlier, study = study.index, study.replace(index=Index.load(index))
+        earlier = study.index
+        study = study.replace(index=Index.load(index))
         if public.advice and advice is None and earlier and _names(earlier) != _names(study.index):
             warn(f"The study's advice is for the bands of {earlier.name}, so it is not used.")
             public = public.replace(advice={})

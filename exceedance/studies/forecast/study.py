@@ -48,7 +48,7 @@ from exceedance.posterior.law.alerts import usable_rules
 from exceedance.posterior.law.index import usable_scales
 from exceedance.posterior.law.limits import applicable_limits
 from exceedance.posterior.law.probability_alerts import ProbabilityAlert
-from exceedance.posterior.law.risk.forecast import ForecastRisk
+from exceedance.posterior.law.risk.result import ForecastRisk
 from exceedance.posterior.source import Source
 from exceedance.reporting.document import Bullets, Section
 from exceedance.reporting.public.catalogue import own_text
@@ -65,7 +65,9 @@ from exceedance.studies.inputs import own_files
 from exceedance.studies.study import FitSettings, LawAnalysis, Results, StudyPeriod
 
 # By default the last fifth of the days is backtested, if that is between these numbers of days.
-_TESTED_SHARE, _LEAST_TESTED, _MOST_TESTED = 0.2, 10, 365
+_TESTED_SHARE = 0.2
+_LEAST_TESTED = 10
+_MOST_TESTED = 365
 _MOST_POSTERIOR_DRAWS = 10_000
 _SAMPLER = {"tune", "target_accept"}
 
@@ -105,7 +107,7 @@ class ForecastStudy(GuidedStudy):
     analysis: ForecastAnalysis
     backtest: BacktestSettings = BacktestSettings()
     public: PublicSettings = PublicSettings()
-    # What the model forecasts, which for a user's own only the data tell.
+    # What the model forecasts. For a user's own model this depends on the data.
     _pollutants: list[str] = PrivateAttr(default_factory=list)
     _step: pd.Timedelta = PrivateAttr(HOUR)
 
@@ -138,7 +140,8 @@ class ForecastStudy(GuidedStudy):
         model = model_for(self.model, data, self.backtest.issue_hour)
         with held_warnings():  # the fit gives them
             own = pollutants_on_own_step(model, data)
-        names, step = list(map(str, own)), step_of_network(own)
+        names = list(map(str, own))
+        step = step_of_network(own)
         if index := self.analysis.loaded_index():
             with held_warnings():  # the forecast gives them
                 usable_scales(Source(own), index)
@@ -151,7 +154,8 @@ class ForecastStudy(GuidedStudy):
                 "[backtest] delay is for daily values. For hours, move issue_hour."
             )
         study = self.replace(model=model)
-        study._pollutants, study._step = names, step
+        study._pollutants = names
+        study._step = step
         return study._analysed(data, index)
 
     def _analysed(self, data: xr.Dataset, index: Index | None) -> Results:
@@ -181,10 +185,11 @@ class ForecastStudy(GuidedStudy):
             guidance=guidance, days=analysis.days, index=index,
         )  # fmt: skip
         issued = issue_forecast(fitted, data, settings)
-        issued.doubts[:] = dict.fromkeys([*doubts, *issued.doubts])
+        issued = replace(issued, doubts=list(dict.fromkeys([*doubts, *issued.doubts])))
         if issued.stale:
             warn(issued.stale)
-        past, delay = Results([]), self.backtest.delay
+        past = Results([])
+        delay = self.backtest.delay
         if delay is None:
             # Today's values are unknown in the evening, so a fair test goes without them too.
             delay = int(fitted._step == DAY and issued.risk.start < issued.risk.tomorrow)
@@ -194,7 +199,8 @@ class ForecastStudy(GuidedStudy):
             )
         results = risk_results(issued, tested_lines(issued, past.tested, delay), audience)
         results.tested_delay = delay
-        results.fits["fit"], results.tested = fitted, past.tested
+        results.fits["fit"] = fitted
+        results.tested = past.tested
         results.inputs = inputs | own_files(
             [
                 analysis.rules,
@@ -210,7 +216,9 @@ class ForecastStudy(GuidedStudy):
         results.sections += past.sections
         results.tables |= past.tables | {"parameters": fitted.summary().rename_axis("parameter")}
         if isinstance(fitted, FieldFit) and not fitted.training.unmapped:
-            self._add_left_out(results, fitted, usable, issued.risk)
+            left_out = self._left_out(fitted, usable, issued.risk)
+            results.sections += left_out.sections
+            results.tables |= left_out.tables
         if annual:
             names = [name for name in annual.pollutants if name in data]
             outlook = year_outlook(
@@ -230,16 +238,13 @@ class ForecastStudy(GuidedStudy):
         last = last_measured(data, self._pollutants)
         return None if last is None else last + HOUR
 
-    def _add_left_out(
-        self, results: Results, fitted: FieldFit, data: xr.Dataset, risk: ForecastRisk
-    ) -> None:
+    def _left_out(self, fitted: FieldFit, data: xr.Dataset, risk: ForecastRisk) -> Results:
         """The stations left out in turn, over the fit's last year."""
         first, last = map(instant, fitted.period)
         period = f"{max(first, last - (_MOST_TESTED - 1) * DAY):%Y-%m-%d}", f"{last:%Y-%m-%d}"
         tested = fitted.cross_validate(data, period, seed=self.seed)
         level = min(risk.fans[0].levels.get(0, ()), default=None)
-        results.sections.append(left_out_section(tested, level))
-        results.tables |= left_out_tables(tested, level)
+        return Results([left_out_section(tested, level)], left_out_tables(tested, level))
 
     def _fitted_before(self, end: pd.Timestamp | None, data: xr.Dataset, guidance: Any) -> Any:
         first, last = period_bounds(self.fit.period)
@@ -284,7 +289,9 @@ class ForecastStudy(GuidedStudy):
         delay: int,
     ) -> Results:
         """Scored on what the forecast states: the study's own limits, phases and alerts."""
-        wanted, (first, last), guidance = self.backtest, period, settings.guidance
+        wanted = self.backtest
+        first, last = period
+        guidance = settings.guidance
         schedule = Schedule(self._step, wanted.issue_hour, 1, wanted.statistic, delay)
         earlier = self._fitted_before(first - schedule.notice, data, guidance)
         tested = backtest(

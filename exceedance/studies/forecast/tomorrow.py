@@ -18,7 +18,8 @@ PAGE = "public.html"
 
 def tested_lines(issued: Issued, tested: Sequence[str], delay: int) -> list[str]:
     """A backtest's sentences, with a caveat if it had newer daily values than this forecast."""
-    risk, lines = issued.risk, list(tested)
+    risk = issued.risk
+    lines = list(tested)
     if (
         lines
         and risk.draws
@@ -32,9 +33,11 @@ def tested_lines(issued: Issued, tested: Sequence[str], delay: int) -> list[str]
     return lines
 
 
-def bulletin_of(issued: Issued, fared: Sequence[str]) -> Bulletin:
+def bulletin_of(issued: Issued, past_scores: Sequence[str]) -> Bulletin:
     stale = bool(issued.stale)
-    return Bulletin(issued.risk, issued.doubts, fared, issued.believed, stale, issued.distrusted)
+    return Bulletin(
+        issued.risk, issued.doubts, past_scores, issued.believed, stale, issued.distrusted
+    )
 
 
 def notice_of(issued: Issued, audience: Audience) -> Notice:
@@ -54,17 +57,20 @@ def translated_summary(issued: Issued, audience: Audience) -> str:
     return "" if audience.language.is_english else printable(summary(notice_of(issued, audience)))
 
 
-def document_of(issued: Issued, fared: Sequence[str], audience: Audience) -> dict[str, object]:
+def document_of(
+    issued: Issued, past_scores: Sequence[str], audience: Audience
+) -> dict[str, object]:
     """The forecast's JSON."""
-    bulletin = bulletin_of(issued, fared)
-    told = {"verdict": bulletin.verdict, "doubts": bulletin.all_doubts, "fared": list(fared)}
+    bulletin = bulletin_of(issued, past_scores)
+    told = {"verdict": bulletin.verdict, "doubts": bulletin.all_doubts, "fared": list(past_scores)}
     told["summary"] = summary(notice_of(issued, audience))
     return issued.facts | told | issued.risk.to_dict()
 
 
-def risk_results(issued: Issued, fared: Sequence[str], audience: Audience) -> Results:
-    """The sections, tables, JSON and public page of a forecast. `fared`: how earlier ones did."""
-    risk, bulletin = issued.risk, bulletin_of(issued, fared)
+def risk_results(issued: Issued, past_scores: Sequence[str], audience: Audience) -> Results:
+    """The sections, tables, JSON and public page of a forecast."""
+    risk = issued.risk
+    bulletin = bulletin_of(issued, past_scores)
     by_day = risk.table["per"] == "day"
     tables = {
         "forecast_days": risk.table[by_day].drop(columns="per"),
@@ -79,7 +85,7 @@ def risk_results(issued: Issued, fared: Sequence[str], audience: Audience) -> Re
     return Results(
         [bulletin.section(), *detail_sections(risk)],
         {name: table.reset_index(drop=True) for name, table in tables.items()},
-        documents={"forecast": document_of(issued, fared, audience)},
+        documents={"forecast": document_of(issued, past_scores, audience)},
         files={PAGE: public_page(notice_of(issued, audience)).encode()} if risk.index else {},
         alerts=[issued.stale] if issued.stale else [],
         verdict=bulletin.verdict if bulletin.decides else "",

@@ -48,7 +48,9 @@ def past(days: xr.Dataset, name: str, period: Period) -> pd.DatetimeIndex:
     """The period's days that the data hold. An open end is the first or last with a value."""
     inside = days.isel(time=within(times_of(days), period))
     require_readings(inside, name)
-    (first, last), read, held = period_bounds(period), reported(inside, name), times_of(inside)
+    first, last = period_bounds(period)
+    read = reported(inside, name)
+    held = times_of(inside)
     times = held[(held >= (first or read[0])) & (held <= (last or read[-1]))]
     if (first and first <= times[0] - DAY) or (last and last >= times[-1] + DAY):
         warn(

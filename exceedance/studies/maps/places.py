@@ -69,7 +69,8 @@ class PlaceSettings(Spec):
         else:
             if not (path := Path(folder, self.table)).is_file():
                 raise ExceedanceError(f"There is no table of places {path}.")
-            table, files[self.table] = read_places(path), path
+            table = read_places(path)
+            files[self.table] = path
             region = "" if self.region is None and "region" in table else self.region
             within = read_boundaries(Path(self.boundaries), region, "") if self.boundaries else None
             layout = table_layout(table, within)
@@ -126,7 +127,9 @@ class PlaceSettings(Spec):
 
 
 def _warn_beyond_range(name: str, column: pd.Series, measured: list[float]) -> None:
-    values, least, most = pd.to_numeric(column), min(measured), max(measured)
+    values = pd.to_numeric(column)
+    least = min(measured)
+    most = max(measured)
     if beyond := (~values.between(least, most)).sum():
         warn(
             f"At {beyond:,} place(s) {name} is beyond the stations' range of {least:g} to "

@@ -77,7 +77,8 @@ class MapStudy(GuidedStudy):
         return self
 
     def analyse(self, data: xr.Dataset) -> Results:
-        analysis, folder = self.analysis, self.data.folder
+        analysis = self.analysis
+        folder = self.data.folder
         # Whatever can be mistyped is checked before the slow work starts.
         standard = Standard.load(analysis.standard) if analysis.standard else None
         layout, inputs = self.places.layout(folder)
@@ -85,7 +86,9 @@ class MapStudy(GuidedStudy):
         saved = self._saved()
         model = saved.model if saved else self.model
         assert model is not None
-        name, times, period = model.pollutant, None, self.fit.period
+        name = model.pollutant
+        times = None
+        period = self.fit.period
         if analysis.ahead:
             data, times = choosing.coming(data, name, analysis.start, analysis.days or 1)
         with held_warnings():  # the fit and the paths give them

@@ -20,7 +20,7 @@ from exceedance.inference.forecasting.operation.clock import standard_time
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, station_regions, station_values
 from exceedance.monitoring.timeaxis import DAY, HOUR, times_of
-from exceedance.posterior.law.risk.forecast import ForecastRisk
+from exceedance.posterior.law.risk.result import ForecastRisk
 from exceedance.posterior.verification.baselines import quantiles
 from exceedance.posterior.verification.fairmode import DaySeries
 from exceedance.posterior.verification.stations import MEMBERS, day_statistic
@@ -30,7 +30,7 @@ FORMAT = 3
 _NAME = re.compile(r"(\d{4}-\d\d-\d\d)_([0-9a-f]{16})\.json")
 # What differs when a command is merely repeated, and so is no part of a file's name.
 # The seal is a second checksum, which covers these too.
-_CIRCUMSTANCES = ("kept", "in_advance", "seal")
+_UNHASHED = ("kept", "in_advance", "seal")
 _KEPT = "%Y-%m-%dT%H:%M:%S.%fZ"
 _ANY_ZONE = 14 * HOUR  # the furthest that a clock is from UTC
 # With these the bulletin can score the record, though an evening's files hold only a day or two.
@@ -73,7 +73,8 @@ def keep(
     Path
         The forecast's file.
     """
-    names, stations = list(map(str, paths.data_vars)), paths["station"].values
+    names = list(map(str, paths.data_vars))
+    stations = paths["station"].values
     step = DAY if risk.step == "day" else HOUR
     first = risk.start.normalize() - _READINGS
     known = pd.date_range(first, risk.start - step, freq=step, name="time")
@@ -87,7 +88,7 @@ def keep(
         "version": version("exceedance"),
         "facts": dict(facts or {}),
         "inputs": dict(inputs or {}),
-        "reading": _from_anywhere(reading or {}),
+        "reading": _with_absolute_paths(reading or {}),
         "setting": {
             "timezone": zone or None,
             "stations": dict(zip(map(str, stations), regions, strict=True)),
@@ -110,7 +111,7 @@ def keep(
         local = standard_time(now, zone or None)
         entry |= {"kept": now.strftime(_KEPT), "in_advance": local < risk.tomorrow}
         entry["seal"] = _digest(entry, without=["seal"])
-        # Writers meet at one name only with the same forecast, and a file appears whole.
+        # No lock is needed: equal names mean equal forecasts, and the write is atomic.
         with replacing(path) as temporary:
             temporary.write_text(json.dumps(entry, separators=(",", ":")) + "\n", encoding="utf-8")
     return path
@@ -121,8 +122,8 @@ def step_of(setting: Mapping[str, Any]) -> pd.Timedelta:
     return DAY if all(text.startswith("daily") for text in setting["statistics"].values()) else HOUR
 
 
-def _from_anywhere(reading: Mapping[str, Any]) -> dict[str, Any]:
-    """The options with whole paths, since the record may be verified from another folder."""
+def _with_absolute_paths(reading: Mapping[str, Any]) -> dict[str, Any]:
+    """The options with absolute paths, since the record may be verified from another folder."""
     options = dict(reading)
     for name in ("stations", "layout"):
         if isinstance(given := options.get(name), str | Path) and Path(given).is_file():
@@ -164,7 +165,7 @@ def _listed(values: np.ndarray) -> list[Any]:
     return np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
 
 
-def _digest(entry: Entry, without: Sequence[str] = _CIRCUMSTANCES) -> str:
+def _digest(entry: Entry, without: Sequence[str] = _UNHASHED) -> str:
     contents = {name: value for name, value in entry.items() if name not in without}
     return hashlib.sha256(json.dumps(contents, sort_keys=True).encode()).hexdigest()[:16]
 
@@ -184,18 +185,19 @@ def _intact(path: Path) -> Entry | None:
             f"{path} has format {entry['format']}, and this version reads up to {FORMAT}. "
             "Upgrade exceedance."
         )
-    # The checksum comes first, since only what it vouches for is known to have the right form.
+    # The checksum is tested first, since a changed file may lack any key.
     day, _, digest = path.stem.partition("_")
     if digest != _digest(entry) or day != entry["forecast"]["tomorrow"]:
         return None
     if entry["format"] < 3:
-        return entry if _circumstances_agree(entry) else None
+        return entry if _timing_agrees(entry) else None
     return entry if entry.get("seal") == _digest(entry, without=["seal"]) else None
 
 
-def _circumstances_agree(entry: Entry) -> bool:
+def _timing_agrees(entry: Entry) -> bool:
     """For a file without a seal, whether `in_advance` follows from the time when it was kept."""
-    day, zone = pd.Timestamp(entry["forecast"]["tomorrow"]), entry["setting"]["timezone"]
+    day = pd.Timestamp(entry["forecast"]["tomorrow"])
+    zone = entry["setting"]["timezone"]
     try:
         kept = pd.Timestamp(datetime.strptime(entry["kept"], _KEPT)).as_unit("ns")
         # Without a zone the clock was that of the computer that wrote the file.
@@ -211,7 +213,8 @@ def entries(directory: str | Path, first: str = "", last: str = "9") -> list[Ent
     That is the last that was kept before the day began. Failing that it is the first replay from
     fresh data, so that none can be improved on with hindsight.
     """
-    found, damaged = [], []
+    found = []
+    damaged = []
     for path in sorted(Path(directory).glob("*.json")):
         if (match := _NAME.fullmatch(path.name)) and first <= match[1] <= last:
             if (entry := _intact(path)) is None:
@@ -223,7 +226,8 @@ def entries(directory: str | Path, first: str = "", last: str = "9") -> list[Ent
         warn(f"Left out of the record, as damaged or changed since: {listing(damaged, 5)}.")
 
     def order(entry: Entry) -> tuple[Any, ...]:
-        kept, day = pd.Timestamp(entry["kept"]).value, entry["forecast"]["tomorrow"]
+        kept = pd.Timestamp(entry["kept"]).value
+        day = entry["forecast"]["tomorrow"]
         stale = bool(entry["facts"].get("stale"))
         return (day, 0, -kept) if entry["in_advance"] else (day, 1 + stale, kept)
 

@@ -33,7 +33,9 @@ def _stated(record: dict[int, Entry], keys: list[str], days: Span) -> pd.DataFra
     ]
     if (table := pd.DataFrame(rows)).empty:
         return table
-    time, tomorrow, start = (pd.to_datetime(table[name]) for name in ("time", "tomorrow", "start"))
+    time = pd.to_datetime(table["time"])
+    tomorrow = pd.to_datetime(table["tomorrow"])
+    start = pd.to_datetime(table["start"])
     table = table.assign(time=time, days_ahead=(time - tomorrow) // DAY + 1, notice=time - start)
     return table[(time >= tomorrow) & time.between(*days)]
 
@@ -53,11 +55,9 @@ def concentration_cases(
         daily = partial(concentrations.daily_concentration, measure=measures[name, statistic])
         past = StationPersistence.of(network[[name]], daily, notice)
         like = network[name].reindex(time=past.days).transpose("time", "station")
-        observed, guessed = (
-            concentrations.at_places(like.copy(data=values)).ravel()
-            for values in (past.observed, past.guessed)
-        )
-        seen = concentrations.place_rows(like).assign(observed=observed, persistence=guessed)
+        observed = concentrations.at_places(like.copy(data=past.observed)).ravel()
+        persisted = concentrations.at_places(like.copy(data=past.persisted)).ravel()
+        seen = concentrations.place_rows(like).assign(observed=observed, persistence=persisted)
         yield rows.merge(seen.dropna(subset="observed"), on=["time", *concentrations.PLACE])
 
 
@@ -85,7 +85,8 @@ def band_cases(
     record: dict[int, Entry], network: xr.Dataset, index: Index, days: Span
 ) -> Iterator[pd.DataFrame]:
     """Each band's probability at each station, beside persistence's and what was measured."""
-    stated, stations = _stated(record, ["bands"], days), network["station"].values
+    stated = _stated(record, ["bands"], days)
+    stations = network["station"].values
     if stated.empty:
         return
     for notice, alike in stated.groupby("notice"):

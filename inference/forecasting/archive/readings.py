@@ -12,7 +12,8 @@ def recorded_readings(record: list[Entry]) -> xr.Dataset:
     record = sorted(record, key=lambda entry: (entry["forecast"]["start"], entry["kept"]))
     setting = record[-1]["setting"]
     stations = pd.Index([name for e in record for name in e["setting"]["stations"]]).unique()
-    first, end = record[0]["readings"]["first"], record[-1]["forecast"]["start"]
+    first = record[0]["readings"]["first"]
+    end = record[-1]["forecast"]["start"]
     times = pd.date_range(first, end, freq=step_of(setting), inclusive="left", name="time")
     network = xr.Dataset(coords={"time": times, "station": np.array(stations, dtype=object)})
     for name, units in setting["units"].items():

@@ -58,7 +58,8 @@ class StationScorer:
         """The entries' probabilities of each exceedance, by day and station."""
         for name, exceeded in self.seen.exceeded.items():
             assert self.standard is not None
-            event, limits = exceedance_event(name), self.seen.limits_on(name)
+            event = exceedance_event(name)
+            limits = self.seen.limits_on(name)
             persistence = {
                 notice: StationPersistence.of_limits(
                     self.history[name], limits, self.standard, notice
@@ -102,7 +103,8 @@ def _with_earlier_readings(
     conditions = (standard and standard.conditions) or fairmode.CONDITIONS
     joined = {}
     for name in map(str, network):
-        values, attrs = network[name].reset_coords(drop=True), earlier[name].attrs
+        values = network[name].reset_coords(drop=True)
+        attrs = earlier[name].attrs
         if attrs["units"] == UNKNOWN_UNITS:
             attrs = attrs | {"units": values.attrs["units"]}
         factor, offset = conversion(name, values.attrs["units"], attrs["units"], conditions)

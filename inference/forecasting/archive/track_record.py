@@ -11,7 +11,7 @@ from exceedance.inference.forecasting.archive.readings import recorded_readings
 from exceedance.inference.forecasting.archive.verification import verify
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.timeaxis import DAY
-from exceedance.posterior.law.risk.forecast import ForecastRisk
+from exceedance.posterior.law.risk.result import ForecastRisk
 from exceedance.posterior.places import ANYWHERE
 from exceedance.posterior.verification.warning_scores import LIKELY, warning_scores
 
@@ -47,7 +47,7 @@ def track_record(directory: str | Path, risk: ForecastRisk, days: int = 90) -> T
     laws = [each and each.model_dump(mode="json") for each in (risk.rules, risk.standard)]
     try:
         record = entries(directory, first, last)
-    except ExceedanceError as error:  # an old file must not cost this evening's forecast
+    except ExceedanceError as error:  # an unreadable old file must not stop the forecast
         warn(f"The record cannot say how earlier forecasts fared. {error}")
         return None
     record = [

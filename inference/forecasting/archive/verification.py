@@ -28,7 +28,7 @@ from exceedance.monitoring.timeaxis import DAY, HOUR, standard_offset, times_of
 from exceedance.posterior.draw_arrays import is_hourly
 from exceedance.posterior.law.events import judge
 from exceedance.posterior.law.risk.concentrations import daily_measures
-from exceedance.posterior.law.risk.forecast import overhang
+from exceedance.posterior.law.risk.windows import overhang
 from exceedance.posterior.source import Source
 from exceedance.posterior.verification import bands, fairmode
 from exceedance.posterior.verification.backtest import mean_scores
@@ -92,7 +92,8 @@ class Verification:
 
     def fairmode(self) -> pd.DataFrame:
         """By month, FAIRMODE's indicator at each station, and the days that it rests on."""
-        terms, by = _by_month(self.terms.dropna()), ["month", "pollutant", "station"]
+        terms = _by_month(self.terms.dropna())
+        by = ["month", "pollutant", "station"]
         days = terms.groupby(by, sort=False).size().rename("days")
         return pd.concat([days, fairmode.indicator(terms, by)], axis=1)
 
@@ -102,12 +103,14 @@ class Verification:
 
     def stations(self) -> pd.DataFrame:
         """By month, the scores of each station's daily values, beside persistence's CRPS."""
-        scores, by = _by_month(self.concentrations), ["month", *_CONCENTRATION_KEYS[1:]]
+        scores = _by_month(self.concentrations)
+        by = ["month", *_CONCENTRATION_KEYS[1:]]
         return mean_scores(scores, by).join(crps_beside_persistence(scores, by)).query("days > 0")
 
     def station_events(self) -> pd.DataFrame:
         """By month, the Brier score of each station's exceedances, beside persistence's."""
-        cases, by = _by_month(self.exceedances), ["month", "event", "station"]
+        cases = _by_month(self.exceedances)
+        by = ["month", "event", "station"]
         days = cases.groupby(by, sort=False).size().to_frame("days")
         return days.join(brier_beside_persistence(cases, by))
 
@@ -160,16 +163,17 @@ def verify(record: list[Entry], data: NetworkLike, *, by_station: bool = True) -
     stations beside persistence are left empty, which is quicker.
     """
     network = measured_only(as_network(data))
-    judges: dict[str, _Judge] = {}
+    observations: dict[str, _Observations] = {}
     cases: list[Case] = []
     terms: list[pd.DataFrame] = []
     days: dict[pd.Timestamp, dict[str, bool]] = {}
     settings: dict[str, dict[int, Entry]] = {}
     for rank, entry in enumerate(record):
-        if (key := json.dumps(entry["setting"])) not in judges:
-            judges[key] = _Judge(entry["setting"], network)
+        if (key := json.dumps(entry["setting"])) not in observations:
+            observations[key] = _Observations(entry["setting"], network)
         settings.setdefault(key, {})[rank] = entry
-        own, day = judges[key], pd.Timestamp(entry["forecast"]["tomorrow"])
+        own = observations[key]
+        day = pd.Timestamp(entry["forecast"]["tomorrow"])
         if scored := own.covers(day):
             cases += own.cases(entry["forecast"], day)
             terms += [each.assign(rank=rank) for each in own.terms(entry)]
@@ -177,8 +181,8 @@ def verify(record: list[Entry], data: NetworkLike, *, by_station: bool = True) -
             doubts = {"stale": entry["facts"].get("stale"), "replayed": not entry["in_advance"]}
             days.setdefault(day, {"forecast": True, "scored": scored} | doubts)
     ends = [record[0]["forecast"]["tomorrow"], record[-1]["forecast"]["tomorrow"]]
-    # A job that has stopped leaves no last entry: the data show how long it has been silent.
-    last = max(pd.Timestamp(ends[1]), *(each.last.normalize() for each in judges.values()))
+    # The calendar runs to the data's end, so that the days after a job has stopped count as missed.
+    last = max(pd.Timestamp(ends[1]), *(each.last.normalize() for each in observations.values()))
     calendar = pd.DataFrame(days.values(), list(days), ["forecast", "scored", "stale", "replayed"])
     calendar = calendar.reindex(pd.date_range(ends[0], last, name="time"))
     concentrations: list[pd.DataFrame] = []
@@ -186,7 +190,7 @@ def verify(record: list[Entry], data: NetworkLike, *, by_station: bool = True) -
     medians: list[pd.DataFrame] = []
     banded: list[pd.DataFrame] = []
     for key, alike in settings.items() if by_station else ():
-        own = judges[key]
+        own = observations[key]
         scorer = StationScorer(list(alike.values()), own.network, own.standard, own.seen)
         finished = {rank: entry for rank, entry in alike.items() if own.covers(timing(entry)[0])}
         concentrations += scorer.concentrations(finished)
@@ -197,25 +201,25 @@ def verify(record: list[Entry], data: NetworkLike, *, by_station: bool = True) -
         banded += published.band_cases(alike, history, own.index, own.days) if own.index else ()
     leading = pd.DataFrame(cases, columns=[*COLUMNS, "under"])
     return Verification(
-        _told_apart(leading.drop_duplicates(["time", "kind", "event", "region", "under"])),
-        _each_once(terms, _TERM_KEYS, fairmode.TERMS),
+        _with_distinct_names(leading.drop_duplicates(["time", "kind", "event", "region", "under"])),
+        _deduplicated(terms, _TERM_KEYS, fairmode.TERMS),
         calendar.eq(True),
-        _each_once(concentrations, _CONCENTRATION_KEYS, CRPS_COLUMNS),
-        _told_apart(_each_once(exceedances, _EVENT_KEYS, BRIER_COLUMNS)),
-        _each_once(medians, published.CONCENTRATION_KEYS, published.CONCENTRATION_VALUES),
-        _each_once(banded, published.BAND_KEYS, bands.VALUES),
+        _deduplicated(concentrations, _CONCENTRATION_KEYS, CRPS_COLUMNS),
+        _with_distinct_names(_deduplicated(exceedances, _EVENT_KEYS, BRIER_COLUMNS)),
+        _deduplicated(medians, published.CONCENTRATION_KEYS, published.CONCENTRATION_VALUES),
+        _deduplicated(banded, published.BAND_KEYS, bands.VALUES),
     )
 
 
-def _each_once(parts: list[pd.DataFrame], keys: list[str], values: list[str]) -> pd.DataFrame:
-    """Of the rows with the same keys, that of the leading forecast."""
+def _deduplicated(parts: list[pd.DataFrame], keys: list[str], values: list[str]) -> pd.DataFrame:
+    """Of the rows with the same keys, that of the forecast with the lowest rank."""
     table = pd.concat(parts) if parts else pd.DataFrame(columns=["rank", *keys, *values])
     table = table.sort_values("rank", kind="stable", ignore_index=True)
     return table[[*keys, *values]].astype(dict.fromkeys(values, float)).drop_duplicates(keys)
 
 
-def _told_apart(cases: pd.DataFrame) -> pd.DataFrame:
-    """What several standards name alike gets the standard's name."""
+def _with_distinct_names(cases: pd.DataFrame) -> pd.DataFrame:
+    """An event that several standards define gets each standard's name added."""
     several = cases.groupby("event")["under"].transform("nunique") > 1
     names = [
         f"{event} ({under})" for event, under in zip(cases["event"], cases["under"], strict=True)
@@ -227,14 +231,15 @@ def _rows_for(forecast: dict[str, Any], day: pd.Timestamp) -> list[dict[str, Any
     return [row for row in forecast["days"] if row["time"] == day.isoformat()]
 
 
-class _Judge:
+class _Observations:
     """What happened at one set of stations, under one standard and one set of rules."""
 
     def __init__(self, setting: dict[str, Any], network: xr.Dataset) -> None:
         self.rules = setting["rules"] and AlertRules.load(setting["rules"])
         self.standard = setting["standard"] and Standard.load(setting["standard"])
         self.index = Index.load(setting["index"]) if setting.get("index") else None
-        self.step, network = step_of(setting), _as_forecast(setting, network)
+        self.step = step_of(setting)
+        network = _as_forecast(setting, network)
         if self.step == DAY:
             network = _as_days(setting["statistics"], network)
         elif step_of_network(network) != HOUR:
@@ -244,13 +249,15 @@ class _Judge:
         read = times_of(network)[any_value.values]
         if read.empty:
             raise ExceedanceError(f"The data have no reading of {listing(network.data_vars)}.")
-        self.first, self.last = read[0], read[-1] + self.step - HOUR
+        self.first = read[0]
+        self.last = read[-1] + self.step - HOUR
         beyond = (23 + overhang(self.standard, self.step, self.index)) * HOUR
         self.days = self.first, self.last - beyond  # those that can be scored lie between
         pers = ("day",) if self.step == DAY else ("day", "hour")
         self.seen = judge(Source(network), self.rules, self.standard, pers)
         table = self.seen.scored()
-        self.outcomes, self.named = Outcomes(table), set(table["event"])
+        self.outcomes = Outcomes(table)
+        self.named = set(table["event"])
         self.series = {str(name): fairmode.DaySeries.of(network, str(name)) for name in network}
 
     def covers(self, day: pd.Timestamp) -> bool:
@@ -288,7 +295,8 @@ def _as_days(statistics: dict[str, str], network: xr.Dataset) -> xr.Dataset:
 
 def _as_forecast(setting: dict[str, Any], network: xr.Dataset) -> xr.Dataset:
     """The forecast's pollutants at its stations, with the regions and units that it knew."""
-    stations, zone = list(setting["stations"]), setting["timezone"]
+    stations = list(setting["stations"])
+    zone = setting["timezone"]
     require_variables(network, setting["units"], "pollutant")
     if absent := [name for name in stations if name not in network["station"].values]:
         if len(absent) == len(stations):
@@ -297,7 +305,8 @@ def _as_forecast(setting: dict[str, Any], network: xr.Dataset) -> xr.Dataset:
                 f"for {listing(stations)}."
             )
         warn(f"The data lack {listing(absent)}, so what happened there is not counted.")
-    zones, now = filter(None, (zone, network.attrs.get("timezone"))), times_of(network)[0]
+    zones = filter(None, (zone, network.attrs.get("timezone")))
+    now = times_of(network)[0]
     if len({standard_offset(each, now) for each in zones}) > 1:
         raise ExceedanceError(
             f"The forecasts are in the standard time of {zone}, but the data in that of "

@@ -15,7 +15,7 @@ from exceedance.monitoring.timeaxis import DAY, HOUR, clock_times, times_of
 from exceedance.posterior.law.alerts import usable_rules
 from exceedance.posterior.law.events import Judged, judge
 from exceedance.posterior.law.probability_alerts import ProbabilityAlert
-from exceedance.posterior.law.risk.forecast import overhang
+from exceedance.posterior.law.risk.windows import overhang
 from exceedance.posterior.source import Source
 from exceedance.posterior.verification.stations import chance_above
 from exceedance.posterior.verification.warning_scores import Case, Outcomes, cases_of
@@ -27,16 +27,16 @@ _HISTORY = 30 * DAY
 _ANY_STATION = 0.0
 _MOST_VALUES = 2**22
 
-type Evening = tuple[pd.Timestamp, xr.Dataset]  # the day forecast, and paths where it was measured
+type Forecast = tuple[pd.Timestamp, xr.Dataset]  # the day forecast, and paths where it was measured
 
 
 @dataclass(frozen=True)
 class LawScores:
-    """Of some evenings."""
+    """The scores of some forecasts."""
 
     cases: list[Case]
-    statistics: dict[str, np.ndarray]  # each limit's highest value, on (evening, draw)
-    exceeding: dict[str, np.ndarray]  # each pollutant's probability, on (evening, station)
+    statistics: dict[str, np.ndarray]  # each limit's highest value, on (forecast, draw)
+    exceeding: dict[str, np.ndarray]  # each pollutant's probability, on (forecast, station)
 
     @classmethod
     def joined(cls, parts: list["LawScores"]) -> "LawScores":
@@ -99,29 +99,32 @@ class LawScorer:
             statistics, overhang(standard, schedule.step),
         )  # fmt: skip
 
-    def can_join(self, waiting: list[Evening], evening: Evening) -> bool:
-        """Whether an evening can be judged together with others, as if it had the same date."""
-        (first, paths), (day, _) = waiting[0], evening
+    def can_join(self, waiting: list[Forecast], issued: Forecast) -> bool:
+        """Whether a forecast can be judged together with others, as if it had the same date."""
+        first, paths = waiting[0]
+        day, _ = issued
         if self.rules and self.rules.persistent:
             return False
         if self.rules and self.rules.clock_time:
-            zone, times = self.measured.attrs["timezone"], self._times(paths, first, DAY)
+            zone = self.measured.attrs["timezone"]
+            times = self._times(paths, first, DAY)
             shown = [clock_times(each, zone).hour for each in (times, times + (day - first))]
             if not shown[0].equals(shown[1]):
                 return False
         return (len(waiting) + 1) * max(v.size for v in paths.values()) <= _MOST_VALUES
 
-    def score(self, evenings: list[Evening]) -> LawScores:
-        """What the evenings' paths say of the law.
+    def score(self, forecasts: list[Forecast]) -> LawScores:
+        """The forecasts' probabilities of the laws' events.
 
-        Labelled arrays cost more than the sums on one evening, so all are judged as one's draws.
+        xarray's overhead exceeds the work on one forecast, so all are stacked along the draws.
         """
-        first, paths = evenings[0]
+        first, paths = forecasts[0]
         with held_warnings():  # the measurements have given the same
-            drawn = self._judged(evenings)
+            drawn = self._judged(forecasts)
         start, last = times_of(paths)[[0, -1]]
-        count, cases = paths.sizes["draw"], []
-        for position, (day, _) in enumerate(evenings):
+        count = paths.sizes["draw"]
+        cases = []
+        for position, (day, _) in enumerate(forecasts):
             table = drawn.scored(slice(position * count, (position + 1) * count))
             shift = day - first
             table = table[(table["per"] == "day") | (table["time"] >= start)]
@@ -137,20 +140,22 @@ class LawScorer:
         exceeding = {}
         for name, above in drawn.exceeded.items():
             each = above.sel(time=first).transpose(..., "station").values
-            exceeding[name] = chance_above(each.reshape(len(evenings), count, -1).swapaxes(0, 1), 0)
+            exceeding[name] = chance_above(
+                each.reshape(len(forecasts), count, -1).swapaxes(0, 1), 0
+            )
         return LawScores(cases, statistics, exceeding)
 
-    def _judged(self, evenings: list[Evening]) -> Judged:
+    def _judged(self, forecasts: list[Forecast]) -> Judged:
         judged = Judged()
         if self.rules:
             triggers = [t for t in self.rules.triggers if t.pollutant in self.measured]
-            source = self._source(evenings, triggers, self.rules.persistent)
+            source = self._source(forecasts, triggers, self.rules.persistent)
             judged = judge(source, self.rules, None, self.pers, _ANY_STATION)
         for name in self.standard.pollutants if self.standard else ():
             assert self.standard is not None
             own = self.standard.only(name)
             if limits := [limit for limit in own.short_term if str(limit) in self.statistics]:
-                judged |= judge(self._source(evenings, limits), None, own, self.pers, _ANY_STATION)
+                judged |= judge(self._source(forecasts, limits), None, own, self.pers, _ANY_STATION)
         return judged
 
     def _times(self, paths: xr.Dataset, day: pd.Timestamp, reach: pd.Timedelta) -> pd.DatetimeIndex:
@@ -165,18 +170,20 @@ class LawScorer:
         return pd.date_range(first - reach, last, freq=self.step, name="time")
 
     def _source(
-        self, evenings: list[Evening], measures: Sequence[Measure], remember: bool = False
+        self, forecasts: list[Forecast], measures: Sequence[Measure], remember: bool = False
     ) -> Source:
-        """The evenings' paths after their own measured hours, on the times of the first."""
-        first, paths = evenings[0]
+        """The forecasts' paths after their own measured hours, on the times of the first."""
+        first, paths = forecasts[0]
         reach = (max(each.reach for each in measures) * HOUR).floor(self.step)
-        times, count = self._times(paths, first, reach), paths.sizes["draw"]
+        times = self._times(paths, first, reach)
+        count = paths.sizes["draw"]
         earlier = times[times < times_of(paths)[0]]
         variables = {}
         for name in dict.fromkeys(each.pollutant for each in measures):
-            shape = (len(times), paths.sizes["station"], len(evenings), count)
-            values, readings = np.empty(shape, paths[name].dtype), self.measured[name].values
-            for position, (day, own) in enumerate(evenings):
+            shape = (len(times), paths.sizes["station"], len(forecasts), count)
+            values = np.empty(shape, paths[name].dtype)
+            readings = self.measured[name].values
+            for position, (day, own) in enumerate(forecasts):
                 rows = times_of(self.measured).get_indexer(earlier + (day - first))
                 past = np.where(rows[:, None] >= 0, readings[rows], np.nan)
                 values[: len(earlier), :, position] = past[..., None]

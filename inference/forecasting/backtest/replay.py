@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import HeldWarning, held_warnings
-from exceedance.inference.forecasting.backtest.law_scorer import Evening, LawScorer, LawScores
+from exceedance.inference.forecasting.backtest.law_scorer import Forecast, LawScorer, LawScores
 from exceedance.inference.forecasting.backtest.schedule import Schedule
 from exceedance.inference.forecasting.backtest.station_scorer import StationScorer
 from exceedance.monitoring.network import station_values
@@ -108,11 +108,15 @@ def replay_month(
     chosen: list[int], replay: Replay, records: list[tuple[np.ndarray, np.ndarray]]
 ) -> Month:
     """Forecast and score the days at the positions `chosen`."""
-    fit, days, count, schedule = replay.fit, replay.days, replay.draws, replay.schedule
+    fit = replay.fit
+    days = replay.days
+    count = replay.draws
+    schedule = replay.schedule
     values = np.empty((3, len(records), count, len(chosen), schedule.steps + 1), np.float32)
     reduced: dict[str, dict[pd.Timestamp, Any]] = {name: {} for name in replay.names}
-    law = _Law(replay.law)
-    warnings, banded = [], []
+    law = _LawBatches(replay.law)
+    warnings = []
+    banded = []
     for position, day in enumerate(chosen):
         with held_warnings() as held:
             if replay.update and not position:
@@ -120,12 +124,12 @@ def replay_month(
             paths = replay.forecast(fit, day)
         warnings += [(days[day], each) for each in held]
         known = max(day - schedule.lead, 0)
-        for k, (observed, guesses) in enumerate(records):
+        for k, (observed, persisted) in enumerate(records):
             name = replay.names[k]
             own = paths[name].values[:, : schedule.steps]
             values[:, k, :, position] = (
                 schedule.cases(own),
-                _persistence(observed, guesses, day, known, count),
+                _persistence(observed, persisted, day, known, count),
                 baselines.quantiles(
                     baselines.climatology(observed[:known], days[:known], days[day]), count
                 ),
@@ -146,12 +150,12 @@ def replay_month(
 
 
 def _persistence(
-    observed: np.ndarray, guesses: np.ndarray, day: int, known: int, count: int
+    observed: np.ndarray, persisted: np.ndarray, day: int, known: int, count: int
 ) -> np.ndarray:
-    """Of the guesses on (rule, day, case), each case takes the rule that has erred least."""
+    """Of persistence's rules on (rule, day, case), each case takes that with the least error."""
     past = baselines.error_days(known)
-    sizes = np.ma.masked_invalid(np.abs(observed[past] - guesses[:, past])).mean(axis=1)
-    best = np.take_along_axis(guesses, sizes.argmin(axis=0)[None, None], axis=0)[0]
+    sizes = np.ma.masked_invalid(np.abs(observed[past] - persisted[:, past])).mean(axis=1)
+    best = np.take_along_axis(persisted, sizes.argmin(axis=0)[None, None], axis=0)[0]
     return baselines.persistence(best[day], best[past], observed[past], count)
 
 
@@ -171,20 +175,20 @@ def _city_scores(
     return daily.copy(deep=True), hourly.transpose("forecaster", "pollutant", "time", "lead")
 
 
-class _Law:
-    """Phases, limits and alerts, which are judged some evenings at a time."""
+class _LawBatches:
+    """Phases, limits and alerts, which are judged in batches of forecasts."""
 
     def __init__(self, scorer: LawScorer | None) -> None:
         self.scorer = scorer
-        self.waiting: list[Evening] = []
+        self.waiting: list[Forecast] = []
         self.judged: list[LawScores] = []
 
-    def add(self, evening: Evening) -> None:
+    def add(self, issued: Forecast) -> None:
         if self.scorer is not None:
-            if self.waiting and not self.scorer.can_join(self.waiting, evening):
+            if self.waiting and not self.scorer.can_join(self.waiting, issued):
                 self.judged.append(self.scorer.score(self.waiting))
                 self.waiting = []
-            self.waiting.append(evening)
+            self.waiting.append(issued)
 
     def scores(self) -> LawScores:
         if self.scorer is None:

@@ -118,12 +118,14 @@ def backtest(
     {'NetworkForecaster': 6, 'persistence': 6, 'climatology': 6}
     """
     _require_forecasts(fit, update, guidance)
-    network, seed = as_network(data), resolve_seed(seed)
+    network = as_network(data)
+    seed = resolve_seed(seed)
     step = max(fit._step, step_of_network(network))  # an hourly fit itself refuses daily data
     schedule = Schedule(step, issue_hour, days_ahead, statistic, delay)
     require_count("every", every)
     require_count("draws", draws, least=2)
-    names, measured = fit._pollutants, measured_only(network)
+    names = fit._pollutants
+    measured = measured_only(network)
     for name in (*names, *(thresholds or ())):
         require_choice("pollutant", name, [n for n in names if n in network])
     if fit._step == DAY:
@@ -189,7 +191,7 @@ def _joined(months: list[xr.Dataset]) -> xr.Dataset:
 
 
 def _warn_once(warnings: list[tuple[pd.Timestamp, HeldWarning]], days: int) -> None:
-    """Each warning once. Those on guidance are one, and so are others that name their days."""
+    """One warning for all those on guidance, and one for any that differ only in their dates."""
     lacking = {day: held[0] for day, held in warnings[::-1] if "guidance" in held[0].lower()}
     if lacking:
         warn(

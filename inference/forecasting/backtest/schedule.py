@@ -49,7 +49,7 @@ class Schedule:
 
     @property
     def notice(self) -> pd.Timedelta:
-        """From a forecast's first step to its day. Undelayed days cover that of issue."""
+        """From a forecast's first step to its day. Undelayed daily data include the issue day."""
         return self.lead * DAY - (self.issue_hour * HOUR if self.step == HOUR else DAY)
 
     @property
@@ -88,12 +88,13 @@ class Schedule:
     def record(
         self, network: xr.Dataset, name: str, days: pd.DatetimeIndex
     ) -> tuple[np.ndarray, np.ndarray]:
-        """What happened, on (day, case), and persistence's guesses, on (rule, day, case).
+        """What happened, on (day, case), and persistence's forecasts, on (rule, day, case).
 
-        A step is guessed by the latest value, or by the latest at its time of day; the day's
-        statistic by that of the 24 hours before the forecast. Gaps take the day before's guess.
+        A step repeats the latest value, or the latest at its time of day. The day's statistic
+        repeats that of the 24 hours before the forecast. A gap takes the day before's forecast.
         """
-        first, last = self.origins(days)[0] - DAY, days[-1] + DAY - self.step
+        first = self.origins(days)[0] - DAY
+        last = days[-1] + DAY - self.step
         grid = pd.date_range(first, last, freq=self.step, unit="ns")
         values = station_values(network[[name]].reindex(time=grid), name)
         spans = sliding_window_view(values, self.per_day + self.steps, axis=0)[:: self.per_day]

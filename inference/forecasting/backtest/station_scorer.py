@@ -88,9 +88,8 @@ class StationScorer:
 
         dims = ("time", "station")
         observed = xr.DataArray(seen, {"time": days, "station": self.stations}, dims)
-        model, persistence = (
-            xr.DataArray(each, observed.coords, ("draw", *dims)) for each in (drawn, repeated)
-        )
+        model = xr.DataArray(drawn, observed.coords, ("draw", *dims))
+        persistence = xr.DataArray(repeated, observed.coords, ("draw", *dims))
         others = zip([*fairmode.TERMS, *BRIER_COLUMNS], [*terms, *event], strict=True)
         scores = score_draws(model, observed).assign({name: (dims, each) for name, each in others})
         return scores.assign(observed=observed, persistence_crps=crps(persistence, observed))

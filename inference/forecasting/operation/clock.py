@@ -15,8 +15,9 @@ from exceedance.posterior.draw_arrays import is_hourly
 MAX_AGE = 6
 # The stations' clock may be this far ahead of this computer's, if their zone is not known.
 _ANY_ZONE = 26 * HOUR
-# So few rows after so long a silence of every instrument are taken for a mistyped date.
-_STRAY_ROWS, _STRAY_GAP = 3, 12
+# So few rows, after so many steps without any reading, are taken for a mistyped date.
+_ISOLATED_ROWS = 3
+_ISOLATED_GAP = 12
 _DAYS_LATE = 3  # daily values often arrive so late
 
 
@@ -80,13 +81,14 @@ def without_misdated(
 ) -> xr.Dataset:
     """Without the last rows, if they lie in the future or stand alone long after the others.
 
-    Either would move "tomorrow", and an update would shut the fit to every hour before them.
+    Either would move "tomorrow", and an update would make the fit end at the wrong date.
     `seen_until` is the end of a fit that these data continue.
     """
     arrays = [network[name] for name in pollutants if name in network]
     # Daily values may stand at all the hours of a network that has hourly weather.
     daily = bool(arrays) and not any(map(is_hourly, arrays))
-    times, step = times_of(network), DAY if daily else step_of_network(network)
+    times = times_of(network)
+    step = DAY if daily else step_of_network(network)
     counts = [values.notnull() for values in arrays]
     held = [c.any("station") if "station" in c.dims else c for c in counts]
     read = (times[np.any(held, axis=0)] if held else times[:0]).floor(step).unique()
@@ -101,20 +103,21 @@ def without_misdated(
             raise ExceedanceError(fault)
         warn(f"Set aside: {fault[0].lower()}{fault[1:]}")
     earlier = pd.DatetimeIndex([] if seen_until is None else [seen_until])
-    # A network that has just come back after an outage is no stray.
-    lately = moment - step - (_DAYS_LATE * DAY if step == DAY else MAX_AGE * HOUR)
-    while len(kept) and not lately <= kept[-1] <= moment:
+    # Rows dated about now are kept: the network may have just come back after an outage.
+    recent = moment - step - (_DAYS_LATE * DAY if step == DAY else MAX_AGE * HOUR)
+    while len(kept) and not recent <= kept[-1] <= moment:
         chain = kept.union(earlier)
-        breaks = np.flatnonzero(chain[1:] - chain[:-1] > _STRAY_GAP * step) + 1
-        if not len(breaks) or len(strays := chain[breaks[-1] :]) > _STRAY_ROWS:
+        breaks = np.flatnonzero(chain[1:] - chain[:-1] > _ISOLATED_GAP * step) + 1
+        if not len(breaks) or len(isolated := chain[breaks[-1] :]) > _ISOLATED_ROWS:
             break
-        if seen_until is not None and strays[0] <= seen_until:
+        if seen_until is not None and isolated[0] <= seen_until:
             break
-        if step == DAY and len(strays) == len(kept) > 1:  # files of a few days are usual
+        if step == DAY and len(isolated) == len(kept) > 1:  # files of a few days are usual
             break
-        before, kept = chain[breaks[-1] - 1], kept[kept < strays[0]]
+        before = chain[breaks[-1] - 1]
+        kept = kept[kept < isolated[0]]
         fault = (
-            f"{_rows(strays, step)} alone, long after the readings that end at "
+            f"{_rows(isolated, step)} alone, long after the readings that end at "
             f"{shown(before, step)}. Check the date."
         )
         if kept.empty:

@@ -1,4 +1,4 @@
-"""Fresh files made fit to use: on the fit's stations, after its last weeks, and screened."""
+"""Preparing fresh files: on the fit's stations, joined to its last weeks, and screened."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -35,7 +35,7 @@ def zone_of(fit: Any, network: xr.Dataset) -> str | None:
 def at_fit_stations(fit: NetworkFit, data: NetworkLike, *, dated: bool) -> xr.Dataset:
     """The measured values at the stations that the fit knows. Agencies' files often hold more.
 
-    If `dated`, the last reading is going to say what time it is, so misdated rows are left out.
+    If `dated`, the last reading sets the forecast's start, so misdated rows are left out.
     """
     network = measured_only(as_network(data))
     present = list(network["station"].values)
@@ -45,22 +45,23 @@ def at_fit_stations(fit: NetworkFit, data: NetworkLike, *, dated: bool) -> xr.Da
             f"The data are from {listing(present)}, but the fit is for {listing(fit.stations)}."
         )
     used = [network[name] for name in fit._variables if name in network]
-    heard = {
+    reporting = {
         str(s) for v in used if v.ndim == 2 for s in v.dropna("station", how="all").station.values
     }
-    if others := [name for name in present if name not in kept and name in heard]:
+    if others := [name for name in present if name not in kept and name in reporting]:
         warn(f"Left out, because the fit does not know them: the station(s) {listing(others)}.")
     network = network.sel(station=kept)
     if not dated:
         return network
-    pollutants, end = fit._pollutants, instant(fit.period[1])
+    pollutants = fit._pollutants
+    end = instant(fit.period[1])
     if by_the_hour(fit, network):
         end += DAY - HOUR
     return without_misdated(network, pollutants, zone_of(fit, network), end)
 
 
 def fitted_units(fit: Any) -> dict[str, str]:
-    """Those of the gases, which nothing else tells."""
+    """The units of the fit's gases, which cannot be inferred from the values."""
     training = fit.training
     if isinstance(units := getattr(training, "units", None), str):
         units = {getattr(fit.model, "target", None) or fit.model.pollutant: units}
@@ -84,7 +85,7 @@ def legal_units(laws: Sequence[AlertRules | Standard | None]) -> dict[str, str]:
 def in_one_unit(
     fit: NetworkFit, network: xr.Dataset, laws: Sequence[AlertRules | Standard | None]
 ) -> xr.Dataset:
-    """A gas without a unit has the fit's, or else one law's, whichever law then judges it."""
+    """A gas without a unit takes the fit's, or else the first law's, so that all laws agree."""
     fitted = fitted_units(fit)
     for name, unit in (legal_units(laws) | fitted).items():
         if name in network and network[name].attrs["units"] == UNKNOWN_UNITS:
@@ -102,7 +103,8 @@ def by_the_hour(fit: NetworkFit, network: xr.Dataset) -> bool:
 
 def with_history(fit: NetworkFit, network: xr.Dataset) -> xr.Dataset:
     """On the fit's step and all its stations, and with the measurements that it carries."""
-    given, attrs = network, network.attrs
+    given = network
+    attrs = network.attrs
     network = fit._conformed(given)
     if fit._step == DAY:
         network = without_cut_day(network, given, instant(fit.period[1]))
@@ -139,18 +141,19 @@ def screened(
 
 def _applicable(exclusions: Sequence[Exclusion], network: xr.Dataset) -> list[Exclusion]:
     """A standing exclusion may name what today's files lack, or what the fit does not use."""
-    stations, variables = {"*", *network["station"].values}, {None, *network.data_vars}
+    stations = {"*", *network["station"].values}
+    variables = {None, *network.data_vars}
     return [each for each in exclusions if each.station in stations and each.variable in variables]
 
 
 def require_fitted_scale(fit: NetworkFit, network: xr.Dataset) -> None:
-    """Refuse files that are in other units throughout, which leaves screening no past to go by."""
+    """Refuse files that are in other units throughout, which screening cannot detect."""
     if (recent := fit._recent) is None:
         return
     recent = recent.sel(time=slice(times_of(recent)[-1] - HISTORY, None))
-    lately = network.sel(time=slice(times_of(network)[-1] - 7 * DAY, None))
+    last_week = network.sel(time=slice(times_of(network)[-1] - 7 * DAY, None))
     for name in fit._pollutants:
-        pair = station_values(lately, name), recent[name].values
+        pair = station_values(last_week, name), recent[name].values
         if min(np.isfinite(values).sum() for values in pair) < (3 if fit._step == DAY else 24):
             continue
         new, old = (float(np.nanquantile(values, 0.9)) for values in pair)

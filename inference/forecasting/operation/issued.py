@@ -12,7 +12,7 @@ from exceedance.inference.record import ScreeningSettings
 from exceedance.monitoring.indices import Index
 from exceedance.monitoring.network import NetworkLike
 from exceedance.monitoring.standards import AlertRules, Standard
-from exceedance.posterior.law.risk.forecast import ForecastRisk
+from exceedance.posterior.law.risk.result import ForecastRisk
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,8 +59,8 @@ class Issued:
     observed: xr.Dataset  # the readings that it rests on
     paths: xr.Dataset = field(default_factory=xr.Dataset)
     silent: list[dict[str, Any]] = field(default_factory=list)
-    believed: ForecastRisk | None = None  # with the suspect values, if that is another answer
-    distrusted: ForecastRisk | None = None  # likewise if the doubted values are faulty
+    believed: ForecastRisk | None = None  # with the suspect values, if that differs clearly
+    distrusted: ForecastRisk | None = None  # likewise without the doubtful values
 
     @property
     def facts(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The phases that an evening's files call by themselves, also where the fit does not reach."""
+"""The phases that fresh measurements call, also for stations and pollutants outside the fit."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ from exceedance.monitoring.timeaxis import HOUR
 from exceedance.posterior.law.risk.measured import Call, measured_calls
 
 
-def calls_of_the_evening(
+def calls_in_files(
     fit: NetworkFit,
     files: xr.Dataset,
     own: Screening,
@@ -42,7 +42,7 @@ def calls_of_the_evening(
             for each in (screening.network, screening.believed)
         )
         sure = believed if settings.keep_suspect else usable
-        told = {(call.pollutant, call.phase, call.ongoing) for call in sure}
-        doubtful = [c for c in believed if (c.pollutant, c.phase, c.ongoing) not in told]
+        certain = {(call.pollutant, call.phase, call.ongoing) for call in sure}
+        doubtful = [c for c in believed if (c.pollutant, c.phase, c.ongoing) not in certain]
         calls += [*sure, *(replace(call, suspect=True) for call in doubtful)]
     return calls

@@ -8,12 +8,9 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, collecting_doubts, held_warnings, listing, warn
 from exceedance.inference.forecasting.operation import clock, fresh
-from exceedance.inference.forecasting.operation.issue import (
-    RECHECKED,
-    other_answers,
-    with_standing_alerts,
-)
 from exceedance.inference.forecasting.operation.issued import ForecastSettings, Issued, doubts_of
+from exceedance.inference.forecasting.operation.paths import with_standing_alerts
+from exceedance.inference.forecasting.operation.sensitivity import RECHECKED, other_answers
 from exceedance.models.inputs.guidance import optional_guidance
 from exceedance.models.regression.terms import columns_of
 from exceedance.monitoring.daily.days import as_days
@@ -23,8 +20,9 @@ from exceedance.monitoring.network import NetworkLike, as_network, last_measured
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.standards import Standard
 from exceedance.monitoring.timeaxis import DAY, HOUR, hours_between, instant, require_within_reach
-from exceedance.posterior.law.risk.forecast import ForecastRisk, one_day_risk
 from exceedance.posterior.law.risk.meanings import meanings
+from exceedance.posterior.law.risk.one_day import one_day_risk
+from exceedance.posterior.law.risk.result import ForecastRisk
 from exceedance.posterior.source import unit_change
 
 
@@ -43,21 +41,22 @@ def issue_next_day(
             "nor does --days."
         )
     doubts = doubts_of(data, settings.guidance, settings.weather)
-    target, start = fit.model.target, settings.start
+    target = fit.model.target
+    start = settings.start
     with collecting_doubts(doubts):
         fit.warn_unless_converged("Do not rely on this forecast.")
         raw = measured_only(as_network(data))
         require_variables(raw, [target], "pollutant")
         require_within_reach(start, raw)
-        span = DAY if raw[target].attrs["statistic"].startswith("daily") else HOUR
+        step = DAY if raw[target].attrs["statistic"].startswith("daily") else HOUR
         if start is None:
             raw = clock.without_misdated(raw, [target], raw.attrs.get("timezone"))
         else:
-            raw = raw.sel(time=slice(None, start.floor(span) - HOUR))
-        end = _last_hour(fit, raw, span)
+            raw = raw.sel(time=slice(None, start.floor(step) - HOUR))
+        end = _last_hour(fit, raw, step)
         known, screening = fresh.screened(raw, settings.screening, end - RECHECKED, most=4)
-        last = _last_hour(fit, known, span)
-        max_age = clock.accepted_age(settings.max_age, span)
+        last = _last_hour(fit, known, step)
+        max_age = clock.accepted_age(settings.max_age, step)
         moment = start or (clock.now(raw.attrs.get("timezone")) if settings.live else end + HOUR)
         day = end.normalize() + DAY
         risk = _risk(fit, known, settings, threshold, day)
@@ -81,16 +80,17 @@ def issue_next_day(
     )
 
 
-def _last_hour(fit: Any, network: xr.Dataset, span: pd.Timedelta) -> pd.Timestamp:
+def _last_hour(fit: Any, network: xr.Dataset, step: pd.Timedelta) -> pd.Timestamp:
     """The start of the last hour that the station's readings cover."""
-    station, target = fit.training.station, fit.model.target
+    station = fit.training.station
+    target = fit.model.target
     if station not in (stations := network["station"].values):
         raise ExceedanceError(
             f"The data are from {listing(stations)}, but the fit is for {station}."
         )
     if (last := last_measured(network.sel(station=[station]), [target])) is None:
         raise ExceedanceError(f"The data have no {label(target)} at {station} to start from.")
-    return last.floor(span) + span - HOUR
+    return last.floor(step) + step - HOUR
 
 
 def _risk(
@@ -100,7 +100,8 @@ def _risk(
     threshold: float | None,
     day: pd.Timestamp,
 ) -> ForecastRisk:
-    target, training = fit.model.target, fit.training
+    target = fit.model.target
+    training = fit.training
     level, standard, meaning = _level(fit, settings.standard, threshold)
     row = _inputs(fit, network, settings, day)
     chance = float(fit.probability(row, level).iloc[0])
@@ -115,7 +116,9 @@ def _level(
     fit: Any, standard: Standard | None, threshold: float | None
 ) -> tuple[float, Standard | None, str]:
     """What exceeds, in the fit's units; the standard that says so; and that in words."""
-    target, statistic, units = fit.model.target, fit.training.statistic, fit.training.units
+    target = fit.model.target
+    statistic = fit.training.statistic
+    units = fit.training.units
     if standard is None:
         assert threshold is not None
         return threshold, None, f"{label(target)} {statistic} above {threshold:g} {units}"
@@ -143,7 +146,7 @@ def _level(
 def _inputs(
     fit: Any, network: xr.Dataset, settings: ForecastSettings, day: pd.Timestamp
 ) -> pd.DataFrame:
-    """The day's row. Where no weather forecast reaches, the latest weather stands in."""
+    """The day's row. Where no weather forecast reaches, the latest weather is used."""
 
     def row(forecasts: Any, weather: str) -> pd.DataFrame:
         days = fit.features(network, forecasts=forecasts, weather=weather)

@@ -8,7 +8,7 @@ from exceedance.core.errors import ExceedanceError, require_count, warn
 from exceedance.inference.forecasting.operation import clock
 from exceedance.inference.forecasting.operation.issued import ForecastSettings
 from exceedance.monitoring.timeaxis import DAY, HOUR
-from exceedance.posterior.law.risk.forecast import overhang
+from exceedance.posterior.law.risk.windows import overhang
 
 # Daily values that are this late still give a forecast of the real tomorrow, marked as stale.
 _LATEST = 7 * DAY
@@ -36,13 +36,15 @@ class Timing:
         timezone: str | None,
     ) -> "Timing":
         """For paths of `step`, from data of `data_step` whose last reading is stamped `last`."""
-        max_age, end = clock.accepted_age(settings.max_age, step), last + data_step
+        max_age = clock.accepted_age(settings.max_age, step)
+        end = last + data_step
         issued = now = settings.start or end
         tomorrow = issued.ceil(DAY)
         if settings.live and settings.start is None:
             now = clock.now(timezone)
             if now - end <= max(max_age * HOUR, _LATEST if step == DAY else pd.Timedelta(0)):
-                tomorrow, issued = max(tomorrow, now.normalize() + DAY), now
+                tomorrow = max(tomorrow, now.normalize() + DAY)
+                issued = now
             _warn_if_early(end, now, data_step)
         first = settings.start or end
         if step == DAY:

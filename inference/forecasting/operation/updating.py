@@ -28,7 +28,8 @@ def require_updatable(fit: Any) -> None:
 def updated(fit: Any, data: NetworkLike, screening: ScreeningSettings, guidance: Any = None) -> Any:
     """The fit after `update`, whose `idata` is the same object if the data hold nothing new."""
     require_updatable(fit)
-    end, step = instant(fit.period[1]), fit._step
+    end = instant(fit.period[1])
+    step = fit._step
     if end > clock.latest_possible(fit.training.timezone):
         raise ExceedanceError(
             f"The fit ends at {clock.shown(end, step)}, in the future, so it can learn from no "
@@ -39,7 +40,7 @@ def updated(fit: Any, data: NetworkLike, screening: ScreeningSettings, guidance:
     network = given if in_hours else fresh.with_history(fit, given)
     last = last_measured(network, fit._pollutants)
     if last is not None and step == DAY:
-        # What is learnt stays, so a day must be over, by the clock and in hourly files.
+        # Only finished days are fitted: finished by the clock, and in hourly files.
         over = min(last + (HOUR if in_hours else DAY), clock.now(fresh.zone_of(fit, given)))
         last = over.floor(DAY) - HOUR
     begin = instant(fit.period[0])
@@ -68,12 +69,13 @@ def updated(fit: Any, data: NetworkLike, screening: ScreeningSettings, guidance:
             f"{clock.shown(times_of(given)[0], step)}. The {skipped:,} {clock.unit(step)}(s) "
             "between are a gap, until an update is given them."
         )
-    return later if later.idata is fit.idata else _remembering(later, screening.exclude)
+    return later if later.idata is fit.idata else _with_exclusions(later, screening.exclude)
 
 
-def _remembering(fit: Any, exclusions: Sequence[Exclusion]) -> Any:
-    """What an update has left out must not come back as a late reading in the next one."""
-    study, end = fit.record.study or StudySettings(), instant(fit.period[1]) + fit._step - HOUR
+def _with_exclusions(fit: Any, exclusions: Sequence[Exclusion]) -> Any:
+    """With the exclusions stored, or the next update would take those values as late readings."""
+    study = fit.record.study or StudySettings()
+    end = instant(fit.period[1]) + fit._step - HOUR
     added = []
     for each in (each for each in exclusions if each not in study.screening.exclude):
         first, last = period_bounds((each.first, each.last))
@@ -89,7 +91,8 @@ def _remembering(fit: Any, exclusions: Sequence[Exclusion]) -> Any:
 
 def corrected_readings(earlier: NetworkFit, later: NetworkFit) -> int:
     """How many of the readings that both fits carry are late or other ones in the later."""
-    old, new = earlier._recent, later._recent
+    old = earlier._recent
+    new = later._recent
     if old is None or new is None:
         return 0
     old, new = xr.align(old, new)

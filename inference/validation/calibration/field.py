@@ -78,7 +78,7 @@ def _trial(sample: Callable[[FieldDesign, int], xr.Dataset], seed: int) -> Trial
     truth = _from_the_prior(design, seed)
     parameters = FieldParameters.of(_MODEL, design.training, truth)
     process, rng = parameters.process(design.season), stream(seed, "field-sbc")
-    departures = np.reshape(list(kalman.onward(process, process.start(), 1, rng)), _SHAPE)
+    departures = np.reshape(list(kalman.simulated_ahead(process, process.start(), 1, rng)), _SHAPE)
     departures[np.isnan(design.roots)] = np.nan
     for _ in design.times:  # each pass settles one more day, whose terms hold the days before
         values = parameters.means(design.terms)[:, 0] + departures

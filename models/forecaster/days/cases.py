@@ -54,11 +54,12 @@ def cases_of(
         own, shape = outcomes[first]
         count = own.shape[2]
         departures = own - past.level[..., :count, None] - past.offsets
-        reporting, operating = ((~np.isnan(v)).sum(axis=-1) for v in (departures, past.offsets))
+        reporting = (~np.isnan(departures)).sum(axis=-1)
+        operating = (~np.isnan(past.offsets)).sum(axis=-1)
         common = np.where(2 * reporting >= operating, mean_present(departures, -1), np.nan)
-        shape = shape - past.level[..., count:] + 0 * common[..., :1]
-        # A lone station is the network.
-        apart = np.where(reporting[..., None] > 1, departures - common[..., None], np.nan)
-        by_day = past.level, past.offsets, np.concatenate([common, shape], axis=-1), apart
+        shape = shape - past.level[..., count:] + 0 * common[..., :1]  # a gap where `common` is
+        # A single reporting station has no departure from the network.
+        deviations = np.where(reporting[..., None] > 1, departures - common[..., None], np.nan)
+        by_day = past.level, past.offsets, np.concatenate([common, shape], axis=-1), deviations
         arrays = *terms.stacked(series.days, past, guidance), *(v.swapaxes(0, 1) for v in by_day)
         yield Cases(*(values[:, rows] for values in arrays))

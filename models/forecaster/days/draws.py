@@ -14,9 +14,9 @@ from scipy import special
 
 from exceedance.models.forecaster.days import imputation
 from exceedance.models.forecaster.days.estimates import DayEstimates
-from exceedance.models.forecaster.days.scaling import FARTHEST, WIDEST, Design
+from exceedance.models.forecaster.days.scaling import MAX_SCALE, MAX_Z, Design
 
-# The correlations are shrunk as if by this many days without any.
+# The correlations are shrunk toward zero, with the weight of so many days.
 _UNCORRELATED_DAYS = 5
 
 
@@ -64,13 +64,11 @@ class ComingDay:
         They are the stations' on (·, ·, summary, station), and the network's shape.
         """
         count = stations.shape[2]
-        network_sd, station_sd = (days.arrays[n][:, None, self.horizon] for n in _SDS)
+        network_sd = days.arrays["network_sd"][:, None, self.horizon]
+        station_sd = days.arrays["station_sd"][:, None, self.horizon]
         common = self.level[:, None] + network * network_sd
         own = common[..., :count, None] + self.offsets[:, None] + stations * station_sd[..., None]
         return own, np.where(network_sd > 0, common, np.nan)[..., count:]
-
-
-_SDS = ("network_sd", "station_sd")
 
 
 @dataclass(frozen=True)
@@ -83,11 +81,13 @@ class PathNoise:
     @classmethod
     def of(cls, days: DayEstimates, count: int, rng: np.random.Generator) -> Self:
         weights = rng.standard_normal((count, days.stored.sizes["day"]), dtype=np.float32)
-        tails = {n: np.sqrt(nu / rng.chisquare(nu, count)) for n, nu in _freedom(days).items()}
+        tails = {
+            n: np.sqrt(nu / rng.chisquare(nu, count)) for n, nu in _degrees_of_freedom(days).items()
+        }
         return cls(weights, tails)
 
 
-def _freedom(days: DayEstimates) -> dict[str, float]:
+def _degrees_of_freedom(days: DayEstimates) -> dict[str, float]:
     return {"network": days.priors.day_nu, "station": days.priors.station_nu}
 
 
@@ -102,32 +102,35 @@ def drawn_departures(
 
     `parameters` has each variable on (draw, pollutant, horizon, ...).
     """
-    network, stations = [], []
+    network = []
+    stations = []
     for p, design in enumerate(day.designs(days, len(noise.weights), rng)):
         own = {name: values[:, p, day.horizon] for name, values in parameters.items()}
-        common, apart = (
+        common, local_errors = (
             _errors(days.arrays[f"{part}_scores"][p, day.horizon], day.lead, noise, part, nu, rng)
-            for part, nu in _freedom(days).items()
+            for part, nu in _degrees_of_freedom(days).items()
         )
-        mean = _times(own["network_beta"], design.network_terms)
-        spread = _times(own["network_delta"], design.network_spread_terms)
+        mean = _dot(own["network_beta"], design.network_terms)
+        spread = _dot(own["network_delta"], design.network_spread_terms)
         network.append(mean + _scale(own["network_log_sigma"] + spread) * common)
 
-        shared = np.clip(network[-1][:, : apart.shape[1], None], -FARTHEST, FARTHEST)
-        pooled, local, delta = own["pooled_beta"], own["local_beta"], own["station_delta"]
+        shared = np.clip(network[-1][:, : local_errors.shape[1], None], -MAX_Z, MAX_Z)
+        pooled = own["pooled_beta"]
+        local = own["local_beta"]
+        delta = own["station_delta"]
         loading = pooled[..., -1:] * design.station_spread_terms[:, None, :, 0] + local[..., -1]
         mean = pooled[..., :-1] @ design.pooled_terms.mT + loading * shared
-        mean += _times(local[..., :-1], design.local_terms[:, None])
+        mean += _dot(local[..., :-1], design.local_terms[:, None])
         spread = delta[..., :-1] @ design.station_spread_terms.mT + delta[..., -1:] * shared
-        stations.append(mean + _scale(own["station_log_sigma"] + spread) * apart)
+        stations.append(mean + _scale(own["station_log_sigma"] + spread) * local_errors)
     return np.stack(network), np.stack(stations)
 
 
 def _scale(logarithm: np.ndarray) -> np.ndarray:
-    return np.minimum(np.exp(logarithm), WIDEST)
+    return np.minimum(np.exp(logarithm), MAX_SCALE)
 
 
-def _times(coefficients: np.ndarray, terms: np.ndarray) -> np.ndarray:
+def _dot(coefficients: np.ndarray, terms: np.ndarray) -> np.ndarray:
     return (coefficients @ terms[..., None].astype(coefficients.dtype))[..., 0]
 
 

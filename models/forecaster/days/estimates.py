@@ -16,8 +16,8 @@ from exceedance.models.forecaster.days.series import network_summaries, station_
 from exceedance.models.forecaster.days.terms import Terms, group_numbers
 from exceedance.models.forecaster.priors import ForecasterPriors
 
-EACH = ("pollutant", "horizon")
-# The graph's variables, with their dimensions after EACH, and their names in the solver.
+REGRESSION_DIMS = ("pollutant", "horizon")
+# The graph's variables, with their dimensions after REGRESSION_DIMS, and their names in the solver.
 NETWORK_PARAMETERS = {
     "network_beta": (("summary", "network_term"), "theta"),
     "network_tau2": (("summary", "network_group"), "tau2"),
@@ -61,7 +61,10 @@ def stacked(
 ) -> dict[str, Any]:
     """From arrays by horizon, pollutant and name to variables on (pollutant, horizon, ...)."""
     return {
-        name: ((*EACH, *own), np.array([[p[name] for p in row] for row in parts]).swapaxes(0, 1))
+        name: (
+            (*REGRESSION_DIMS, *own),
+            np.array([[p[name] for p in row] for row in parts]).swapaxes(0, 1),
+        )
         for name, own in dims.items()
     }
 
@@ -84,7 +87,9 @@ class DayEstimates:
 
     def table(self, cases: Iterable[Cases], days: pd.DatetimeIndex) -> xr.Dataset:
         """What the graph takes, with this fit's scaling."""
-        designs, network, stations = [], [], []
+        designs = []
+        network = []
+        stations = []
         for k, each in enumerate(cases):
             inputs = enumerate(zip(each.inputs, each.station_inputs, strict=True))
             designs.append([self.scaling(p, k).training_design(self.terms, *v) for p, v in inputs])
@@ -114,8 +119,8 @@ class DayEstimates:
             coords[f"known_{dims[-1]}"] = coords[dims[-1]][:-1]
         table = xr.Dataset(variables, coords)
         for name, values, dims in (
-            ("network", network, (*EACH, "day", "summary")),
-            ("stations", stations, (*EACH, "day", "station_summary", "station")),
+            ("network", network, (*REGRESSION_DIMS, "day", "summary")),
+            ("stations", stations, (*REGRESSION_DIMS, "day", "station_summary", "station")),
         ):
             table[name] = dims, np.broadcast_to(values, [table.sizes[dim] for dim in dims])
         for part in PARTS:
@@ -126,5 +131,5 @@ class DayEstimates:
 
 
 def standardised(values: np.ndarray, sd: np.ndarray) -> np.ndarray:
-    """What never varies is not observed."""
+    """NaN for a constant outcome, which the likelihood then leaves out."""
     return values / np.where(sd > 0, sd, np.nan)

@@ -45,6 +45,6 @@ def start_and_lead(hours: int) -> tuple[int, int]:
 def weight(hours: np.ndarray) -> np.ndarray:
     """A day's weight in the likelihood.
 
-    An error that builds up over n days shares them with its neighbours, and so counts for 1 / n.
+    An error that builds up over n days shares them with its neighbours, and so has weight 1 / n.
     """
     return 24 / (24 + np.maximum(hours, 0))

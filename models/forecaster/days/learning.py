@@ -15,7 +15,7 @@ from exceedance.models.forecaster.days import estimates
 from exceedance.models.forecaster.days.cases import Cases, cases_of
 from exceedance.models.forecaster.days.estimates import DayEstimates, standardised
 from exceedance.models.forecaster.days.horizons import Horizons, weight
-from exceedance.models.forecaster.days.scaling import FARTHEST, Design, Scaling, size_of
+from exceedance.models.forecaster.days.scaling import MAX_Z, Design, Scaling, robust_rms
 from exceedance.models.forecaster.days.series import DailySeries
 from exceedance.models.forecaster.days.solver import Coefficients, Solution, solve
 from exceedance.models.forecaster.days.terms import Terms, group_numbers
@@ -84,8 +84,8 @@ class _Learner:
         case = Cases(*(values[pollutant] for values in vars(self.cases).values()))
         scaling = Scaling.of(self.terms, case.inputs, case.station_inputs)
         design = scaling.training_design(self.terms, case.inputs, case.station_inputs)
-        network_sd = _size(case.network)
-        station_sd = _size(case.stations.swapaxes(1, 2).reshape(-1, case.stations.shape[1]))
+        network_sd = _sd(case.network)
+        station_sd = _sd(case.stations.swapaxes(1, 2).reshape(-1, case.stations.shape[1]))
         network = standardised(case.network, network_sd)
         stations = standardised(case.stations, station_sd[:, None])
         of_network = [self._network(design, outcome) for outcome in network.T]
@@ -128,7 +128,7 @@ class _Learner:
         )
 
     def _stations(self, design: Design, outcome: np.ndarray, network: np.ndarray) -> Solution:
-        shared = np.clip(np.nan_to_num(network), -FARTHEST, FARTHEST)[:, None]
+        shared = np.clip(np.nan_to_num(network), -MAX_Z, MAX_Z)[:, None]
         offsets = design.station_spread_terms[..., 0]
         return self._solver(self.priors.station_nu)(
             outcome,
@@ -143,18 +143,17 @@ class _Learner:
 def _normal_scores(solutions: list[Solution], nu: float) -> np.ndarray:
     """On (day, summary, unit): the errors less their day's shared tail, and 0 for gaps.
 
-    Those are the normal part of a multivariate Student-t, and a gross error has little say in them.
+    Those are the normal part of a multivariate Student-t, and an outlier has little effect on them.
     """
     errors = np.stack([each.errors[-_CORRELATED_DAYS:] for each in solutions], axis=1)
-    count, squares = (
-        v.sum(axis=(1, 2), keepdims=True) for v in (~np.isnan(errors), np.nan_to_num(errors) ** 2)
-    )
+    count = (~np.isnan(errors)).sum(axis=(1, 2), keepdims=True)
+    squares = (np.nan_to_num(errors) ** 2).sum(axis=(1, 2), keepdims=True)
     return np.nan_to_num(errors) * np.sqrt((nu + count) / (nu + squares))
 
 
-def _size(values: np.ndarray) -> np.ndarray:
-    """0 for a column that has no values, or only those of rounding."""
-    size = np.nan_to_num(size_of(values))
+def _sd(values: np.ndarray) -> np.ndarray:
+    """Each column's robust scale; 0 if it is empty, or holds only rounding error."""
+    size = np.nan_to_num(robust_rms(values))
     return np.where(size > 1e-9, size, 0)
 
 
@@ -165,5 +164,5 @@ def _seasons(terms: Terms, series: DailySeries) -> np.ndarray:
     known = ~np.isnan(values) & terms.training.seasonal
     gram = np.tensordot(known, x[:, :, None] * x[:, None], 1)
     centred = np.where(known, values - mean_present(values, -1)[..., None], 0)
-    # Ten days' worth of shrinking keeps a station with a short record from extrapolating.
+    # A ridge with the weight of ten days keeps a station with a short record from extrapolating.
     return np.linalg.solve(gram + 10 * np.eye(5), (centred @ x)[..., None])[..., 1:, 0]

@@ -16,7 +16,7 @@ from exceedance.models.forecaster.days.series import DailySeries
 from exceedance.models.forecaster.hours.terms import season
 from exceedance.monitoring.timeaxis import DAY
 
-# What the last hours and days say is forgotten beyond the last horizon.
+# Beyond the last horizon, the inputs of these groups are treated as missing.
 _TRANSIENT = ("last days", "last hour", "past")
 
 
@@ -33,7 +33,9 @@ def coming_days(
     A day that is left to the hourly equations is None. `runs` begin with the series. For a notice
     and a `days_since_last`, `errors` gives those of the guidance's terms on earlier days.
     """
-    terms, today, found = days.terms, len(series.days) - 1, list[ComingDay | None]()
+    terms = days.terms
+    today = len(series.days) - 1
+    found: list[ComingDay | None] = []
     transient = [
         np.array([str(group).startswith(_TRANSIENT) for group in inputs.values()])
         for inputs in (terms.inputs, terms.station_inputs)
@@ -52,8 +54,10 @@ def coming_days(
         if (horizon := days.horizons.serving(24 * lead - start)) is None:
             found.append(None)
             continue
-        date, past = series.days[-1] + lead * DAY, past_for(start > 0 and not lead)
-        guidance, earlier = None, np.zeros((1, len(terms.inputs)))
+        date = series.days[-1] + lead * DAY
+        past = past_for(start > 0 and not lead)
+        guidance = None
+        earlier = np.zeros((1, len(terms.inputs)))
         if runs is not None:
             last = days_since_last(start, min(lead, DAYS_AHEAD))
             guidance = GuidanceTerms(
@@ -63,15 +67,17 @@ def coming_days(
                 own = errors(int(days.horizons.notices[horizon]), last)
                 earlier = np.pad(own, ((0, 0), (len(terms.inputs) - own.shape[1], 0)))
         inputs, station_inputs = terms.stacked(pd.DatetimeIndex([date]), past, guidance)
-        inputs, station_inputs = inputs[:, 0], station_inputs[:, 0]
-        # Where the last weeks are silent, the training days' means stand in.
+        inputs = inputs[:, 0]
+        station_inputs = station_inputs[:, 0]
+        # Without readings in the last weeks, the training days' means are used.
         level, offsets = (
             np.where(np.isnan(values[0]), days.arrays[name][:, horizon], values[0])
             for name, values in (("level", past.level), ("offsets", past.offsets))
         )
         level[:, offsets.shape[1] :] += 0 * past.level[0, :, offsets.shape[1] :]
         if lead > DAYS_AHEAD:
-            inputs[:, transient[0]] = station_inputs[..., transient[1]] = np.nan
+            inputs[:, transient[0]] = np.nan
+            station_inputs[..., transient[1]] = np.nan
             then, now = season(pd.DatetimeIndex([date, date - (lead - DAYS_AHEAD) * DAY]))
             offsets = offsets + days.arrays["season"] @ (then - now)
         found.append(

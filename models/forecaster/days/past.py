@@ -20,7 +20,7 @@ HISTORY = ("last day", "day before", "last days", "last weeks")
 # Parts of the last day, in hours before the start.
 SPANS = ((0, 1), (1, 3), (3, 7), (7, 11), (11, 15), (15, 24))
 # Before the logarithm, this share of the mean change is added to a volatility.
-_CALM = 0.02
+_VOLATILITY_FLOOR = 0.02
 
 
 def spans_of(daily: bool) -> tuple[tuple[int, int], ...]:
@@ -43,7 +43,7 @@ def _anomalies(steps: np.ndarray) -> np.ndarray:
 
 def _volatility(values: np.ndarray, level: np.ndarray) -> np.ndarray:
     """The logarithm of the usual size of the changes from day to day."""
-    size = usual(np.abs(values - lagged(values)), 15) + _CALM * np.abs(level)
+    size = usual(np.abs(values - lagged(values)), 15) + _VOLATILITY_FLOOR * np.abs(level)
     return np.log(np.where(size > 0, size, np.nan))
 
 
@@ -60,13 +60,15 @@ class Past:
     def of(cls, series: DailySeries, start: int, today: bool) -> Self:
         """At the hour `start`, for the rest of `today` or else for whole days."""
         count = len(series.powers)
-        roots, signals = before(series.roots, start), before(series.signals, start)
+        roots = before(series.roots, start)
+        signals = before(series.signals, start)
         means = signals[..., -count:]
         hours = slice(24 - start if today else None)
         own = summaries(roots[:, hours], series.powers, 0.5)
         common = network_mean(own)
         deviations = own - common[..., None]
-        level, offsets = usual(common), usual(deviations)
+        level = usual(common)
+        offsets = usual(deviations)
         in_order = means[:, hours] if today else np.roll(means, start, axis=1)
         shape = usual(series.shape(in_order, start if today else 0))
 

@@ -39,7 +39,8 @@ def runs_of(
 
 
 def _by_day(training: ForecasterTraining, source: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    count, means = source.sizes["time"] // 24, {}
+    count = source.sizes["time"] // 24
+    means = {}
     stations = np.full((count, len(training.pollutants), len(training.stations), 2), np.nan)
     for name, signal in training.guidance.items():
         if signal.variable not in source:
@@ -68,15 +69,19 @@ class GuidanceTerms:
     @classmethod
     def of(cls, runs: xr.Dataset, notice: int, last: int) -> Self:
         """`last` is the number of days from the last day that is mostly measured to the row's."""
-        ahead, latest = runs.sel(notice=notice), runs.isel(notice=0)
-        given, earlier = ahead["network"].values, latest["network"].values
+        ahead = runs.sel(notice=notice)
+        latest = runs.isel(notice=0)
+        given = ahead["network"].values
+        earlier = latest["network"].values
         base = lagged(usual(earlier), last)
-        before, previous = lagged(given), lagged(earlier, last)
+        before = lagged(given)
+        previous = lagged(earlier, last)
         anomalies = [(each - base).mean(axis=-1) for each in (given, before)]
         anomalies.append((given - previous).mean(axis=-1))
         network = [given - base, (before - base)[..., -1:], np.stack(anomalies, axis=-1)]
 
-        own, measured = ahead["stations"].values, latest["stations"].values
+        own = ahead["stations"].values
+        measured = latest["stations"].values
         base = lagged(usual(measured), last)
         stations = np.concatenate([own - base, own - lagged(measured, last)], axis=-1)
         stations -= mean_present(stations, 2)[:, :, None]

@@ -10,14 +10,14 @@ from exceedance.models.forecaster.days import imputation
 from exceedance.models.forecaster.days.terms import BASIS_FUNCTIONS, Terms
 from exceedance.models.gap_filling import mean_present
 
-# An input counts as at most so many standard deviations, since the regressions are linear.
-FARTHEST = 4
-# A pollutant's own past and guidance go further, so that an episode is not cut short.
-_FARTHEST_OWN = 12
+# An input is clipped at so many standard deviations, since the regressions are linear.
+MAX_Z = 4
+# A pollutant's own past and guidance are clipped later, so that an episode is not cut short.
+_MAX_Z_OWN = 12
 _LEAST_GUIDED_DAYS = 10
 # An error's scale is at most so many times its outcome's sd. Where most days are zero, the
 # logarithm of the scale is steep, and would extrapolate without bound.
-WIDEST = 2
+MAX_SCALE = 2
 
 
 @dataclass(frozen=True)
@@ -43,17 +43,17 @@ class Design:
         return cls(*(np.concatenate([vars(each)[name] for each in designs]) for name in cls.DIMS))
 
 
-def size_of(values: np.ndarray) -> np.ndarray:
-    """Each column's root mean square, in which a gross error counts as FARTHEST times that."""
+def robust_rms(values: np.ndarray) -> np.ndarray:
+    """Each column's root mean square, with outliers clipped at MAX_Z times that."""
     squares = values**2
     for _ in range(3):
-        squares = np.minimum(squares, FARTHEST**2 * mean_present(squares, 0))
+        squares = np.minimum(squares, MAX_Z**2 * mean_present(squares, 0))
     return np.sqrt(mean_present(squares, 0))
 
 
-def inverse_size(values: np.ndarray, least: np.ndarray | float = 0) -> np.ndarray:
-    """0 where the size is no more than rounding."""
-    size = size_of(values)
+def inverse_rms(values: np.ndarray, least: np.ndarray | float = 0) -> np.ndarray:
+    """1 / `robust_rms`, and 0 where that is only rounding error."""
+    size = robust_rms(values)
     return 1 / np.where(size > 1e-6 * least + 1e-12, size, np.inf)
 
 
@@ -66,7 +66,7 @@ def _kernel(inputs: np.ndarray, landmarks: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Scaling:
-    """What is measured of the training days. An input with the factor 0 is not used."""
+    """The training days' standardisation and basis. An input with the factor 0 is not used."""
 
     centre: np.ndarray
     factor: np.ndarray
@@ -90,7 +90,7 @@ class Scaling:
     def of(cls, terms: Terms, inputs: np.ndarray, station_inputs: np.ndarray) -> Self:
         centre = np.nan_to_num(mean_present(inputs, 0))
         centre[0] = 0  # the intercept
-        factor = inverse_size(inputs - centre, np.abs(centre))
+        factor = inverse_rms(inputs - centre, np.abs(centre))
         guided = is_guidance(terms)
         # A horizon that the archive seldom reaches does without it.
         factor[guided & ((~np.isnan(inputs)).sum(axis=0) < _LEAST_GUIDED_DAYS)] = 0
@@ -99,18 +99,19 @@ class Scaling:
         precision = imputation.precision_of(scaled[present] if present.any() else scaled)
 
         # Nyström's basis functions of a Gaussian process, around some of the training days.
-        curved = imputation.expected(scaled, precision) @ terms.matrices["curved"]
+        kernel_inputs = imputation.expected(scaled, precision) @ terms.matrices["curved"]
         count = BASIS_FUNCTIONS if terms.training.seasonal else 0
-        landmarks = curved[np.linspace(0, len(curved) - 1, count).astype(int)]
-        projection, basis_centre = np.empty((0, 0)), np.empty(0)
+        landmarks = kernel_inputs[np.linspace(0, len(kernel_inputs) - 1, count).astype(int)]
+        projection = np.empty((0, 0))
+        basis_centre = np.empty(0)
         if count:
             values, vectors = np.linalg.eigh(_kernel(landmarks, landmarks))
             # The symmetric root is the same on every machine, whatever signs the vectors have.
             projection = vectors / np.sqrt(values + 1e-3) @ vectors.T
-            basis = _kernel(curved, landmarks) @ projection
+            basis = _kernel(kernel_inputs, landmarks) @ projection
             projection *= 1 / (basis.var(axis=0).mean() ** 0.5 or 1)
-            basis_centre = _kernel(curved, landmarks).mean(axis=0) @ projection
-        station_factor = inverse_size(station_inputs.reshape(-1, station_inputs.shape[-1]))
+            basis_centre = _kernel(kernel_inputs, landmarks).mean(axis=0) @ projection
+        station_factor = inverse_rms(station_inputs.reshape(-1, station_inputs.shape[-1]))
         station_factor[list(terms.station_inputs).index("gaps")] = 1
         return cls(centre, factor, precision, station_factor, landmarks, projection, basis_centre)
 
@@ -132,18 +133,19 @@ class Scaling:
     ) -> Design:
         """From standardised inputs without gaps. A station's gap counts as its usual value."""
         scaled = scaled * (self.factor > 0)
-        near = np.clip(scaled, -FARTHEST, FARTHEST)
+        near = np.clip(scaled, -MAX_Z, MAX_Z)
         sums = {name: near @ matrix for name, matrix in terms.matrices.items()}
-        sums["linear"] = np.where(terms.own_inputs, scaled, near) @ terms.matrices["linear"]
+        sums["linear"] = np.where(terms.pollutant_inputs, scaled, near) @ terms.matrices["linear"]
         products = sums["year"][:, :, None] * sums["interacting"][:, None]
         network = [sums["linear"], products.reshape(len(scaled), -1)]
         if len(self.landmarks):
             basis = _kernel(sums["curved"], self.landmarks) @ self.projection
             network.append(basis - self.basis_centre)
 
-        own = np.clip(np.nan_to_num(station_inputs * self.station_factor), -FARTHEST, FARTHEST)
+        own = np.clip(np.nan_to_num(station_inputs * self.station_factor), -MAX_Z, MAX_Z)
         own = np.broadcast_to(own, (len(scaled), *own.shape[1:]))
-        names, shared = list(terms.station_inputs), sums["station spread"][:, None]
+        names = list(terms.station_inputs)
+        shared = sums["station spread"][:, None]
         pooled = [k for k, group in enumerate(terms.station_inputs.values()) if group]
         spread = own[..., [names.index(name) for name in terms.station_spread[:3]]]
         return Design(
@@ -160,5 +162,5 @@ def is_guidance(terms: Terms) -> np.ndarray:
 
 
 def _standardised(inputs: np.ndarray, centre: np.ndarray, factor: np.ndarray) -> np.ndarray:
-    scaled = np.clip((inputs - centre) * factor, -_FARTHEST_OWN, _FARTHEST_OWN)
+    scaled = np.clip((inputs - centre) * factor, -_MAX_Z_OWN, _MAX_Z_OWN)
     return np.where(factor > 0, scaled, 0)

@@ -12,7 +12,8 @@ from exceedance.models.gap_filling import mean_present
 from exceedance.monitoring.timeaxis import DAY
 
 # A usual value weighs the days of this window by a half-life.
-WINDOW_DAYS, HALF_LIFE = 56, 8
+WINDOW_DAYS = 56
+HALF_LIFE = 8
 BLOCK_HOURS = 6
 BLOCKS = [f"hours {hour}-{hour + BLOCK_HOURS}" for hour in range(0, 24, BLOCK_HOURS)]
 
@@ -28,7 +29,8 @@ def network_summaries(training: ForecasterTraining) -> list[str]:
 
 def usual(values: np.ndarray, half_life: float = HALF_LIFE) -> np.ndarray:
     """The exponentially weighted mean of the last WINDOW_DAYS rows that have a value."""
-    known, decay = ~np.isnan(values), 0.5 ** (1 / half_life)
+    known = ~np.isnan(values)
+    decay = 0.5 ** (1 / half_life)
     sums = np.stack([np.where(known, values, 0), known]).astype(float)
     # A recursive filter, as a cumulative sum: scipy.signal takes a second to import.
     length = int(500 * half_life)  # of blocks whose weights stay finite
@@ -69,7 +71,8 @@ def summaries(roots: np.ndarray, powers: np.ndarray, share: float) -> np.ndarray
     """
     if roots.shape[1] == 1:
         return roots[:, 0, :, None]
-    powers, count = powers[:, None], (~np.isnan(roots)).sum(axis=1)
+    powers = powers[:, None]
+    count = (~np.isnan(roots)).sum(axis=1)
     enough = np.where(count >= share * roots.shape[1], count, np.nan)
     mean = (np.nansum(roots ** (1 / powers), axis=1) / enough) ** powers
     return np.stack([mean, np.fmax.reduce(roots, axis=1) + 0 * enough], axis=2)
@@ -103,7 +106,8 @@ class DailySeries:
         cls, training: ForecasterTraining, sources: list[xr.Dataset], days: pd.DatetimeIndex
     ) -> Self:
         times = pd.date_range(days[0], days[-1] + DAY, freq=training.step, inclusive="left")
-        found, values = readings(training, sources, times.as_unit("ns")), {}
+        found = readings(training, sources, times.as_unit("ns"))
+        values = {}
         for name, each in training.signals.items():
             own = bounded(found[each.variable], name, each)
             values[name] = own.reshape(len(days), -1, own.shape[1])
@@ -121,7 +125,7 @@ class DailySeries:
     def outcomes(self, first: int) -> tuple[np.ndarray, np.ndarray]:
         """The stations' summaries of the hours from `first` on, and the network's shape.
 
-        A gross error would spoil the whole network's mean, so its day is a gap at its station.
+        An outlier would distort the network's mean, so its day counts as missing at its station.
         """
         roots = self.roots[:, first:]
         gross = (roots >= self.ceilings[:, None]).any(axis=1, keepdims=True)

@@ -13,7 +13,7 @@ import numpy as np
 from exceedance.models.forecaster.hours.solver import inverse_root
 
 _PASSES = 4
-# The prior of a group's variance is worth so many coefficients.
+# The prior of a group's variance has the weight of so many coefficients.
 SCALE_WEIGHT = 2
 # The prior sd of a unit's log scale. Outcomes are standardised.
 LOG_SCALE_SD = 0.5
@@ -27,9 +27,10 @@ class Coefficients:
     groups: np.ndarray
     centres: np.ndarray
 
-    def variances(self, values: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+    def variances(self, values: np.ndarray, dof: np.ndarray) -> np.ndarray:
         """The groups' prior variances, given each term's sum of squares and degrees of freedom."""
-        squares, count = (np.bincount(self.groups, v, len(self.centres)) for v in (values, freedom))
+        squares = np.bincount(self.groups, values, len(self.centres))
+        count = np.bincount(self.groups, dof, len(self.centres))
         return (squares + SCALE_WEIGHT * self.centres**2) / (count + SCALE_WEIGHT)
 
     def drawn_variances(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -42,17 +43,17 @@ class Coefficients:
 
 @dataclass(frozen=True)
 class Normal:
-    """θ, and γ given θ: γ[s] = alone[s] − pull[s] θ. A covariance is rootᵀ root."""
+    """θ, and γ given θ: γ[s] = base[s] − slope[s] θ. A covariance is rootᵀ root."""
 
     theta: np.ndarray
     root: np.ndarray
-    alone: np.ndarray
-    pull: np.ndarray
+    base: np.ndarray
+    slope: np.ndarray
     local_covariance: np.ndarray
 
     @property
     def gamma(self) -> np.ndarray:
-        return self.alone - self.pull @ self.theta
+        return self.base - self.slope @ self.theta
 
 
 @dataclass(frozen=True)
@@ -65,18 +66,19 @@ class Solution:
     errors: np.ndarray  # (day, unit), standardised; NaN where nothing was measured
 
     def draws(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """In antithetic pairs, so that few draws have the posterior's very mean."""
+        """In antithetic pairs, so that even a few draws have exactly the posterior mean."""
 
         def noise(*shape: int) -> np.ndarray:
             half = rng.standard_normal(((count + 1) // 2, *shape))
             return np.concatenate([half, -half])[:count]
 
-        normal, units = self.normal, len(self.normal.alone)
+        normal = self.normal
+        units = len(self.normal.base)
         theta = normal.theta + noise(len(normal.theta)) @ normal.root
         own = np.linalg.cholesky(normal.local_covariance) @ np.moveaxis(
-            noise(*normal.alone.shape), 0, -1
+            noise(*normal.base.shape), 0, -1
         )
-        gamma = normal.alone + np.moveaxis(own - normal.pull @ theta.T, -1, 0)
+        gamma = normal.base + np.moveaxis(own - normal.slope @ theta.T, -1, 0)
         spread = self.spread + noise(len(self.spread)) @ self.spread_root
         return {
             "theta": theta,
@@ -99,13 +101,18 @@ def solve(
     spread_sd: float,
 ) -> Solution:
     """`outcome` is on (day, unit), with gaps. `weight` is the power of the likelihood."""
-    known, y = ~np.isnan(outcome), np.nan_to_num(outcome)
-    x, q, (days, units) = pooled.terms, local.terms, y.shape
+    known = ~np.isnan(outcome)
+    y = np.nan_to_num(outcome)
+    x = pooled.terms
+    q = local.terms
+    days, units = y.shape
     size = q.shape[1]
     squares_of_q = (q[:, :, None] * q[:, None]).reshape(days, -1)
-    tau2, omega2 = pooled.centres**2, local.centres**2
+    tau2 = pooled.centres**2
+    omega2 = local.centres**2
     scale = _LogScale(spread, known, nu, weight, spread_sd)
-    row_weights, log_scale = known.astype(float), np.zeros_like(y)
+    row_weights = known.astype(float)
+    log_scale = np.zeros_like(y)
     for _ in range(_PASSES):
         w = weight * row_weights * np.exp(-2 * log_scale)
         rooted = (x * np.sqrt(w)[..., None]).reshape(days * units, -1)
@@ -122,16 +129,17 @@ def solve(
             variance = np.square(normal.root).sum(axis=0)
             tau2 = pooled.variances(normal.theta**2, 1 - variance / tau2[pooled.groups])
             variance = np.einsum("skk->k", normal.local_covariance)
-            variance = variance + np.square(normal.pull @ normal.root.T).sum(axis=(0, 2))
-            freedom = units - variance / omega2[local.groups]
-            omega2 = local.variances(np.square(normal.gamma).sum(axis=0), freedom)
+            variance = variance + np.square(normal.slope @ normal.root.T).sum(axis=(0, 2))
+            dof = units - variance / omega2[local.groups]
+            omega2 = local.variances(np.square(normal.gamma).sum(axis=0), dof)
         errors = y - x @ normal.theta - q @ normal.gamma.T
-        apart = x - (q @ normal.pull).swapaxes(0, 1) if size else x
-        unsure = np.square(apart.reshape(days * units, -1) @ normal.root.T).sum(axis=1)
-        unsure = (
-            unsure.reshape(y.shape) + squares_of_q @ normal.local_covariance.reshape(units, -1).T
+        effective = x - (q @ normal.slope).swapaxes(0, 1) if size else x
+        fit_variance = np.square(effective.reshape(days * units, -1) @ normal.root.T).sum(axis=1)
+        fit_variance = (
+            fit_variance.reshape(y.shape)
+            + squares_of_q @ normal.local_covariance.reshape(units, -1).T
         )
-        log_scale, row_weights = scale.improved(errors**2 + unsure)
+        log_scale, row_weights = scale.improved(errors**2 + fit_variance)
     standardised = np.where(known, errors * np.exp(-log_scale), np.nan)
     return Solution(pooled, local, normal, scale.values, scale.root, standardised)
 
@@ -147,10 +155,11 @@ def _normal(
 ) -> Normal:
     """From weighted sums of products, with each unit's γ integrated out in turn."""
     covariance = np.linalg.inv(qq + np.diag(1 / omega2))
-    pull, alone = covariance @ qx, (covariance @ qy[..., None])[..., 0]
-    root = inverse_root(xx + np.diag(1 / tau2) - np.tensordot(qx, pull, ((0, 1), (0, 1))))
-    theta = root.T @ (root @ (xy - np.tensordot(alone, qx)))
-    return Normal(theta, root, alone, pull, covariance)
+    slope = covariance @ qx
+    base = (covariance @ qy[..., None])[..., 0]
+    root = inverse_root(xx + np.diag(1 / tau2) - np.tensordot(qx, slope, ((0, 1), (0, 1))))
+    theta = root.T @ (root @ (xy - np.tensordot(base, qx)))
+    return Normal(theta, root, base, slope, covariance)
 
 
 class _LogScale:
@@ -159,10 +168,14 @@ class _LogScale:
     def __init__(
         self, terms: np.ndarray, known: np.ndarray, nu: float, weight: float, sd: float
     ) -> None:
-        self.terms, self.known, self.nu, self.weight = terms, known, nu, weight
+        self.terms = terms
+        self.known = known
+        self.nu = nu
+        self.weight = weight
         units, size = terms.shape[1:]
         self.prior = np.repeat([LOG_SCALE_SD, sd], [units, size]) ** -2.0
-        totals, rows = (terms * known[..., None]).sum(axis=0), terms[known]
+        totals = (terms * known[..., None]).sum(axis=0)
+        rows = terms[known]
         gram = np.block([[np.diag(known.sum(axis=0)), totals], [totals.T, rows.T @ rows]])
         self.root = inverse_root(weight * 2 * nu / (nu + 3) * gram + np.diag(self.prior))
         self.values = np.zeros(units + size)
@@ -176,7 +189,7 @@ class _LogScale:
             weights = self.known * (self.nu + 1) / (self.nu + scaled)
             if step < 3:
                 score = self.weight * (weights * scaled - self.known)
-                slope = np.r_[score.sum(axis=0), np.tensordot(score, self.terms)]
-                change = self.root.T @ (self.root @ (slope - self.prior * self.values))
+                gradient = np.r_[score.sum(axis=0), np.tensordot(score, self.terms)]
+                change = self.root.T @ (self.root @ (gradient - self.prior * self.values))
                 self.values = self.values + change / max(np.abs(change).max(), 1)
         return log_scale, weights

@@ -39,7 +39,8 @@ class Terms:
     @cached_property
     def inputs(self) -> Groups:
         """The network's: the calendar, `Past.network` and `GuidanceTerms.network`."""
-        training, kinds = self.training, station_summaries(self.training)
+        training = self.training
+        kinds = station_summaries(self.training)
         # With less than a year, a level or a season would be learnt as a trend.
         yearly = training.seasonal
         found: Groups = {"intercept": "intercept"}
@@ -57,7 +58,7 @@ class Terms:
         return found
 
     @cached_property
-    def own_inputs(self) -> np.ndarray:
+    def pollutant_inputs(self) -> np.ndarray:
         """Which inputs are of the pollutants themselves."""
         groups = ["last days", "last hour", *(f"guidance: {p}" for p in self.training.pollutants)]
         return np.array([group in groups for group in self.inputs.values()])
@@ -79,7 +80,8 @@ class Terms:
         """The inputs on (pollutant, day, input) and on (pollutant, day, station, input)."""
         weekdays = days.day_of_week.values[:, None] == np.arange(7)
         calendar = np.c_[np.ones(len(days)), season(days), weekdays]
-        network, stations = [calendar[:, None], past.network], [past.stations]
+        network = [calendar[:, None], past.network]
+        stations = [past.stations]
         if guidance is not None:
             network.append(guidance.network[:, None])
             stations += [guidance.stations] if self.training.guided_pollutants else []
@@ -88,20 +90,20 @@ class Terms:
 
     # Sums of the inputs, from which the other terms are made.
 
-    def _plain(self, *names: str) -> Combinations:
+    def _identity(self, *names: str) -> Combinations:
         return {name: {name: 1} for name in names}
 
     @cached_property
     def _year(self) -> Combinations:
-        return self._plain(*SEASON[:2]) if self.training.seasonal else {}
+        return self._identity(*SEASON[:2]) if self.training.seasonal else {}
 
     @cached_property
     def _level(self) -> Combinations:
-        return self._plain(f"usual {station_summaries(self.training)[0]}")
+        return self._identity(f"usual {station_summaries(self.training)[0]}")
 
     @cached_property
-    def _own(self) -> Combinations:
-        return self._plain("latest", self._history[0])
+    def _latest(self) -> Combinations:
+        return self._identity("latest", self._history[0])
 
     @cached_property
     def _recent(self) -> Combinations:
@@ -127,20 +129,20 @@ class Terms:
     @cached_property
     def _interacting(self) -> Combinations:
         """Their effects change with the season."""
-        return self._own | (self._guided_means if self.training.seasonal_guidance else {})
+        return self._latest | (self._guided_means if self.training.seasonal_guidance else {})
 
     @cached_property
-    def _curved(self) -> Combinations:
-        """The inputs of the basis functions. A variable's parts count for less, being many."""
-        found = self._year | self._own
-        found |= self._plain(*(f"usual {kind}" for kind in station_summaries(self.training)))
+    def _kernel_inputs(self) -> Combinations:
+        """The inputs of the basis functions. A variable's many parts are weighted down."""
+        found = self._year | self._latest
+        found |= self._identity(*(f"usual {kind}" for kind in station_summaries(self.training)))
         if self.training.seasonal_guidance:
             parts = runs.NETWORK_TERMS[:10]
             names = [f"guidance {n} {part}" for n in self.training.guidance for part in parts]
-            many = self._recent | self._plain(*names)
+            many = self._recent | self._identity(*names)
         else:
             spans = self._spans[:3]
-            many = self._plain(*(f"{n} {span}" for n in self.training.signals for span in spans))
+            many = self._identity(*(f"{n} {span}" for n in self.training.signals for span in spans))
         return found | {n: {k: 0.6 * w for k, w in v.items()} for n, v in many.items()}
 
     @cached_property
@@ -152,10 +154,10 @@ class Terms:
         """By group, the terms in which each station has a coefficient of its own."""
         courses = self._guided("course", np.repeat([-0.5, 0, 0, 0.5], 2))
         return {
-            "intercept": self._plain("intercept"),
+            "intercept": self._identity("intercept"),
             "season": self._year | (self._level if self.training.seasonal else {}),
-            "weekday": self._plain("Saturday", "Sunday"),
-            "past": self._own | self._recent,
+            "weekday": self._identity("Saturday", "Sunday"),
+            "past": self._latest | self._recent,
             "guidance": self._guided_means | courses,
         }
 
@@ -163,12 +165,12 @@ class Terms:
     def matrices(self) -> dict[str, np.ndarray]:
         """From the inputs to each set of sums, on (input, sum)."""
         sets = {
-            "linear": self._plain(*(name for name, group in self.inputs.items() if group)),
+            "linear": self._identity(*(name for name, group in self.inputs.items() if group)),
             "year": self._year,
             "interacting": self._interacting,
-            "curved": self._curved,
-            "spread": self._plain("volatility", "latest") | self._spread,
-            "station spread": self._plain("stations' volatility") | self._spread,
+            "curved": self._kernel_inputs,
+            "spread": self._identity("volatility", "latest") | self._spread,
+            "station spread": self._identity("stations' volatility") | self._spread,
             "local": {n: v for group in self._local.values() for n, v in group.items()},
         }
         return {
@@ -195,7 +197,7 @@ class Terms:
 
     @cached_property
     def local(self) -> dict[str, str]:
-        """Likewise."""
+        """Each station's own terms. The last is made in the graph, as for `pooled`."""
         found = {name: group for group, sums in self._local.items() for name in sums}
         return found | {NETWORK_DEPARTURE: "network"}
 
@@ -205,7 +207,7 @@ class Terms:
 
     @cached_property
     def station_spread(self) -> list[str]:
-        """Likewise."""
+        """The terms of a station's log scale. The last is made in the graph."""
         own = ["offset", "volatility", "gaps"]
         return [*own, "stations' volatility", *self._spread, NETWORK_DEPARTURE]
 

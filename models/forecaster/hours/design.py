@@ -52,14 +52,15 @@ class HourlyDesign:
 
     def terms(self, layout: EquationTerms) -> tuple[np.ndarray, np.ndarray]:
         """An equation's terms without this hour's changes, and which term is which signal's."""
-        signals, terms = len(self.training.signals), self.rows.terms(layout)
+        signals = len(self.training.signals)
+        terms = self.rows.terms(layout)
         is_change = np.zeros((terms.shape[-1], signals))
         changes = np.arange(self.rows.shared.shape[1])[-signals:]
         is_change[: len(layout.shared)] = layout.shared[:, None] == changes
         return terms * ~is_change.any(axis=1), is_change
 
     @cached_property
-    def summing(self) -> np.ndarray:
+    def observation_matrix(self) -> np.ndarray:
         """From the series to what is observed: the readings' roots, then the covariates."""
         series = np.eye(self.rows.last.shape[1])
         covariates = len(self.training.signals) - len(self.training.pollutants)
@@ -67,10 +68,11 @@ class HourlyDesign:
 
     @property
     def blocks(self) -> dict[str, tuple[slice, str]]:
-        """Each observed variable's place among the rows of `summing`, and its dimension."""
-        size, names = len(self.training.stations), self.training.pollutants
+        """Each observed variable's rows of `observation_matrix`, and its dimension."""
+        size = len(self.training.stations)
+        names = self.training.pollutants
         found = {name: (slice(k * size, (k + 1) * size), "station") for k, name in enumerate(names)}
-        rest = slice(len(names) * size, len(self.summing))
+        rest = slice(len(names) * size, len(self.observation_matrix))
         return found | ({COVARIATES: (rest, "covariate")} if rest.stop > rest.start else {})
 
     @cached_property
@@ -96,17 +98,19 @@ class HourlyDesign:
         return found
 
     def observations(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The values of `summing` with stand-ins, which are measured, and which have no model."""
-        rows, size = self.rows, self.roots.shape[1]
-        values = (rows.last + rows.change) @ self.summing.T
-        known = np.c_[~np.isnan(self.roots), rows.known[:, : len(self.summing) - size]]
+        """The observed vector with its gaps imputed, and masks: measured, and never monitored."""
+        rows = self.rows
+        size = self.roots.shape[1]
+        values = (rows.last + rows.change) @ self.observation_matrix.T
+        known = np.c_[~np.isnan(self.roots), rows.known[:, : len(self.observation_matrix) - size]]
         values[:, :size] = np.where(known[:, :size], self.roots, values[:, :size])
         absent = np.zeros_like(known)
         absent[:, :size] = ~self.state.monitored[self.hours]
         return values, known, absent
 
     def labels(self) -> Labels:
-        training, outcomes = self.training, {}
+        training = self.training
+        outcomes = {}
         monitored = np.split(self.state.monitored[self.hours], len(training.pollutants), axis=1)
         parts = training.pollutants, self.measured, monitored, self.log_jacobians()
         for name, measured, modelled, jacobian in zip(*parts, strict=True):

@@ -1,4 +1,4 @@
-"""The fitted hourly equations as arrays, with what their graph takes as known."""
+"""The fitted hourly equations as arrays, with the estimates that their graph takes as fixed."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,7 +26,7 @@ def parameters_in(source: xr.Dataset, equations: list[Equation]) -> Parameters:
 
 @dataclass(frozen=True)
 class Dynamics:
-    """What the graph takes as known. `mean` holds the first estimates of the hourly equations."""
+    """What the graph takes as fixed. `mean` holds the point estimates of the hourly equations."""
 
     training: ForecasterTraining
     nu: float

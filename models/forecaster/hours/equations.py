@@ -15,7 +15,7 @@ from exceedance.models.forecaster.hours.terms import (
     SEASON,
     TERMS,
     WEEKDAYS,
-    around_the_clock,
+    interpolated_by_hour,
 )
 from exceedance.models.forecaster.inputs import ForecasterTraining
 from exceedance.models.forecaster.priors import ForecasterPriors
@@ -81,7 +81,8 @@ class EquationTerms:
 
 def layouts(training: ForecasterTraining) -> list[EquationTerms]:
     """The city's equations in the order of its signals, then the stations' by pollutant."""
-    signals, size = list(training.signals), len(training.stations)
+    signals = list(training.signals)
+    size = len(training.stations)
     wanted = [("city", name, slice(k, k + 1)) for k, name in enumerate(signals)]
     for k, name in enumerate(training.pollutants):
         first = len(signals) + k * size
@@ -127,7 +128,7 @@ def _group(layer: str, signals: list[str], target: str, signal: str, term: str) 
 class Equation:
     """A layout with its data. Terms and target are centred by hour of day and scaled to sd 1.
 
-    A *unit* is the city, or a station. A *column* is a term times one of the day's waves.
+    A *unit* is the city, or a station. A *column* is a term times one of the daily harmonics.
     """
 
     layout: EquationTerms
@@ -150,7 +151,7 @@ class Equation:
         centres = self.raw_gram[:, :, 0].sum(axis=0) / self._weights[:, None]
         centres[:, 0] = 0
         centres[~self.rows.any(axis=0)] = np.nan
-        return np.nan_to_num(around_the_clock(centres))
+        return np.nan_to_num(interpolated_by_hour(centres))
 
     @cached_property
     def scales(self) -> np.ndarray:
@@ -177,21 +178,23 @@ class Equation:
 
     @cached_property
     def columns(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each column's term, wave and prior sd, in order of wave."""
+        """Each column's term, harmonic and prior sd, in order of harmonic."""
         priors = self.priors.station if self.pooled else self.priors.city
         columns = [
-            (term, wave, priors[group].wave / cycles if cycles else priors[group].mean)
-            for wave, cycles in enumerate(HARMONIC_CYCLES)
+            (term, harmonic, priors[group].wave / cycles if cycles else priors[group].mean)
+            for harmonic, cycles in enumerate(HARMONIC_CYCLES)
             for term, group in enumerate(self.layout.groups)
             if cycles <= priors[group].cycles and (self.seasonal or group != "season")
         ]
-        term, wave, sd = map(np.array, zip(*columns, strict=True))
-        return term, wave, sd
+        term, harmonic, sd = map(np.array, zip(*columns, strict=True))
+        return term, harmonic, sd
 
     @property
     def labels(self) -> list[str]:
-        term, wave, _ = self.columns
-        return [self.layout.labels[t] + HARMONIC_LABELS[w] for t, w in zip(term, wave, strict=True)]
+        term, harmonic, _ = self.columns
+        return [
+            self.layout.labels[t] + HARMONIC_LABELS[w] for t, w in zip(term, harmonic, strict=True)
+        ]
 
     @cached_property
     def variance_scale(self) -> np.ndarray:
@@ -205,12 +208,12 @@ class Equation:
 
     def by_hour(self, coefficients: Any) -> Any:
         """From (..., column) to each term's coefficient on (..., hour, term). PyTensor's too."""
-        term, wave, _ = self.columns
-        # Each wave's column for each term. A term that lacks the wave takes any, with weight 0.
-        place = np.full((wave.max() + 1, len(self.layout.labels)), -1)
-        place[wave, term] = np.arange(len(term))
+        term, harmonic, _ = self.columns
+        # The column of each harmonic and term. Where there is none, any is taken, with weight 0.
+        place = np.full((harmonic.max() + 1, len(self.layout.labels)), -1)
+        place[harmonic, term] = np.arange(len(term))
         spectrum = coefficients[..., place] * (place >= 0).astype(coefficients.dtype)
-        return HARMONICS[:, : wave.max() + 1].astype(coefficients.dtype) @ spectrum
+        return HARMONICS[:, : harmonic.max() + 1].astype(coefficients.dtype) @ spectrum
 
     def squared_errors(self, coefficients: np.ndarray) -> np.ndarray:
         """From (draw, unit, column) to weighted sums of squared errors on (draw, unit, hour)."""
@@ -221,14 +224,10 @@ class Equation:
 
     def on_own_scale(self, coefficients: Any, variances: Any) -> tuple[Any, Any]:
         """Coefficients of the raw terms on (..., hour, term), and the error's sd where r = 1."""
-        factors, centres, first = (
-            values.astype(coefficients.dtype)
-            for values in (
-                self.scales[-1] * self._inverse_scales[:-1],
-                self.centres,
-                np.eye(len(self.layout.labels))[0],
-            )
-        )
+        dtype = coefficients.dtype
+        factors = (self.scales[-1] * self._inverse_scales[:-1]).astype(dtype)
+        centres = self.centres.astype(dtype)
+        first = np.eye(len(self.layout.labels))[0].astype(dtype)
         slopes = self.by_hour(coefficients) * factors
         level = centres[:, -1] - (slopes * centres[:, :-1]).sum(axis=-1)
         sd = (variances * self.mean_weight) ** 0.5 * self.scales[-1]

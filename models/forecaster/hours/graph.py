@@ -30,41 +30,48 @@ def hourly_graph(data: HourlyDesign) -> None:
     import pymc as pm
     import pytensor.tensor as pt
 
-    rows, signals, dynamics = data.rows, len(data.training.signals), data.estimates.dynamics
+    rows = data.rows
+    signals = len(data.training.signals)
+    dynamics = data.estimates.dynamics
     coords = {"time": rows.times, "station": data.training.stations, "hour": np.arange(24)}
     pm.modelcontext(None).add_coords(coords)
 
     # Equations 2, for the signals and then the deviations, without the terms in Δx.
     parts = zip(*(_hourly_equation(each, data) for each in data.estimates.equations), strict=True)
-    push, now, sd = (pt.concatenate(part, axis=1) for part in parts)
+    increment, now, sd = (pt.concatenate(part, axis=1) for part in parts)
     sd = sd[rows.hours] * data.state.spread[data.hours]
 
-    # Those terms pass each signal's push on to the later series. Equation 1 adds them up.
+    # Those terms pass each signal's increment on to the later series. Equation 1 adds them up.
     passed_on = now @ pt.linalg.inv(np.eye(signals) - now[:, :signals])
     impact = np.eye(len(rows.last.T)) + passed_on @ np.eye(signals, len(rows.last.T))
-    loadings = (data.summing @ impact)[rows.hours]
-    mean = rows.last @ data.summing.T + (loadings * push[:, None]).sum(-1)
+    loadings = (data.observation_matrix @ impact)[rows.hours]
+    mean = rows.last @ data.observation_matrix.T + (loadings * increment[:, None]).sum(-1)
     root = (loadings * sd[:, None]) @ dynamics.mixing
     _observe(data, mean, root @ root.mT, dynamics.nu)
 
 
 def _hourly_equation(equation: Equation, data: HourlyDesign) -> tuple[Any, Any, Any]:
-    """What the past adds on (time, unit), and by hour of day the slopes of Δx, and σ."""
+    """The past's contribution on (time, unit), and by hour of day the slopes of Δx, and σ."""
     import pymc as pm
 
     from exceedance.models.forecaster.hours.whitening import Whitening
 
-    layout, priors, sd = equation.layout, equation.priors, equation.columns[2]
-    name, units = layout.name, ("station",) if equation.pooled else ()
+    layout = equation.layout
+    priors = equation.priors
+    sd = equation.columns[2]
+    name = layout.name
+    units = ("station",) if equation.pooled else ()
     pm.modelcontext(None).add_coord(term := f"term_{name}", equation.labels)
     fast = solve(equation).coefficients
     if equation.pooled:
         scale = Whitening(fast.pooled * sd, fast.pooled_root * sd)
         pooled = pm.Normal(f"pooled_{name}", 0, sd, dims=term, transform=scale)
-        scale = Whitening(fast.alone * sd, fast.root * sd, fast.pull * sd / sd[:, None])
-        mean, sd = pooled, priors.station_share * sd
+        scale = Whitening(fast.base * sd, fast.root * sd, fast.slope * sd / sd[:, None])
+        mean = pooled
+        sd = priors.station_share * sd
     else:
-        mean, scale = 0, Whitening(fast.mean[0], fast.root[0] * sd)
+        mean = 0
+        scale = Whitening(fast.mean[0], fast.root[0] * sd)
     beta = pm.Normal(f"beta_{name}", mean, sd, dims=(*units, term), transform=scale)
     shape = priors.variance_rows / 2
     sigma2 = pm.InverseGamma(
@@ -72,8 +79,8 @@ def _hourly_equation(equation: Equation, data: HourlyDesign) -> tuple[Any, Any, 
     )
     slopes, sigma = equation.on_own_scale(*(v if units else v[None] for v in (beta, sigma2)))
     past, is_change = data.terms(layout)
-    push = (slopes[:, data.rows.hours] * past).sum(axis=-1)
-    return push.T, (slopes @ is_change).transpose(1, 0, 2), sigma.T
+    increment = (slopes[:, data.rows.hours] * past).sum(axis=-1)
+    return increment.T, (slopes @ is_change).transpose(1, 0, 2), sigma.T
 
 
 def _observe(data: HourlyDesign, mean: Any, covariance: Any, nu: float) -> None:
@@ -108,7 +115,8 @@ def _draw(first: int, nu: float, mean: Any, errors: Any, covariance: Any, size: 
     import pymc as pm
     import pytensor.tensor as pt
 
-    factor, squares = pt.linalg.cholesky(covariance), pt.zeros_like(mean[:, 0])
+    factor = pt.linalg.cholesky(covariance)
+    squares = pt.zeros_like(mean[:, 0])
     if first:
         given = pt.linalg.solve_triangular(
             factor[:, :first, :first], errors[:, :first], lower=True, b_ndim=1
@@ -130,7 +138,6 @@ def _log_density(
     both = known[:, :, None] & known[:, None]
     factor = pt.linalg.cholesky(pt.where(both, covariance, np.eye(known.shape[1])))
     squares = pt.linalg.solve_triangular(factor, errors, lower=True, b_ndim=1) ** 2
-    joint, before = (
-        student_t(squares[:, :size].sum(-1), known[:, :size].sum(-1), nu) for size in (None, first)
-    )
+    joint = student_t(squares[:, :None].sum(-1), known[:, :None].sum(-1), nu)
+    before = student_t(squares[:, :first].sum(-1), known[:, :first].sum(-1), nu)
     return joint - before - pt.log(pt.diagonal(factor, axis1=1, axis2=2)[:, first:]).sum(-1)

@@ -1,7 +1,7 @@
-"""From hours to the estimates of the hourly equations. A fit is a first update.
+"""From hours to the estimates of the hourly equations. Fits and updates share this code.
 
 Student-t errors are normal errors with a weight for each hour. The weights and the estimates are
-found in turn, so that an hour with a gross error ends with almost no weight.
+found in turn, so that an hour with an outlier ends with almost no weight.
 """
 
 from collections.abc import Callable
@@ -30,7 +30,7 @@ PASSES = 4
 # New hours that are less than this share of all barely move the estimates, and need one pass.
 _FEW = 0.1
 
-type Stretch = tuple[pd.Timestamp, pd.Timestamp]
+type Chunk = tuple[pd.Timestamp, pd.Timestamp]
 
 
 @dataclass(frozen=True)
@@ -71,29 +71,33 @@ def learn_hours(
 ) -> tuple[HourlyEstimates, list[Solution]]:
     """Learn from the hours from `first` to the training's last, and from those of `earlier`."""
     last = pd.Timestamp(training.last)
-    stretches, before = statistics.stretches(first, last), earlier.groups if earlier else {}
+    chunks = statistics.chunks(first, last)
+    before = earlier.groups if earlier else {}
 
     def total(parts: list[xr.Dataset], group: str) -> xr.Dataset:
         return reduce(add, [*parts, before[group][list(parts[0])]] if before else parts)
 
     @lru_cache(3)
-    def series_of(stretch: Stretch) -> tuple[NetworkSeries, slice]:
-        series = NetworkSeries.of(training, sources, *stretch)
-        return series, series.times.slice_indexer(*stretch)
+    def series_of(chunk: Chunk) -> tuple[NetworkSeries, slice]:
+        series = NetworkSeries.of(training, sources, *chunk)
+        return series, series.times.slice_indexer(*chunk)
 
     @lru_cache(3)
-    def rows_of(stretch: Stretch) -> EquationRows:
-        rows = EquationRows.of(series_of(stretch)[0], training, climatology)
-        return rows[rows.times.slice_indexer(*stretch)]
+    def rows_of(chunk: Chunk) -> EquationRows:
+        rows = EquationRows.of(series_of(chunk)[0], training, climatology)
+        return rows[rows.times.slice_indexer(*chunk)]
 
     count = len(training.pollutants)
-    moments = [statistics.moment_sums(*series_of(stretch), count) for stretch in stretches]
+    moments = [statistics.moment_sums(*series_of(chunk), count) for chunk in chunks]
     sums = total(moments, "sufficient_statistics")
-    climatology, mean = statistics.climatology(sums), earlier.dynamics.mean if earlier else None
+    climatology = statistics.climatology(sums)
+    mean = earlier.dynamics.mean if earlier else None
     few = earlier and last - first < _FEW * (last - pd.Timestamp(training.first))
     for _ in range(1 if few else PASSES):
-        grams, products, weights = [], [], []
-        for rows in map(rows_of, stretches):
+        grams = []
+        products = []
+        weights = []
+        for rows in map(rows_of, chunks):
             weight, errors = _weights(rows, mean, priors.nu)
             grams.append(statistics.equation_sums(training, rows, weight))
             products.append(statistics.error_sums(errors[:, len(training.signals) :]))
@@ -130,7 +134,8 @@ def _estimates(training: ForecasterTraining, solutions: list[Solution]) -> xr.Da
     coords: dict[str, Any] = {"station": np.array(training.stations, object), "hour": np.arange(24)}
     means = {}
     for solution in solutions:
-        equation, name = solution.equation, solution.equation.layout.name
+        equation = solution.equation
+        name = solution.equation.layout.name
         coords[f"term_{name}"] = np.array(equation.labels, object)
         units, pick = (("station",), slice(None)) if equation.pooled else ((), 0)
         means[f"beta_{name}"] = (*units, f"term_{name}"), solution.coefficients.mean[pick]

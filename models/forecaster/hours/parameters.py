@@ -34,7 +34,8 @@ class Parameters:
         raw = [e.on_own_scale(*values) for e, values in zip(equations, draws, strict=True)]
         size = sum(not equation.pooled for equation in equations)
         used = np.array([equation.layout.shared for equation in equations[size:]])
-        count, dtype = len(raw[0][0]), raw[0][0].dtype
+        count = len(raw[0][0])
+        dtype = raw[0][0].dtype
         # The last signal's own change is the last shared term, and is among its stations'.
         city = np.zeros((24, size, used.max() + 1, count), dtype)
         for k, (equation, (slopes, _)) in enumerate(zip(equations[:size], raw, strict=False)):
@@ -83,9 +84,11 @@ class Parameters:
 
     def residuals(self, rows: EquationRows) -> np.ndarray:
         """The errors of the rows under the only draw, on (time, series)."""
-        found, size = np.empty_like(rows.change), self.now.shape[1]
+        found = np.empty_like(rows.change)
+        size = self.now.shape[1]
         for hour in np.unique(rows.hours):
             at = rows.hours == hour
-            terms, own = rows.shared[at, :-size].T, rows.own[at].transpose(1, 2, 0)
+            terms = rows.shared[at, :-size].T
+            own = rows.own[at].transpose(1, 2, 0)
             found[at] = self.errors(hour, terms, own, rows.change[at].T).T
         return found

@@ -8,10 +8,10 @@ import numpy as np
 
 from exceedance.models.forecaster.hours.dynamics import Dynamics
 from exceedance.models.forecaster.hours.parameters import Parameters
+from exceedance.models.forecaster.hours.recursion import Recursion
 from exceedance.models.forecaster.hours.rows import EquationRows
 from exceedance.models.forecaster.hours.series import MEMORY, NetworkSeries
 from exceedance.models.forecaster.hours.state import HourlyState
-from exceedance.models.forecaster.hours.walk import Walk
 
 _SPREAD_FADE_HOURS = 24 * 21
 
@@ -40,7 +40,8 @@ class HourlyPaths:
     @classmethod
     def of(cls, dynamics: Dynamics, draws: Parameters, series: NetworkSeries, origin: int) -> Self:
         """`series` has no reading from the hour `origin` of its first day on."""
-        state, count = HourlyState.of(dynamics, series), len(dynamics.training.pollutants)
+        state = HourlyState.of(dynamics, series)
+        count = len(dynamics.training.pollutants)
         rows = replace(state.rows[origin:], spread=_spreads_ahead(dynamics, state, origin))
         names = "shared", "own", "last", "change", "spread"
         rows = replace(rows, **{name: getattr(rows, name).astype(np.float32) for name in names})
@@ -53,16 +54,19 @@ class HourlyPaths:
 
     def days(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Each day's roots in turn, on (hour, pollutant, station, draw)."""
-        dynamics, base, draws = self.dynamics, self.baseline, self.draws
-        signals, mixing = len(dynamics.training.signals), dynamics.mixing.astype(np.float32)
-        walk = Walk(len(base.times), signals, self.shares.size, draws.count, np.float32)
+        dynamics = self.dynamics
+        base = self.baseline
+        draws = self.draws
+        signals = len(dynamics.training.signals)
+        mixing = dynamics.mixing.astype(np.float32)
+        recursion = Recursion(len(base.times), signals, self.shares.size, draws.count, np.float32)
         hours = []
         for time, hour in enumerate(base.hours):
             errors = mixing @ dynamics.noise(rng, draws.count)
             errors *= draws.sd[hour] * base.spread[time, :, None]
-            terms = walk.terms(time, base.shared[time], base.own[time])
+            terms = recursion.terms(time, base.shared[time], base.own[time])
             change = self._centred(draws.change(hour, *terms, errors))
-            departures = walk.advance(time, change - base.change[time, :, None])
+            departures = recursion.advance(time, change - base.change[time, :, None])
             values = departures + (base.last[time] + base.change[time])[:, None]
             hours.append(dynamics.roots(values).reshape(*self.shares.shape, -1))
             if hour == 23:

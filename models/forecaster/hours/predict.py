@@ -27,18 +27,23 @@ class OneStep:
 
     def _roots(self, time: int, errors: np.ndarray) -> np.ndarray:
         """On (deviation, draw). It is linear in the standardised errors, on (series, draw)."""
-        rows, hourly, signals = self.state.rows, self.draws, self.dynamics.owner[-1] + 1
+        rows = self.state.rows
+        hourly = self.draws
+        signals = self.dynamics.owner[-1] + 1
         terms, own, last, spread = (
             values[time, ..., None].astype(errors.dtype)
             for values in (rows.shared[:, :-signals], rows.own, rows.last, self.state.spread)
         )
-        terms, errors = terms.repeat(errors.shape[-1], -1), hourly.sd[time % 24] * spread * errors
+        terms = terms.repeat(errors.shape[-1], -1)
+        errors = hourly.sd[time % 24] * spread * errors
         return self.dynamics.roots(last + hourly.change(time % 24, terms, own, errors))
 
     def __call__(self, draws: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Concentrations on (pollutant, draw, time, station)."""
-        dynamics, batches = self.dynamics, np.unique(draws // self.draws.count).tolist()
-        keys, mixing = hour_numbers(self.state.rows.times[times]), dynamics.mixing.astype("f4")
+        dynamics = self.dynamics
+        batches = np.unique(draws // self.draws.count).tolist()
+        keys = hour_numbers(self.state.rows.times[times])
+        mixing = dynamics.mixing.astype("f4")
         roots = np.empty((len(times), len(dynamics.owner), len(draws)), np.float32)
         for time, key, out in zip(times.tolist(), keys.tolist(), roots, strict=True):
             parts = []
@@ -65,12 +70,15 @@ class OneStep:
 
     def moments(self, time: int) -> tuple[np.ndarray, np.ndarray]:
         """The roots' mean on (draw, deviation) and their covariance, for each posterior draw."""
-        size, signals = len(self.dynamics.mixing), len(self.dynamics.training.signals)
-        calm = np.zeros((size, self.draws.count))
-        mean = self._roots(time, calm)
+        size = len(self.dynamics.mixing)
+        signals = len(self.dynamics.training.signals)
+        no_errors = np.zeros((size, self.draws.count))
+        mean = self._roots(time, no_errors)
         # A station's own error moves no other station, so all are moved at once.
         errors = np.c_[np.eye(size, signals), np.arange(size) >= signals]
-        moved = np.stack([(self._roots(time, calm + e[:, None]) - mean).T for e in errors.T], -1)
+        moved = np.stack(
+            [(self._roots(time, no_errors + e[:, None]) - mean).T for e in errors.T], -1
+        )
         city, own = np.split(moved, [signals], axis=-1)
         return mean.T, city @ city.mT + own * own.mT * self.dynamics.station_correlation
 
@@ -79,7 +87,8 @@ class OneStep:
 
         Each pollutant's term is given the earlier ones', so that they sum to the joint density.
         """
-        count, nu = len(self.dynamics.training.pollutants), self.dynamics.nu
+        count = len(self.dynamics.training.pollutants)
+        nu = self.dynamics.nu
         joint = np.zeros((len(times), count + 1, self.draws.count))
         for time, row, out in zip(times.tolist(), roots, joint, strict=True):
             if not (known := ~np.isnan(row)).any():

@@ -15,7 +15,7 @@ from exceedance.models.gap_filling import mean_present
 
 @dataclass(frozen=True)
 class Climatology:
-    """Long-run means on (hour, series), for use where the recent past is silent."""
+    """Long-run means on (hour, series), for use where the last weeks have no reading."""
 
     value: np.ndarray
     variance: np.ndarray  # of the anomaly
@@ -34,7 +34,7 @@ class Climatology:
 
 @dataclass(frozen=True)
 class EquationRows:
-    """Consecutive hours, with a stand-in wherever a value is missing."""
+    """Consecutive hours, with every missing value imputed."""
 
     times: pd.DatetimeIndex
     hours: np.ndarray
@@ -44,14 +44,17 @@ class EquationRows:
     change: np.ndarray
     known: np.ndarray  # whether the change was measured
     spread: np.ndarray  # r
-    last_variance: np.ndarray  # where `last` is a pollutant's stand-in
+    last_variance: np.ndarray  # of the error of `last`, where a pollutant was imputed
 
     @classmethod
     def of(
         cls, series: NetworkSeries, training: ForecasterTraining, climatology: Climatology
     ) -> Self:
-        rows, before, signals = slice(MEMORY, None), slice(MEMORY - 1, -1), len(training.signals)
-        values, times = climatology.values(series), series.times[rows]
+        rows = slice(MEMORY, None)
+        before = slice(MEMORY - 1, -1)
+        signals = len(training.signals)
+        values = climatology.values(series)
+        times = series.times[rows]
         change = values[rows] - values[before]
         past = terms_of(values[:, :signals], list(TERMS), rows).reshape(len(times), -1)
         own = terms_of(values[:, signals:], STATION_TERMS, rows)
@@ -65,8 +68,10 @@ class EquationRows:
                 for name in training.pollutants
             ]
             own = np.concatenate([own, guidance_terms(np.hstack(deviations))[rows]], axis=-1)
-        forgotten = np.hstack([series.city.forgotten[before], series.stations.forgotten[before]])
-        forgotten[:, : signals - len(training.pollutants)] = 0
+        imputation_share = np.hstack(
+            [series.city.imputation_share[before], series.stations.imputation_share[before]]
+        )
+        imputation_share[:, : signals - len(training.pollutants)] = 0
         return cls(
             times,
             times.hour.values,
@@ -76,7 +81,7 @@ class EquationRows:
             change,
             series.changes_known[rows],
             climatology.spreads(series)[rows],
-            forgotten * climatology.variance[series.times[before].hour],
+            imputation_share * climatology.variance[series.times[before].hour],
         )
 
     def __getitem__(self, rows: Any) -> Self:
@@ -97,9 +102,9 @@ class EquationRows:
 
         Also each unit's number of rows.
         """
-        change, known, spread = (
-            values[:, layout.columns].T for values in (self.change, self.known, self.spread)
-        )
+        change = self.change[:, layout.columns].T
+        known = self.known[:, layout.columns].T
+        spread = self.spread[:, layout.columns].T
         joined = np.concatenate([self.terms(layout), change[..., None]], axis=-1)
         joined *= (np.sqrt(weights) / np.where(known, spread, np.inf))[..., None]
         return joined.mT @ joined, known.sum(axis=-1)

@@ -16,15 +16,16 @@ from exceedance.models.forecaster.inputs import ForecasterTraining, bounded, rea
 from exceedance.models.gap_filling import interpolated, mean_present
 from exceedance.monitoring.timeaxis import HOUR
 
-# A term reaches over stand-ins, which reach over usual values, which reach over station offsets.
-_STAND_IN_HOURS = 48
-MEMORY = REACH + _STAND_IN_HOURS + 2 * 24 * USUAL_DAYS
-CITY_PERSISTENCE, STATION_PERSISTENCE = 0.9, 0.8
+# The lookback adds up: the longest lag, the imputation, the usual values and the stations' offsets.
+_IMPUTED_HOURS = 48
+MEMORY = REACH + _IMPUTED_HOURS + 2 * 24 * USUAL_DAYS
+CITY_PERSISTENCE = 0.9
+STATION_PERSISTENCE = 0.8
 _OWN_SPREAD = 0.5
 _LEAST_SPREAD = 0.01
 _YEAR = 366 * 24 * HOUR
 # A month or two of data can favour r ≡ 1 a little by chance.
-_WORSE = 1.2
+_WORSE_FACTOR = 1.2
 
 
 def city_signal(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -48,7 +49,7 @@ class HourlySeries:
 
     @cached_property
     def usual(self) -> np.ndarray:
-        """Where an hour is never measured, as for a daily calibration, that of the hours nearby."""
+        """The mean at this hour on recent days, or at nearby hours if this one is never read."""
         usual = USUAL.mean(self.measured)
         for apart in (1, 2):
             if (gaps := np.isnan(usual)).any():
@@ -67,23 +68,23 @@ class HourlySeries:
         """Hours since the anomaly was last known: 0 where it is, infinite after two days."""
         position = np.arange(len(self.measured))[:, None]
         latest = np.maximum.accumulate(np.where(np.isnan(self.anomaly), -np.inf, position))
-        return np.where(position - latest <= _STAND_IN_HOURS, position - latest, np.inf)
+        return np.where(position - latest <= _IMPUTED_HOURS, position - latest, np.inf)
 
     @cached_property
     def filled(self) -> np.ndarray:
-        """With a stand-in for each gap: the usual value plus the fading last anomaly."""
+        """With each gap imputed: the usual value plus the decaying last anomaly."""
         latest = np.arange(len(self.age))[:, None] - np.nan_to_num(self.age, posinf=0).astype(int)
         carried = np.nan_to_num(np.take_along_axis(self.anomaly, latest, axis=0))
-        stand_in = self.usual + self.persistence**self.age * carried
-        return np.where(np.isnan(self.measured), stand_in, self.measured)
+        imputed = self.usual + self.persistence**self.age * carried
+        return np.where(np.isnan(self.measured), imputed, self.measured)
 
     @cached_property
-    def forgotten(self) -> np.ndarray:
-        """The share of the anomaly's variance by which a stand-in misses; 0 without one."""
+    def imputation_share(self) -> np.ndarray:
+        """An imputed value's error variance, as a share of the anomaly's; 0 where measured."""
         return np.isnan(self.measured) * (1 - self.persistence ** (2 * self.age))
 
     @cached_property
-    def roughness(self) -> np.ndarray:
+    def volatility(self) -> np.ndarray:
         """The mean size of the anomaly's hourly changes, around this hour on recent days."""
         sizes = np.abs(self.anomaly - LAST.mean(self.anomaly))
         return Lags(23, USUAL_DAYS, 24).mean(
@@ -124,7 +125,8 @@ class NetworkSeries:
         """The days from that of `first` to that of `last`."""
         ends = first.normalize() - MEMORY * HOUR, last.normalize() + 23 * HOUR
         times = pd.date_range(*ends, freq="h", unit="ns")
-        found, count = readings(training, sources, times), len(training.pollutants)
+        found = readings(training, sources, times)
+        count = len(training.pollutants)
         values = [bounded(found[s.variable], name, s) for name, s in training.signals.items()]
         guidance = {
             name: whole_days(bounded(found[signal.variable], name, signal))
@@ -148,9 +150,9 @@ class NetworkSeries:
         least = _LEAST_SPREAD * np.where(level > 0, level, np.nan)
         city = np.ones_like(self.city.measured)
         city[:, owners] = (
-            np.hypot(self.city.roughness, least)[:, owners] ** self.spread_powers[owners]
+            np.hypot(self.city.volatility, least)[:, owners] ** self.spread_powers[owners]
         )
-        own = self.stations.roughness.reshape(len(city), len(owners), -1)
+        own = self.stations.volatility.reshape(len(city), len(owners), -1)
         pooled = mean_present(own, 2)[..., None]
         mixed = pooled + _OWN_SPREAD * np.nan_to_num(own - pooled)
         stations = np.hypot(mixed.reshape(len(city), -1), least[:, self.owner])
@@ -162,30 +164,33 @@ class NetworkSeries:
 
         A signal needs half of the operating stations, and a deviation another station too.
         """
-        sound = (2 * self.reporting >= self.operating) & (self.reporting > 0)
-        compared = (sound & (self.reporting > 1))[:, self.owner]
-        known = np.hstack([sound, compared & ~np.isnan(self.stations.measured)])
+        representative = (2 * self.reporting >= self.operating) & (self.reporting > 0)
+        compared = (representative & (self.reporting > 1))[:, self.owner]
+        known = np.hstack([representative, compared & ~np.isnan(self.stations.measured)])
         usual = np.hstack([self.city.usual, self.stations.usual])
         known[1:] &= known[:-1].copy()
         return known & ~np.isnan(usual + self.spreads)
 
 
 def with_spread_powers(training: ForecasterTraining, network: xr.Dataset) -> ForecasterTraining:
-    """With r ≡ 1 for a pollutant whose recent roughness is a worse guide to its errors than none.
+    """With r ≡ 1 for a pollutant whose recent volatility predicts its errors worse than a constant.
 
-    That is so where most readings are zero. Dividing by a roughness near zero would then make σ,
-    and the paths after any livelier fortnight, absurdly large.
+    That is so where most readings are zero. Dividing by a volatility near zero would then make σ,
+    and the paths after any more variable fortnight, absurdly large.
     """
-    first, last = pd.Timestamp(training.first), pd.Timestamp(training.last)
+    first = pd.Timestamp(training.first)
+    last = pd.Timestamp(training.last)
     series = NetworkSeries.of(training, [network], max(first, last - _YEAR), last)
-    anomaly, signals = series.city.anomaly, dict(training.signals)
+    anomaly = series.city.anomaly
+    signals = dict(training.signals)
     changes = (anomaly - LAST.mean(anomaly))[series.times.slice_indexer(first, last)]
     spreads = series.spreads[series.times.slice_indexer(first, last)]
     for k, (name, signal) in enumerate(training.signals.items()):
         known = ~np.isnan(changes[:, k] + spreads[:, k])
-        change, spread = changes[known, k], spreads[known, k]
+        change = changes[known, k]
+        spread = spreads[known, k]
         # A normal likelihood, in which the errors' variance is at its best value.
         relative = spread / np.exp(np.log(spread).mean()) if known.any() else spread
-        if np.sum((change / relative) ** 2) > _WORSE * np.sum(change**2):
+        if np.sum((change / relative) ** 2) > _WORSE_FACTOR * np.sum(change**2):
             signals[name] = signal.replace(spread_power=0.0)
     return training.replace(signals=signals)

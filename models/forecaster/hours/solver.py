@@ -25,27 +25,27 @@ class Coefficients:
         identity = np.eye(len(self.sd))
         # Each unit's covariance given the pooled coefficients is rootᵀ root.
         self.root = np.stack([inverse_root(p + self.shrinkage * identity) for p in precision])
-        self.alone = (self.root.mT @ (self.root @ linear[..., None]))[..., 0]
-        self.freedom = len(self.sd) - self.shrinkage * np.square(self.root).sum(axis=(1, 2))
+        self.base = (self.root.mT @ (self.root @ linear[..., None]))[..., 0]
+        self.dof = len(self.sd) - self.shrinkage * np.square(self.root).sum(axis=(1, 2))
         self.pooled = np.zeros(len(self.sd))
         if equation.pooled:
-            self.pull = self.shrinkage * self.root.mT @ self.root
+            self.slope = self.shrinkage * self.root.mT @ self.root
             self.pooled_root = inverse_root(
-                identity + self.shrinkage * (identity - self.pull).sum(0)
+                identity + self.shrinkage * (identity - self.slope).sum(0)
             )
-            total = self.shrinkage * self.alone.sum(axis=0)
+            total = self.shrinkage * self.base.sum(axis=0)
             self.pooled = self.pooled_root.T @ (self.pooled_root @ total)
-        self.mean = (self.alone + (self.pull @ self.pooled if equation.pooled else 0)) * self.sd
+        self.mean = (self.base + (self.slope @ self.pooled if equation.pooled else 0)) * self.sd
         self.is_pooled = equation.pooled
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray | None]:
         """On (draw, unit, column), and the pooled coefficients if there are any."""
-        units, size = self.alone.shape
-        draws = self.alone[:, None] + rng.standard_normal((units, count, size)) @ self.root
+        units, size = self.base.shape
+        draws = self.base[:, None] + rng.standard_normal((units, count, size)) @ self.root
         if not self.is_pooled:
             return draws.swapaxes(0, 1) * self.sd, None
         pooled = self.pooled + rng.standard_normal((count, size)) @ self.pooled_root
-        return (draws + pooled @ self.pull).swapaxes(0, 1) * self.sd, pooled * self.sd
+        return (draws + pooled @ self.slope).swapaxes(0, 1) * self.sd, pooled * self.sd
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,9 @@ def inverse_root(precision: np.ndarray) -> np.ndarray:
 
 def _normal_equations(equation: Equation, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """XᵀX / σ² and Xᵀy / σ² of the columns, from the hourly Gram matrices of the terms."""
-    term, wave, sd = equation.columns
-    gram, factors = equation.gram / variance[..., None, None], HARMONICS[:, wave] * sd
+    term, harmonic, sd = equation.columns
+    gram = equation.gram / variance[..., None, None]
+    factors = HARMONICS[:, harmonic] * sd
     precision = np.empty((len(gram), len(term), len(term)))
     for own in np.unique(term):
         mine = np.flatnonzero(term == own)
@@ -73,12 +74,13 @@ def _normal_equations(equation: Equation, variance: np.ndarray) -> tuple[np.ndar
 
 
 def solve(equation: Equation) -> Solution:
-    rows, weight = equation.rows, equation.priors.variance_rows
+    rows = equation.rows
+    weight = equation.priors.variance_rows
     variance = np.broadcast_to(equation.variance_scale, rows.shape)
     for _ in range(_PASSES):
         normal = Coefficients(equation, variance)
-        # The coefficients' freedom is shared between the hours in proportion to their rows.
-        used = rows * (normal.freedom / np.maximum(rows.sum(axis=1), 1))[:, None]
+        # The degrees of freedom are shared between the hours in proportion to their rows.
+        used = rows * (normal.dof / np.maximum(rows.sum(axis=1), 1))[:, None]
         squares = weight * equation.variance_scale + equation.squared_errors(normal.mean[None])[0]
         variance = squares / (weight + np.maximum(rows - used, 0))
     return Solution(equation, normal, variance)

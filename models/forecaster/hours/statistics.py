@@ -1,4 +1,4 @@
-"""All that the hourly equations need to know of their data: sums, to which new hours are added."""
+"""The sufficient statistics of the hourly equations: sums, to which new hours are added."""
 
 import numpy as np
 import pandas as pd
@@ -8,19 +8,19 @@ from exceedance.core.errors import ExceedanceError
 from exceedance.models.forecaster.hours.equations import Equation, layouts
 from exceedance.models.forecaster.hours.rows import Climatology, EquationRows
 from exceedance.models.forecaster.hours.series import NetworkSeries
-from exceedance.models.forecaster.hours.terms import around_the_clock
+from exceedance.models.forecaster.hours.terms import interpolated_by_hour
 from exceedance.models.forecaster.inputs import SEASON_DAYS, ForecasterTraining
 from exceedance.models.forecaster.priors import ForecasterPriors
 from exceedance.monitoring.timeaxis import HOUR
 
 _HOURS_AT_ONCE = 24 * 366
 _LEAST_ROWS = 24 * 10
-# The correlation of two stations is shrunk as if by this many hours without any.
+# The correlation of two stations is shrunk toward zero, with the weight of so many hours.
 _UNCORRELATED_HOURS = 50
 _LEAST_EIGENVALUE = 0.05
 
 
-def stretches(first: pd.Timestamp, last: pd.Timestamp) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+def chunks(first: pd.Timestamp, last: pd.Timestamp) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
     """The hours from `first` to `last` in pieces, so that memory does not grow with the record."""
     starts = pd.date_range(first, last, freq=_HOURS_AT_ONCE * HOUR)
     return [(start, min(start + (_HOURS_AT_ONCE - 1) * HOUR, last)) for start in starts]
@@ -28,7 +28,8 @@ def stretches(first: pd.Timestamp, last: pd.Timestamp) -> list[tuple[pd.Timestam
 
 def moment_sums(series: NetworkSeries, rows: slice, pollutants: int) -> xr.Dataset:
     """What `climatology` and `is_seasonal` rest on."""
-    times, sums = series.times[rows], {}
+    times = series.times[rows]
+    sums = {}
     at_hour = (times.hour.values == np.arange(24)[:, None]).astype(float)
     spreads = np.split(series.spreads, [series.city.measured.shape[1]], axis=1)
     layers = {"city": series.city, "station": series.stations}
@@ -62,7 +63,8 @@ def equation_sums(
 def error_sums(errors: np.ndarray) -> xr.Dataset:
     """Over the hours that each pair of deviations shares. `errors` are 0 where unknown."""
     dims = ("deviation", "other_deviation")
-    products, squares = errors.T @ errors, errors.T**2 @ (errors != 0)
+    products = errors.T @ errors
+    squares = errors.T**2 @ (errors != 0)
     return xr.Dataset({"error_products": (dims, products), "error_squares": (dims, squares)})
 
 
@@ -93,9 +95,11 @@ def equations(
     training: ForecasterTraining, priors: ForecasterPriors, sums: xr.Dataset
 ) -> list[Equation]:
     """Every equation with its data, in the order of `layouts`."""
-    seasonal, found = is_seasonal(sums), []
+    seasonal = is_seasonal(sums)
+    found = []
     for layout in layouts(training):
-        packed, rows = sums[f"gram_{layout.name}"].values, sums[f"rows_{layout.name}"].values
+        packed = sums[f"gram_{layout.name}"].values
+        rows = sums[f"rows_{layout.name}"].values
         if layout.layer == "city" and layout.signal in training.pollutants:
             _require_rows(layout.signal, int(rows.sum()), training)
         found.append(Equation(layout, unpacked(packed), rows, seasonal, priors))
@@ -115,9 +119,10 @@ def climatology(sums: xr.Dataset) -> Climatology:
     """Means by hour of day. A series without any data takes its layer's."""
     layers = []
     for layer in ("city", "station"):
-        total, count = sums[f"total_{layer}"].values, sums[f"count_{layer}"].values
+        total = sums[f"total_{layer}"].values
+        count = sums[f"count_{layer}"].values
         with np.errstate(invalid="ignore"):
-            means = np.stack([around_the_clock(moment) for moment in total / count])
+            means = np.stack([interpolated_by_hour(moment) for moment in total / count])
             layer_means = total.sum((1, 2), keepdims=True) / count.sum((1, 2), keepdims=True)
         means = np.where(np.isnan(means), layer_means, means)
         seen = count[0].any(axis=0)

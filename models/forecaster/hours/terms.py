@@ -45,8 +45,12 @@ def _shifted(values: np.ndarray, lag: int, before: float) -> np.ndarray:
     return shifted
 
 
-LAST, DAY, WEEK, MONTH = Lags(1), Lags(1, 24), Lags(1, 168), Lags(1, 672)
-USUAL, USUAL_LAST = Lags(24, USUAL_DAYS, 24), Lags(25, USUAL_DAYS, 24)
+LAST = Lags(1)
+DAY = Lags(1, 24)
+WEEK = Lags(1, 168)
+MONTH = Lags(1, 672)
+USUAL = Lags(24, USUAL_DAYS, 24)
+USUAL_LAST = Lags(25, USUAL_DAYS, 24)
 
 # Each term is one mean minus another. Contrasts are far less collinear than the means themselves,
 # which lets their priors be independent.
@@ -95,7 +99,7 @@ def guidance_terms(values: np.ndarray) -> np.ndarray:
     return np.stack([anomaly - last, last, today, DAY.mean(anomaly)], axis=-1)
 
 
-def around_the_clock(values: np.ndarray) -> np.ndarray:
+def interpolated_by_hour(values: np.ndarray) -> np.ndarray:
     """Values on (hour, ·), with the hours that have none interpolated from those that have."""
     filled = values.copy()
     for column in filled.T:

@@ -11,19 +11,21 @@ from pymc.distributions.transforms import Transform
 
 
 class Whitening(Transform):
-    """coefficients = centre + prior mean · `pull` + z · `root`, for each unit."""
+    """coefficients = centre + prior mean · `slope` + z · `root`, for each unit."""
 
     name = "whitened"
     ndim_supp = 0
 
     def __init__(
-        self, centre: np.ndarray, root: np.ndarray, pull: np.ndarray | None = None
+        self, centre: np.ndarray, root: np.ndarray, slope: np.ndarray | None = None
     ) -> None:
-        self.centre, self.root, self.pull = centre, root, pull
+        self.centre = centre
+        self.root = root
+        self.slope = slope
 
     def _centre(self, inputs: tuple[Any, ...]) -> Any:
         *_, mean, _ = inputs  # a normal variable's mean and sd come last
-        return self.centre if self.pull is None else _times(mean, self.pull) + self.centre
+        return self.centre if self.slope is None else _times(mean, self.slope) + self.centre
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         return _times(value - self._centre(inputs), np.linalg.inv(self.root))

@@ -29,8 +29,10 @@ class IndexForecast:
         positions = Positions.of(source, index)
         each = positions.each.reindex(time=days)
         placed = np.nan_to_num([at_places(values) for values in each])
-        band, setter = np.ceil(placed.max(axis=0)), placed.argmax(axis=0)
-        rows, parts = place_rows(each), []
+        band = np.ceil(placed.max(axis=0))
+        setter = placed.argmax(axis=0)
+        rows = place_rows(each)
+        parts = []
         for number, named in enumerate(index.bands, 1):
             shares = np.array(
                 [((band == number) & (setter == k)).mean(0) for k in range(len(each))]

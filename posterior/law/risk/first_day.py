@@ -5,29 +5,23 @@ import xarray as xr
 
 from exceedance.core.errors import listing, warn
 from exceedance.monitoring.quantities import label
-from exceedance.monitoring.standards import AlertRules, Standard
 from exceedance.monitoring.timeaxis import hours_between, times_of
 from exceedance.posterior.missing_hours import with_missing_hours
 from exceedance.posterior.source import Source
 
 
-def window_reach(rules: AlertRules | None, *standards: Standard | None) -> int:
-    """How many hours before its own a running mean or a run of days takes in."""
-    limits = [limit for standard in standards if standard for limit in standard.limits]
-    measures = [*(rules.triggers if rules else ()), *limits]
-    return max(measure.reach for measure in measures)
-
-
 def with_drawn_past(source: Source, reach: int, rng: np.random.Generator) -> Source:
     """The paths from `reach` hours before their first midnight, with the missing hours drawn."""
     assert source.observed is not None
-    whole, observed, past = {}, source.observed.copy(), times_of(source.observed)
+    whole = {}
+    observed = source.observed.copy()
+    past = times_of(source.observed)
     hours = min(max(times_of(source.data)[0].hour + reach, 1), len(past))
     for name in map(str, source.data):
         paths = source.values(name)
         if source.observes(name):
             history = source.history(paths, past)
-            # Readings of a monitor that is not forecast count, but it holds up no verdict.
+            # A monitor without paths keeps its readings, but must not leave an event undecided.
             forecast = paths.notnull().any([dim for dim in paths.dims if dim != "station"])
             observed[name] = observed[name].where(forecast.variable)
             if new := list(paths["station"].values[history.notnull().any("time") & ~forecast]):

@@ -26,7 +26,8 @@ def station_table(source: Source, rules: AlertRules | None, judged: Judged) -> p
 
 def station_rows(event: str, days: xr.DataArray) -> pd.DataFrame:
     """A row for each day and station. Stations that cannot be judged have none."""
-    times, stations = times_of(days), days["station"].values
+    times = times_of(days)
+    stations = days["station"].values
     values = days.transpose(*sample_dims(days), "time", "station").values
     values = values.reshape(-1, len(times) * len(stations))
     rows = {
@@ -49,7 +50,8 @@ def phase_rows(source: Source, rules: AlertRules, decisions: pd.DatetimeIndex) -
         block = values.values
         phase = phase_of(block, trigger, source.error_in(trigger))
         reached.append(np.where(np.isnan(block), np.nan, phase))
-    highest, dates = np.fmax.reduce(reached), times_of(values).normalize()
+    highest = np.fmax.reduce(reached)
+    dates = times_of(values).normalize()
     firsts = np.flatnonzero(~dates.duplicated())
     days = values.isel(time=firsts).assign_coords(time=dates[firsts])
     days = days.copy(data=np.fmax.reduceat(highest, firsts, axis=-2))

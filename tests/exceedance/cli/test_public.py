@@ -134,7 +134,7 @@ def test_the_usual_index(city):
 def test_bad_settings_are_refused_before_the_forecast(
     forecast, tmp_path, monkeypatch, flag, value, content, fault
 ):
-    monkeypatch.delattr("exceedance.cli.forecast._issue")
+    monkeypatch.delattr("exceedance.cli.forecast.command.issue")
     if content:
         (tmp_path / value).write_text(content)
     done = forecast(*START, flag, value)

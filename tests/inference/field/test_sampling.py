@@ -15,7 +15,7 @@ import exceedance as ex
 from exceedance.core.errors import held_warnings
 from exceedance.inference.field import posterior_density as density
 from exceedance.inference.graph import INTERPRETED
-from exceedance.models.field.model import first_guess
+from exceedance.models.field.model import initial_values
 
 NETWORK = daily_network(days=25, stations=5, gaps=0.15)
 MODEL = ex.SpaceTimeGP(pollutant="pm10", covariates=["altitude", "temperature"], lags=1)
@@ -53,7 +53,7 @@ def test_the_density_is_that_of_one_normal_of_all_days():
 def test_the_coefficients_and_gaps_are_drawn_from_their_conditional_normal():
     problem, rng = density.Problem(MODEL, seasonal(NETWORK)), np.random.default_rng(2)
     point, known = rng.normal(0, 0.5, problem.size), ~np.isnan(problem.roots.ravel())
-    state, draws = density.Completed.of(problem, first_guess(problem.roots, 3)), []
+    state, draws = density.Completed.of(problem, initial_values(problem.roots, 3)), []
     for _ in range(2000):
         state, beta = state.redrawn(point, rng)
         draws.append(np.r_[beta[:-1], state.roots.ravel()[~known]])

@@ -125,7 +125,7 @@ def test_the_draws_in_numpy_are_the_graphs(fit):
     fast = fit._day_draws
     of_graph = ex.fit(MODEL, NETWORK, period=fit.period, seed=1)
     vars(of_graph)["_day_draws"] = GraphDayDraws.of_graph(
-        Estimates(MODEL, fit.training, fit._learnt.groups), fit.posterior, BATCH
+        Estimates(MODEL, fit.training, fit._estimates.groups), fit.posterior, BATCH
     )
     assert type(fast) is not GraphDayDraws
     ours, theirs = (np.cbrt(f.forecast(NETWORK, draws=3000, seed=1)) for f in (fit, of_graph))

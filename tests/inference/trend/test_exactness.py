@@ -81,7 +81,7 @@ def test_each_day_of_a_path_is_a_draw_of_the_graph_given_the_days_before():
     values = FLAT | STILL | {"memory": [0.5, 0.4, 0.1], "own_memory": [0.3, 0.6, 0.1]}
     fit = fit_at(MODEL, data, **values, noise_sd=0.2)
     times = pd.date_range("2016-02-05", periods=1500, name="time")
-    (logs,) = model_logs(fit._of(fit.posterior.isel(chain=[0], draw=[0])), times, 1)
+    (logs,) = model_logs(fit._flattened(fit.posterior.isel(chain=[0], draw=[0])), times, 1)
     path = xr.DataArray(np.exp(logs), [times, data["station"]], name="no2")
     whole = data[["no2"]].combine_first(path.astype(float).to_dataset())
     graph = fit.build(whole, (path["time"][0], None))

@@ -13,10 +13,10 @@ class _History:
         self.size = min(length, REACH + 2)
         self.values: np.ndarray = np.empty((self.size, series, paths), dtype)
         self.totals = {step: np.empty_like(self.values) for step in (1, 24)}
-        self.nothing: np.ndarray = np.zeros((series, paths), dtype)
+        self.zeros: np.ndarray = np.zeros((series, paths), dtype)
 
     def _at(self, ring: np.ndarray, time: int) -> np.ndarray:
-        return ring[time % self.size] if time >= 0 else self.nothing
+        return ring[time % self.size] if time >= 0 else self.zeros
 
     def put(self, time: int, values: np.ndarray) -> None:
         self.values[time % self.size] = values
@@ -27,27 +27,29 @@ class _History:
         if lags.count == 1:
             return self._at(self.values, time - lags.first)
         totals = self.totals[lags.step]
-        newest, oldest = (self._at(totals, time - lag) for lag in (lags.first, lags.hours.stop))
+        newest = self._at(totals, time - lags.first)
+        oldest = self._at(totals, time - lags.hours.stop)
         return (newest - oldest) * (1 / lags.count)
 
     def terms(self, time: int, names: tuple[str, ...]) -> np.ndarray:
         return np.stack(contrasts(lambda lags: self.mean(time, lags), names), axis=1)
 
 
-class Walk:
+class Recursion:
     """Paths as departures from a baseline. The terms are linear, so any baseline will do."""
 
     def __init__(self, length: int, signals: int, deviations: int, paths: int, dtype: type) -> None:
-        self.signals, self.paths = signals, paths
-        self.city, self.stations = (
-            _History(length, series, paths, dtype) for series in (signals, deviations)
-        )
+        self.signals = signals
+        self.paths = paths
+        self.city = _History(length, signals, paths, dtype)
+        self.stations = _History(length, deviations, paths, dtype)
 
     def terms(
         self, time: int, shared: np.ndarray, own: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The paths' terms for `Parameters.change`, from the baseline's at that time."""
-        shared, own = (base[..., None].repeat(self.paths, -1) for base in (shared, own))
+        shared = shared[..., None].repeat(self.paths, -1)
+        own = own[..., None].repeat(self.paths, -1)
         past = self.city.terms(time, tuple(TERMS)).reshape(-1, self.paths)
         shared[len(CALENDAR) : len(CALENDAR) + len(past)] += past
         own[:, : len(STATION_TERMS)] += self.stations.terms(time, STATION_TERMS)

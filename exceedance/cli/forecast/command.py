@@ -1,6 +1,5 @@
 """`exceedance forecast`: the evening's work with a saved fit."""
 
-import math
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -11,12 +10,13 @@ import typer
 from exceedance.cli import daily
 from exceedance.cli.flags import Files, option, with_read_flags
 from exceedance.cli.own_model import ModelFlag, model_class, model_file
-from exceedance.core.errors import ExceedanceError, collecting_doubts, listing, warn
+from exceedance.core.errors import ExceedanceError, collecting_doubts
 from exceedance.core.files import checksum
 
 if TYPE_CHECKING:
-    from exceedance.inference.forecasting.operation.issued import Issued
-    from exceedance.inference.record import StudySettings
+    pass
+from exceedance.cli.forecast.fits import forecast_values, is_of_network, issue
+from exceedance.cli.forecast.laws import regulations
 
 STALE_STATUS = 3
 
@@ -86,7 +86,7 @@ def forecast(
     fitted = load(fit, model=model_class(model))
     inputs: dict[str, str] = {fit.name: checksum(fit)} | model_file(model)
     study = daily.remembered(fitted, afresh)
-    of_network = _is_of_network(fitted, threshold, archive, weather)
+    of_network = is_of_network(fitted, threshold, archive, weather)
     study = study.replace(title=title or study.title)
     if rules or standard or threshold is not None:
         study = study.replace(tested=[])  # its backtest says nothing of other limits
@@ -96,23 +96,23 @@ def forecast(
         study = under_flags(study, index, language, agency, advice)
         network, options = daily.read_fresh(fitted, study, files, reading)
         zone = zone_of(fitted, network) if of_network else network.attrs.get("timezone")
-        laws, level = _regulations(fitted, study, rules, standard, threshold, of_network)
+        laws, level = regulations(fitted, study, rules, standard, threshold, of_network)
         if study.index is None and study.public != PublicSettings():
-            values = _forecast_values(fitted, network, of_network)
+            values = forecast_values(fitted, network, of_network)
             study = study.replace(index=usual_index(laws["standard"], values))
         audience = audience_of(study.public, study.catalogue, study.index)
-        others = daily.guidance_of_the_day(guidance, study, zone)
-        exact = daily.read_others(weather, study, zone, guidance=False) if weather else None
+        forecasts = daily.guidance_or_none(guidance, study, zone)
+        exact = daily.read_forecasts(weather, study, zone, guidance=False) if weather else None
         settings = ForecastSettings(
             **laws, alerts=alert or (), standing_alerts=() if alert else study.alerts,
             start=moment, hours=hours, max_age=max_age, days=days or study.days, live=True,
-            draws=draws, seed=seed, weather=exact, guidance=others,
+            draws=draws, seed=seed, weather=exact, guidance=forecasts,
             index=study.index,
             screening=daily.screening_settings(fitted, study, network, exclude, keep_suspect),
         )  # fmt: skip
-        issued = _issue(fitted, network, settings, level, of_network)
+        issued = issue(fitted, network, settings, level, of_network)
     issued = replace(issued, doubts=doubts)
-    for data in (network, others, exact):
+    for data in (network, forecasts, exact):
         if not isinstance(data, str | None):
             inputs.update(checksums(data))
     inputs.update(own_files([rules, standard, index, language, str(advice) if advice else None]))
@@ -126,59 +126,6 @@ def forecast(
         raise typer.Exit(STALE_STATUS)
 
 
-def _is_of_network(
-    fit: Any, threshold: float | None, archive: Path | None, weather: list[str] | None
-) -> bool:
-    """Whether the fit forecasts a network's paths, and not one station's next day."""
-    from exceedance.inference.forecasting.fit import NetworkFit
-
-    if isinstance(fit, NetworkFit):
-        if threshold is not None:
-            raise ExceedanceError("--threshold is for a next-day regression. Use --standard.")
-        if weather:
-            raise ExceedanceError(
-                "--weather is for a next-day regression, since a network's forecast must allow "
-                "for the errors of a weather forecast. Fit with guidance (the key guidance of a "
-                'study of kind = "forecast"), and give the file as --guidance.'
-            )
-        return True
-    from exceedance.inference.regression.fit import RegressionFit  # slow, with scipy.stats
-
-    if not isinstance(fit, RegressionFit):
-        raise ExceedanceError(
-            f"A fit of {type(fit.model).__name__} does not forecast from files. Use the fit.nc of "
-            'a study of kind = "forecast" or "next-day".'
-        )
-    if archive is not None:
-        raise ExceedanceError("--archive keeps a network's forecasts, not a regression's.")
-    return False
-
-
-def _forecast_values(fit: Any, network: Any, of_network: bool) -> Any:
-    """The files' pollutants that the fit forecasts, in the statistic that it forecasts."""
-    from exceedance.monitoring.daily.statistic import network_of_days
-    from exceedance.monitoring.timeaxis import HOUR
-
-    if of_network:
-        statistics = dict.fromkeys(fit._pollutants, getattr(fit.model, "statistic", None))
-    else:
-        statistics = {fit.model.target: fit.training.statistic}
-    values = network[[name for name in statistics if name in network]]
-    return values if of_network and fit._step == HOUR else network_of_days(values, statistics)
-
-
-def _issue(
-    fit: Any, network: Any, settings: Any, level: float | None, of_network: bool
-) -> "Issued":
-    if of_network:
-        from exceedance.inference.forecasting.operation.issue import issue_forecast
-
-        return issue_forecast(fit, network, settings)
-    from exceedance.inference.forecasting.operation.next_day import issue_next_day
-
-    return issue_next_day(fit, network, settings, level)
-
-
 def _require_own_folder(out: Path) -> None:
     """A run replaces the earlier run's files, which here would be a study's report."""
     from exceedance.studies.manifest import earlier_files, is_fit
@@ -188,33 +135,3 @@ def _require_own_folder(out: Path) -> None:
             f"{out} holds a study's fit, whose report the forecast would replace. Choose "
             f"another --out, such as {out / 'forecast'}."
         )
-
-
-def _regulations(
-    fit: Any,
-    study: "StudySettings",
-    rules: str | None,
-    standard: str | None,
-    threshold: float | None,
-    of_network: bool,
-) -> tuple[dict[str, Any], float | None]:
-    """The forecast's rules and standard, and a regression's threshold if it has no standard."""
-    from exceedance.monitoring.standards import AlertRules, Standard
-    from exceedance.monitoring.timeaxis import HOUR
-
-    if threshold is not None and (standard or not 0 <= threshold < math.inf):
-        raise ExceedanceError("--threshold takes a level of zero or more, in place of --standard.")
-    if not of_network and threshold is None and not standard:
-        threshold = study.threshold or getattr(fit.model, "threshold", None)
-    if not (rules or standard or study.rules or study.standard) and threshold is None:
-        pollutants = fit._pollutants if of_network else [fit.model.target]
-        covered = of_network and fit._step == HOUR and set(pollutants) <= {"o3", "pm10"}
-        rules, standard = ("mexico-city-2016", "mexico-2014") if covered else (None, "who-2021")
-        warn(
-            f"Neither --rules nor --standard is given, so {listing(pollutants)} are judged by "
-            f"{' and '.join(filter(None, (rules, standard)))}."
-        )
-    return {
-        "rules": AlertRules.load(rules) if rules else study.rules,
-        "standard": Standard.load(standard) if standard else study.standard,
-    }, threshold

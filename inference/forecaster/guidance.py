@@ -1,8 +1,6 @@
 """The guidance of one forecast: what was given, what the fit carries, and how wrong it has been."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from typing import Self
 
 import numpy as np
@@ -23,14 +21,41 @@ from exceedance.monitoring.timeaxis import DAY, HOUR
 _COMPARED_DAYS = 7
 _SEASON_DAYS = 20  # to either side of a date
 
-type Errors = Callable[[int, int], np.ndarray]
+
+class GuidanceErrors:
+    """A real forecast's past errors, for a fit that has learnt from the weather as measured."""
+
+    def __init__(
+        self, given: Guidance, runs: xr.Dataset, measured: xr.Dataset, inexact: np.ndarray
+    ) -> None:
+        self.given = given
+        self.measured = measured
+        self.inexact = inexact
+        self.nearest = int(runs["notice"][0])
+        self._runs = {self.nearest: runs}
+        compared = (runs["network"] - measured["network"]).notnull().any(["notice", "part"])
+        if (fewest := int(compared.sum("day").values[inexact].min())) < _COMPARED_DAYS:
+            warn(
+                "This fit has learnt from measured weather, and only "
+                f"{fewest} earlier day(s) of the guidance can be compared with the measurements. "
+                "Its errors are taken to be large. Give the last weeks' guidance and weather too."
+            )
+
+    def __call__(self, notice: int, last: int) -> np.ndarray:
+        """On (day, term), for the arguments of `GuidanceTerms.of`."""
+        if notice not in self._runs:
+            with held_warnings():  # this forecast does not use those runs' faulty values
+                self._runs[notice] = self.given.runs(np.array([self.nearest, notice]))
+        forecast = GuidanceTerms.of(self._runs[notice], notice, last).network
+        happened = GuidanceTerms.of(self.measured, self.nearest, last).network
+        return np.where(self.inexact.repeat(len(NETWORK_TERMS)), forecast - happened, 0)
 
 
 @dataclass(frozen=True)
-class ComingGuidance:
+class ForecastGuidance:
     runs: xr.Dataset | None = None
     hourly: xr.Dataset | None = None  # for the hourly equations
-    errors: Errors | None = None  # as `coming_days` takes them
+    errors: GuidanceErrors | None = None
 
     @classmethod
     def of(
@@ -47,16 +72,18 @@ class ComingGuidance:
         given = guidance_of(estimates.model, training, archive, days, now)
         if not training.guidance:
             return cls()
-        # Measured weather is known of the days that are over. A forecast is known a day before.
+        # Measured weather is known up to yesterday, and a forecast up to today.
         last = origin.normalize() - (DAY if training.perfect else 0 * DAY)
         carried = estimates.groups[RUNS].isel(notice=[0]).sel(day=slice(None, last))
-        earlier, notices = carried.reindex(day=days.values), carried["notice"].values
+        earlier = carried.reindex(day=days.values)
+        notices = carried["notice"].values
         if given is None:
             return cls(earlier)
-        runs, network = given.runs(notices), network.sel(time=slice(None, origin - HOUR))
+        runs = given.runs(notices)
+        network = network.sel(time=slice(None, origin - HOUR))
         quantities = [s.variable.removeprefix(GUIDANCE) for s in training.guidance.values()]
         coming = runs["network"].sel(day=slice(last + DAY, None)).notnull()
-        doubted = [
+        inexact = [
             training.perfect
             and name in WEATHER_UNITS
             and bool(coming.isel(signal=k).any())
@@ -64,12 +91,12 @@ class ComingGuidance:
             for k, name in enumerate(quantities)
         ]
         errors = None
-        if any(doubted):
+        if any(inexact):
             if weather := as_measured(training, network.sel(time=slice(days[0], last + 23 * HOUR))):
-                with held_warnings():  # a faulty reading is no fault of the guidance
+                with held_warnings():  # these would blame the guidance for faulty readings
                     measured = Guidance(training, weather, days, given.notice).runs(notices)
                 earlier = measured.fillna(earlier)
-            errors = _errors_of(given, runs, earlier, np.array(doubted))
+            errors = GuidanceErrors(given, runs, earlier, np.array(inexact))
         runs = _with_usual_weather(
             runs.fillna(earlier), carried, np.isin(quantities, list(WEATHER_UNITS))
         )
@@ -79,14 +106,17 @@ class ComingGuidance:
         """Name the variables that are missing at some of the times."""
         if self.runs is None:
             return
-        training, days, lacking = estimates.training, self.runs.indexes["day"], {}
+        training = estimates.training
+        days = self.runs.indexes["day"]
+        lacking = {}
         parts = self.runs["network"].values[0]
         asked = np.zeros((len(days), len(PARTS)), bool)
         asked[
             days.get_indexer(times.normalize()), slice(None) if training.daily else times.hour // 3
         ] = True
         for k, signal in enumerate(training.guidance.values()):
-            name, missing = signal.variable.removeprefix(GUIDANCE), np.isnan(parts[:, k])
+            name = signal.variable.removeprefix(GUIDANCE)
+            missing = np.isnan(parts[:, k])
             if (unusual := missing[: WINDOW_DAYS + 1].all(axis=0)).any():
                 name += " (or all of it in the weeks before)"
                 missing = missing | unusual
@@ -102,8 +132,9 @@ class ComingGuidance:
 
 
 def _with_usual_weather(runs: xr.Dataset, carried: xr.Dataset, weather: np.ndarray) -> xr.Dataset:
-    """Where the last weeks have no forecast of the weather, that time of year's stand in."""
-    values, dates = runs["network"].values.copy(), carried.indexes["day"]
+    """Where the last weeks have no weather forecast, with the season's mean forecast instead."""
+    values = runs["network"].values.copy()
+    dates = carried.indexes["day"]
     lacking = weather & np.isnan(values[0, :WINDOW_DAYS]).all(axis=(0, 2))
     apart = np.abs(
         (dates.day_of_year - runs.indexes["day"][WINDOW_DAYS].day_of_year + 182) % 365 - 182
@@ -111,30 +142,3 @@ def _with_usual_weather(runs: xr.Dataset, carried: xr.Dataset, weather: np.ndarr
     near = carried["network"].values[0, apart <= _SEASON_DAYS]
     values[0, WINDOW_DAYS - 7, lacking] = mean_present(near, 0)[lacking]
     return runs.assign(network=runs["network"].copy(data=values))
-
-
-def _errors_of(
-    given: Guidance, runs: xr.Dataset, measured: xr.Dataset, doubted: np.ndarray
-) -> Errors:
-    """A real forecast's, for a fit that has learnt from the weather as measured."""
-    nearest = int(runs["notice"][0])
-    compared = (runs["network"] - measured["network"]).notnull().any(["notice", "part"])
-    if (fewest := int(compared.sum("day").values[doubted].min())) < _COMPARED_DAYS:
-        warn(
-            "This fit has learnt from measured weather, and only "
-            f"{fewest} earlier day(s) of the guidance can be compared with the measurements. Its "
-            "errors are taken to be large. Give the last weeks' guidance and weather too."
-        )
-
-    @cache
-    def runs_with(notice: int) -> xr.Dataset:
-        with held_warnings():  # of the faults of other runs
-            return runs if notice == nearest else given.runs(np.array([nearest, notice]))
-
-    @cache
-    def errors(notice: int, last: int) -> np.ndarray:
-        forecast = GuidanceTerms.of(runs_with(notice), notice, last).network
-        happened = GuidanceTerms.of(measured, nearest, last).network
-        return np.where(doubted.repeat(len(NETWORK_TERMS)), forecast - happened, 0)
-
-    return errors

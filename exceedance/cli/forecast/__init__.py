@@ -1,0 +1,1 @@
+"""`exceedance forecast`. Its modules import what they need when they run, so --help is quick."""
