@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.monitoring.standards import AlertRules, Standard
+from exceedance.monitoring.triggers import Trigger
 from exceedance.posterior import summaries
 from exceedance.posterior.law.alerts import phase_events, phases
 from exceedance.posterior.law.limits import exceedances
@@ -20,7 +21,7 @@ ByScale = dict[tuple[str, str], xr.DataArray]
 class PhaseOverview:
     counts: ByScale
     probabilities: ByScale
-    # The daily regional maxima at decision hours, by pollutant and statistic.
+    # The daily regional maxima at decision hours, by each trigger's pollutant and statistic.
     maxima: dict[tuple[str, str], xr.DataArray]
 
 
@@ -42,22 +43,28 @@ def phase_overview(
             events = _during(phase_events(called, per, level), times, per)
             counts[level, per] = summaries.counts(events)
             probabilities[level, per] = summaries.probabilities(events)
-    hours = None if rules.clock_time else rules.start_hours
-    highest = [
-        regional_maxima(
-            data,
-            t.pollutant,
-            observed=observed,
-            per="day",
-            # A day's mean is the 24-hour mean that ends with its last hour.
-            window=24 if t.averaging.daily == "mean" else t.averaging.window,
-            hours={"mean": [23], "maximum": None, None: hours}[t.averaging.daily],
+    maxima = {
+        (trigger.pollutant, trigger.statistic): _during(
+            _daily_maxima(data, trigger, rules, observed), times, "day"
         )
-        for t in rules.triggers
-        if t.pollutant in data
-    ]
-    maxima = {(str(v.name), v.attrs["statistic"]): _during(v, times, "day") for v in highest}
+        for trigger in rules.triggers
+        if trigger.pollutant in data
+    }
     return _computed(PhaseOverview(counts, probabilities, maxima))
+
+
+def _daily_maxima(
+    data: xr.Dataset, trigger: Trigger, rules: AlertRules, observed: xr.Dataset
+) -> xr.DataArray:
+    """Each region's highest value of the trigger's statistic on each day."""
+    window = trigger.averaging.window
+    hours = None if rules.clock_time or trigger.averaging.daily else rules.start_hours
+    if trigger.averaging.daily == "mean":  # the 24-hour mean that ends with the day's last hour
+        window = 24
+        hours = [23]
+    return regional_maxima(
+        data, trigger.pollutant, observed=observed, per="day", window=window, hours=hours
+    )
 
 
 def exceedance_overview(

@@ -168,9 +168,9 @@ def test_a_report_has_the_maxima_of_each_statistic_that_a_pollutant_is_judged_by
     seen = hourly("o3", np.tile([10] * 12 + [170] + [10] * 11, 3))
     triggers = [
         {"pollutant": "o3", "statistic": statistic, "levels": [150], "units": "µg/m³"}
-        for statistic in ("hourly mean", "running 8-hour mean")
+        for statistic in ("hourly mean", "daily maximum", "running 8-hour mean", "daily mean")
     ]
-    rules = ex.AlertRules.load(EU).model_dump() | {"triggers": triggers}
+    rules = ex.AlertRules.load(EU).model_dump() | {"triggers": triggers, "decision_hours": [15]}
     draws = plain.as_draws([seen.isel(time=slice(24, None))], "one-step")
     predicted, observed = (
         phase_overview(data, ex.AlertRules.model_validate(rules), seen, draws.indexes["time"])
@@ -178,8 +178,10 @@ def test_a_report_has_the_maxima_of_each_statistic_that_a_pollutant_is_judged_by
     )
     table = phase_tables(predicted, {"observed": observed})["regional_maxima"]
     assert table.groupby("statistic")["observed"].agg(list).to_dict() == {
+        "hourly mean": [10, 10],  # the peak is not at the decision hour
         "daily maximum": [170, 170],
-        "daily maximum 8-hour mean": [30, 30],
+        "running 8-hour mean": [30, 30],
+        "daily mean": pytest.approx([400 / 24] * 2),
     }
 
 
