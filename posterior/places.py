@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -75,17 +77,30 @@ class Places:
         dtype: type | np.dtype,
     ) -> xr.DataArray:
         """Apply a function from (..., station) to (..., place). The city has no dimension."""
-        whole = [a if a.chunks is None else a.chunk(station=-1) for a in arrays]
         result = xr.apply_ufunc(
-            function,
-            *(array.drop_vars("region", errors="ignore") for array in whole),
+            partial(_by_block, function, len(self.names), dtype),
+            *(array.drop_vars("region", errors="ignore") for array in arrays),
             input_core_dims=[["station"]] * len(arrays),
             output_core_dims=[["region"]],
-            dask="parallelized",
-            output_dtypes=[dtype],
-            dask_gufunc_kwargs={"output_sizes": {"region": len(self.names)}},
+            dask="allowed",
             keep_attrs=False,
         )
         if level == "city":
             return result.squeeze("region")
         return result.assign_coords(region=self.names)
+
+
+def _by_block(
+    function: Callable[..., np.ndarray], places: int, dtype: type | np.dtype, *arrays: Any
+) -> Any:
+    """`dask="parallelized"` would copy each block into C order, where maxima are far slower."""
+    if all(isinstance(array, np.ndarray) for array in arrays):
+        return function(*arrays)
+    import dask.array as da
+
+    axes = tuple(range(max(array.ndim for array in arrays)))
+    indexed = []
+    for array in arrays:
+        indexed += [da.asarray(array).rechunk({-1: -1}), axes[-array.ndim :]]
+    meta = np.empty((0,) * len(axes), dtype)
+    return da.blockwise(function, axes, *indexed, adjust_chunks={axes[-1]: places}, meta=meta)

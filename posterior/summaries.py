@@ -40,9 +40,10 @@ def counts(events: xr.DataArray, by: str | None = None) -> xr.DataArray:
     def partial_sums(block: np.ndarray, members: np.ndarray) -> np.ndarray:
         sums = np.zeros((1, *block.shape[1:], len(labels), 2), dtype=np.int32)
         for group in np.unique(members):
-            part = block[members.ravel() == group]
-            sums[0, ..., group, 0] = np.count_nonzero(part > 0, axis=0)
-            sums[0, ..., group, 1] = np.count_nonzero(part >= 0, axis=0)
+            inside = members.ravel() == group
+            part = block if inside.all() else block[inside]
+            sums[0, ..., group, 0] = np.sum(part > 0, axis=0, dtype=np.int32)
+            sums[0, ..., group, 1] = np.sum(part >= 0, axis=0, dtype=np.int32)
         return sums
 
     if first.chunks is None:

@@ -14,7 +14,7 @@ from exceedance.monitoring.standards import AlertRules, RulesLike
 from exceedance.monitoring.timeaxis import clock_times, times_of, zone
 from exceedance.monitoring.triggers import Trigger
 from exceedance.posterior import summaries
-from exceedance.posterior.draw_arrays import TimeFilter
+from exceedance.posterior.draw_arrays import TimeFilter, sample_dims
 from exceedance.posterior.law.limit_values import data_caveats
 from exceedance.posterior.law.trigger_values import (
     decision_times,
@@ -251,8 +251,9 @@ def phase_events(phases: xr.DataArray, per: str, level: str) -> xr.DataArray:
     if _CITY_PHASE in phases.coords:
         city = phases[_CITY_PHASE].reset_coords(drop=True)
         phases = city if level == "city" else phases.drop_vars(_CITY_PHASE)
-    elif level == "city" and "region" in phases.dims:
-        highest = phases.fillna(0).max("region")
+    phases = _draws_contiguous(phases)
+    if level == "city" and "region" in phases.dims:
+        highest = phases.fillna(0).max("region", skipna=False)
         phases = highest.where((highest > 0) | phases.notnull().all("region"))
     phases = phases.assign_attrs(attrs)
     if per == "day":
@@ -264,8 +265,17 @@ def phase_events(phases: xr.DataArray, per: str, level: str) -> xr.DataArray:
             phases = phases.where((phases > 0) | (phases["time"] < days[-1]))  # hours are to come
     numbers = np.arange(attrs.get("highest_phase", 2) + 1)
     each = xr.DataArray(numbers, {"phase": numbers})
-    events = (phases == each) + phases.astype(np.float32) * 0  # NaN where undecided
-    return events.assign_attrs(phases.attrs, per=per)
+    events = (each == phases) + phases.astype(np.float32) * 0  # NaN where undecided
+    return events.transpose(..., "phase").assign_attrs(phases.attrs, per=per)
+
+
+def _draws_contiguous(phases: xr.DataArray) -> xr.DataArray:
+    """The same array with its draws adjacent in memory. NumPy is slow along a few regions."""
+    if not (sample := sample_dims(phases)):
+        return phases
+    ordered = phases.transpose(..., *sample)
+    copied = xr.apply_ufunc(np.ascontiguousarray, ordered, dask="parallelized", keep_attrs=True)
+    return copied.transpose(*phases.dims)
 
 
 def _in_chunks(phases: xr.DataArray) -> xr.DataArray:
