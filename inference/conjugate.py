@@ -11,10 +11,14 @@ class Gaussian:
 
     precision: np.ndarray
     linear: np.ndarray
+    covariance: np.ndarray | None = None  # P⁻¹, if it is already known
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         noise = np.linalg.cholesky(self.precision) @ rng.standard_normal((*self.linear.shape, 1))
-        return np.linalg.solve(self.precision, self.linear[..., None] + noise)[..., 0]
+        perturbed = self.linear[..., None] + noise
+        if self.covariance is None:
+            return np.linalg.solve(self.precision, perturbed)[..., 0]
+        return (self.covariance @ perturbed)[..., 0]
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.inference.conjugate import Gaussian
 from exceedance.inference.space_time import kernels
 from exceedance.inference.space_time.errors import ErrorConditionals
 from exceedance.inference.space_time.gaps import (
@@ -55,9 +54,9 @@ class AugmentedConditionals(CompletingConditionals):
             kernels.add_to_gram(gram, y, of, self.moving, rejected)
         self.grams = upper + np.triu(upper, 1).mT
 
-    def _likelihood(self, values: Values) -> Gaussian:
+    def _likelihood(self, values: Values) -> np.ndarray:
         weighted = np.einsum("cg,cgsij->csij", 1 / values["sigma2"], self.grams)
-        return Gaussian(weighted[..., :-1, :-1], weighted[..., :-1, -1])
+        return weighted[..., :-1, :]
 
     def _counts_and_squares(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         products = w[..., None] * w[..., None, :]

@@ -59,7 +59,7 @@ class ErrorConditionals(CompletingConditionals):
         self.pollutant = pollutant
         self.sweeps = 0
         self.adapting = [sweep for sweep in _ADAPTING if sweep < tune]
-        self.given: Gaussian | None = None
+        self.likelihood: np.ndarray | None = None  # given the latest weights and shared errors
         self.means = _network_means(problem, pollutant, series)
         self.shared_prior = model.priors.shared.rescaled(problem.shared_scale(pollutant))
         self._lay_out(self.completed if len(self.blocks) else self.completed[:1])
@@ -89,8 +89,8 @@ class ErrorConditionals(CompletingConditionals):
             values["shared"] = np.zeros((chains, len(self.means)))
         return values
 
-    def _likelihood(self, values: Values) -> Gaussian:
-        return self.given or super()._likelihood(values)
+    def _likelihood(self, values: Values) -> np.ndarray:
+        return super()._likelihood(values) if self.likelihood is None else self.likelihood
 
     def update_variance(self, values: Values, rng: np.random.Generator) -> None:
         """`augment` does it, from the residuals that it needs anyway."""
@@ -120,7 +120,8 @@ class ErrorConditionals(CompletingConditionals):
         if self.correlated:
             pull = (weights * shared[:, None]).astype(np.float32)
             score = score - (self.rows[:, :, :-1] @ pull[..., None])[..., 0]
-        self.given = Gaussian(gram, score + np.einsum("csij,csj->csi", gram, theta))
+        linear = score + np.einsum("csij,csj->csi", gram, theta)
+        self.likelihood = np.concatenate([gram, linear[..., None]], axis=-1)
 
     def residuals(self, values: Values) -> np.ndarray:
         one = np.ones_like(values["beta"][..., :1])
@@ -245,9 +246,9 @@ class ErrorConditionals(CompletingConditionals):
         between = products(self.averaged, weights * count)
         both[:, :size, :size] += gram.sum(axis=1) - between[..., :-1]
         both[:, :size, -1] += score.sum(axis=1) - between[..., -1]
-        (beta, gamma), normal = self.mean_prior.values(), self.shared_prior
-        prior = block_diag(beta.precision, gamma.precision, np.diag(normal["sigma"] ** -2.0))
-        pull = np.concatenate([beta.linear, gamma.linear, normal["mu"] / normal["sigma"] ** 2])
+        normal = self.shared_prior
+        prior = block_diag(self.joint_mean_prior.precision, np.diag(normal["sigma"] ** -2.0))
+        pull = np.concatenate([self.joint_mean_prior.linear, normal["mu"] / normal["sigma"] ** 2])
         means = np.concatenate([values["beta_mean"], values["gamma_mean"]], axis=-1)
         try:
             drawn = Gaussian(

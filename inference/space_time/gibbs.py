@@ -3,13 +3,14 @@
 The data enter through [X y]ᵀ[X y] alone, and all chains advance together. A station's level,
 slopes and lag coefficients form one block. The level is the sum of intercept and spatial effect;
 the field is then drawn given the levels, for all pollutants at once. Where pooling is strong,
-stations and the means they scatter around would hold each other in place, so each sweep first
-draws those means and the field with the stations' coefficients integrated out.
+the stations' coefficients and their means are highly correlated, so each sweep first draws those
+means and the field with the stations' coefficients integrated out (a collapsed step).
 
 A state maps each pollutant to its variables, named as in the PyMC model, with chains first.
 """
 
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -27,78 +28,98 @@ _SPLITS_PER_SWEEP = 2
 _MOST_STATIONS_TO_COLLAPSE = 200
 
 
+class StationBlocks(NamedTuple):
+    """The part of the stations' conditional that does not depend on the means or the field."""
+
+    likelihood: np.ndarray  # Xᵀ[X y] / σ², on (chain, station, term, term + 1)
+    prior_precision: np.ndarray  # of (β, γ), on (chain, term, term)
+    precision: np.ndarray  # on (chain, station, term, term)
+    covariance: np.ndarray
+
+
 class PollutantConditionals:
     """The full conditionals that involve one pollutant only."""
 
     def __init__(self, problem: SpaceTimeProblem, pollutant: str) -> None:
-        priors, at = problem.model.priors, problem.prior_scales(pollutant)
+        priors = problem.model.priors
+        scales = problem.prior_scales(pollutant)
         self.gram = problem.gram(pollutant)
         self.flat_gram = self.gram.reshape(len(self.gram), -1)
         self.counts = self.gram[:, :, 0, 0].sum(axis=1)
         self.terms = len(problem.model.terms)
         self.basis = problem.field
-        scales = {"beta": at["beta_scale"], "gamma": np.ones_like(at["gamma_shift"])}
-        self.mean_prior, self.precision_prior = {}, {}
-        for block, scale in scales.items():
-            normal = getattr(priors, f"{block}_mean").rescaled(scale, at[f"{block}_shift"])
+        self.mean_prior = {}
+        self.precision_prior = {}
+        for block in ("beta", "gamma"):
+            shift = scales[f"{block}_shift"]
+            scale = scales["beta_scale"] if block == "beta" else np.ones_like(shift)
+            normal = getattr(priors, f"{block}_mean").rescaled(scale, shift)
             self.mean_prior[block] = _independent(normal["mu"], normal["sigma"])
             wishart = getattr(priors, f"{block}_cov").parameters
             self.precision_prior[block] = Wishart(
                 len(scale) + wishart["extra_df"], wishart["scale"] * np.diag(scale**2)
             )
-        self.sigma2_prior = priors.sigma2.rescaled(at["sigma2_scale"])
-        self.field_prior = priors.field_variance.rescaled(at["field_scale"])
-        normal = priors.field_loading.rescaled(at["loading_scale"])
+        beta, gamma = self.mean_prior.values()
+        self.joint_mean_prior = Gaussian(
+            _block_diagonal(beta.precision, gamma.precision),
+            np.concatenate([beta.linear, gamma.linear]),
+        )
+        self.sigma2_prior = priors.sigma2.rescaled(scales["sigma2_scale"])
+        self.field_prior = priors.field_variance.rescaled(scales["field_scale"])
+        normal = priors.field_loading.rescaled(scales["loading_scale"])
         self.loading_prior = _independent(normal["mu"], normal["sigma"])
-
-    def psi(self, values: Values) -> np.ndarray | float:
-        return values["field"] @ self.basis.vectors.T if self.basis else 0.0
 
     def exchangeable(self, block: str, values: Values) -> np.ndarray:
         """The stations' coefficients without the spatial effect: the paper's β_i, or γ_i."""
         if block == "gamma" or not self.basis:
             return values[block]
         beta = values["beta"].copy()
-        beta[..., 0] -= self.psi(values)
+        beta[..., 0] -= values["field"] @ self.basis.vectors.T
         return beta
 
-    def _likelihood(self, values: Values) -> Gaussian:
-        """XᵀX / σ² and Xᵀy / σ² of each station, summed over the variance groups."""
-        weighted = ((1 / values["sigma2"]) @ self.flat_gram).reshape(-1, *self.gram.shape[1:])
-        return Gaussian(weighted[..., :-1, :-1], weighted[..., :-1, -1])
+    def _likelihood(self, values: Values) -> np.ndarray:
+        """Xᵀ[X y] / σ² of each station, summed over the variance groups."""
+        weighted = np.dot(1 / values["sigma2"], self.flat_gram)
+        return weighted.reshape(-1, *self.gram.shape[1:])[..., :-1, :]
 
-    def _pooling(self, values: Values) -> np.ndarray:
-        """The prior precision of a station's (β, γ), on (chain, 1, term, term)."""
-        return _block_diagonal(values["beta_precision"], values["gamma_precision"])[:, None]
+    def station_blocks(self, values: Values) -> StationBlocks:
+        """Computed once in a sweep, for both `collapsed` and `coefficients`."""
+        likelihood = self._likelihood(values)
+        prior = _block_diagonal(values["beta_precision"], values["gamma_precision"])
+        precision = likelihood[..., :-1] + prior[:, None]
+        return StationBlocks(likelihood, prior, precision, np.linalg.inv(precision))
 
-    def coefficients(self, values: Values) -> Gaussian:
+    def coefficients(self, stations: StationBlocks, values: Values) -> Gaussian:
         """(level, slopes, lag coefficients) of each station, on (chain, station, term)."""
-        data, pooling = self._likelihood(values), self._pooling(values)
+        prior = stations.prior_precision
         mean = np.concatenate([values["beta_mean"], values["gamma_mean"]], axis=-1)
-        linear = data.linear + mean[:, None] @ pooling[:, 0]
+        linear = stations.likelihood[..., -1] + mean[:, None] @ prior
         if self.basis:
-            linear += np.expand_dims(self.psi(values), -1) * pooling[:, :, 0]
-        return Gaussian(data.precision + pooling, linear)
+            psi = values["field"] @ self.basis.vectors.T
+            linear += psi[..., None] @ prior[:, :1]
+        return Gaussian(stations.precision, linear, stations.covariance)
 
-    def collapsed(self, values: Values, field_prior: Gaussian | None) -> Gaussian:
+    def collapsed(self, stations: StationBlocks, field_prior: Gaussian | None) -> Gaussian:
         """(β_0, γ_0, the field's modes), with the stations' coefficients integrated out."""
-        data, pooling = self._likelihood(values), self._pooling(values)
-        # A likelihood (A, b) under pooling P gives, for the prior mean, P (A + P)⁻¹ (A, b).
-        both = np.concatenate([data.precision, data.linear[..., None]], axis=-1)
-        marginal = pooling @ np.linalg.solve(data.precision + pooling, both)
-        weight, pull = (marginal[..., :-1] + marginal[..., :-1].mT) / 2, marginal[..., -1]
-        beta, gamma = self.mean_prior.values()
-        precision = weight.sum(axis=1) + _block_diagonal(beta.precision, gamma.precision)
-        linear = pull.sum(axis=1) + np.concatenate([beta.linear, gamma.linear])
+        # Under the prior precision P, a likelihood [A b] gives P (A + P)⁻¹ [A b] for the mean.
+        prior = stations.prior_precision
+        solved = stations.covariance @ stations.likelihood
+        total = prior @ solved.sum(axis=1)
+        precision = (total[..., :-1] + total[..., :-1].mT) / 2 + self.joint_mean_prior.precision
+        linear = total[..., -1] + self.joint_mean_prior.linear
         if self.basis is None or field_prior is None:
             return Gaussian(precision, linear)
+        # The field enters the level alone, which is the first row.
+        level = (prior[:, None, :1] @ solved)[:, :, 0]
         vectors = self.basis.vectors
-        cross = weight[..., 0].mT @ vectors
-        modes = (vectors.T * weight[:, None, :, 0, 0]) @ vectors + field_prior.precision
-        return Gaussian(
-            np.block([[precision, cross], [cross.mT, modes]]),
-            np.concatenate([linear, pull[..., 0] @ vectors + field_prior.linear], axis=-1),
-        )
+        projected = vectors.T @ level
+        modes = vectors.T @ (level[..., :1] * vectors) + field_prior.precision
+        size = precision.shape[-1]
+        joint = _block_diagonal(precision, modes)
+        joint[:, size:, :size] = projected[..., :-1]
+        joint[:, :size, size:] = projected[..., :-1].mT
+        field_linear = projected[..., -1] + field_prior.linear
+        return Gaussian(joint, np.concatenate([linear, field_linear], axis=-1))
 
     def split_collapsed(self, drawn: np.ndarray) -> Values:
         size = self.gram.shape[-1] - 1
@@ -106,9 +127,12 @@ class PollutantConditionals:
         return parts | ({"field": drawn[:, size:]} if self.basis else {})
 
     def sigma2(self, values: Values) -> InverseGamma:
-        minus_one = -np.ones_like(values["beta"][..., :1])
-        w = np.concatenate([values["beta"], values["gamma"], minus_one], axis=-1)
-        (counts, squares), prior = self._counts_and_squares(w), self.sigma2_prior
+        # With w = (β, γ, −1), the residuals are [X y] w.
+        w = np.full((*values["beta"].shape[:2], self.gram.shape[-1]), -1.0)
+        w[..., : self.terms] = values["beta"]
+        w[..., self.terms : -1] = values["gamma"]
+        counts, squares = self._counts_and_squares(w)
+        prior = self.sigma2_prior
         return InverseGamma(prior["alpha"] + counts / 2, prior["beta"] + squares / 2)
 
     def update_variance(self, values: Values, rng: np.random.Generator) -> None:
@@ -116,22 +140,24 @@ class PollutantConditionals:
 
     def _counts_and_squares(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The number of rows and their residual sum of squares, by variance group."""
-        return self.counts, (w[..., None] * w[..., None, :]).reshape(len(w), -1) @ self.flat_gram.T
+        products = np.einsum("csi,csj->csij", w, w)
+        return self.counts, products.reshape(len(w), -1) @ self.flat_gram.T
 
     def augment(self, values: Values, rng: np.random.Generator) -> None:
         """Draw what is not observed. Complete rows need nothing."""
 
     def mean(self, block: str, values: Values) -> Gaussian:
         """β_0 or γ_0. The field sums to zero, so it drops out."""
-        pooling, prior = values[f"{block}_precision"], self.mean_prior[block]
+        between = values[f"{block}_precision"]
+        prior = self.mean_prior[block]
         stations = values[block].shape[1]
-        linear = (pooling @ values[block].sum(axis=1)[..., None])[..., 0]
-        return Gaussian(prior.precision + stations * pooling, prior.linear + linear)
+        linear = (between @ values[block].sum(axis=1)[..., None])[..., 0]
+        return Gaussian(prior.precision + stations * between, prior.linear + linear)
 
     def precision(self, block: str, values: Values) -> Wishart:
-        spread = self.exchangeable(block, values) - values[f"{block}_mean"][:, None]
+        centred = self.exchangeable(block, values) - values[f"{block}_mean"][:, None]
         prior = self.precision_prior[block]
-        return Wishart(prior.df + spread.shape[1], prior.scatter + spread.mT @ spread)
+        return Wishart(prior.df + centred.shape[1], prior.scatter + centred.mT @ centred)
 
     def field_variance(self, basis: CARBasis, values: Values, earlier: np.ndarray) -> InverseGamma:
         """a². `earlier` holds the earlier pollutants' modes, on (chain, pollutant, mode)."""
@@ -149,7 +175,7 @@ class PollutantConditionals:
         )
 
     def start(self, chains: int, rng: np.random.Generator) -> Values:
-        """Hyperparameters scattered widely, so that R-hat can tell whether chains have met."""
+        """Overdispersed hyperparameters, so that R-hat can tell whether the chains have mixed."""
 
         def scattered(scale: np.ndarray | float, *shape: int) -> np.ndarray:
             return scale * np.exp(rng.normal(size=(chains, *shape)))
@@ -175,38 +201,43 @@ def _repeated(gaussian: Gaussian, chains: int) -> Gaussian:
 
 
 def _block_diagonal(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    split, size = first.shape[-1], first.shape[-1] + second.shape[-1]
+    split = first.shape[-1]
+    size = split + second.shape[-1]
     joined = np.zeros((*first.shape[:-2], size, size))
-    joined[..., :split, :split], joined[..., split:, split:] = first, second
+    joined[..., :split, :split] = first
+    joined[..., split:, split:] = second
     return joined
 
 
-def _coupling(state: State) -> np.ndarray:
+def _between_pollutants(state: State) -> np.ndarray:
     """(I − R)ᵀ diag(a⁻²) (I − R). As (I − R) ψ = a V, a mode's prior precision is λ times this."""
-    pollutants = list(state.values())
-    unmix = np.tile(np.eye(len(pollutants)), (len(pollutants[0]["field"]), 1, 1))
-    for k, values in enumerate(pollutants):
-        unmix[:, k, :k] = -values["field_loading"]
-        unmix[:, k] /= np.sqrt(values["field_variance"])[:, None]
-    return unmix.mT @ unmix
+    chains = len(next(iter(state.values()))["field"])
+    root = np.zeros((chains, len(state), len(state)))
+    for k, values in enumerate(state.values()):
+        root[:, k, k] = values["field_variance"] ** -0.5
+        if k:
+            root[:, k, :k] = -values["field_loading"] * root[:, k, k, None]
+    return root.mT @ root
 
 
 def field_given_others(basis: CARBasis, state: State, k: int) -> Gaussian:
     """The prior of the k-th pollutant's modes, given the other pollutants'."""
-    coupling = _coupling(state)[:, k, :, None]
-    pulls = coupling * np.stack([values["field"] for values in state.values()], axis=1)
-    others = np.delete(pulls, k, axis=1).sum(axis=1)
-    return Gaussian(coupling[:, k, None] * np.diag(basis.precisions), -others * basis.precisions)
+    row = _between_pollutants(state)[:, k, :, None]
+    linear = np.zeros((len(row), len(basis.precisions)))
+    for other, values in enumerate(state.values()):
+        if other != k:
+            linear -= row[:, other] * values["field"]
+    return Gaussian(row[:, k, None] * np.diag(basis.precisions), linear * basis.precisions)
 
 
 def field_conditional(basis: CARBasis, state: State) -> Gaussian:
     """All pollutants' fields on (chain, mode, pollutant). In this basis modes are independent."""
-    precision = _coupling(state)[:, None] * basis.precisions[:, None, None]
+    precision = _between_pollutants(state)[:, None] * basis.precisions[:, None, None]
     linear = []
     for k, values in enumerate(state.values()):
         precision[..., k, k] += values["beta_precision"][:, :1, 0]
-        linear.append(basis.vectors.T @ (values["beta"] @ values["beta_precision"][..., :1]))
-    return Gaussian(precision, np.concatenate(linear, axis=-1))
+        linear.append(values["beta"] @ values["beta_precision"][..., :1])
+    return Gaussian(precision, basis.vectors.T @ np.concatenate(linear, axis=-1))
 
 
 def sweep(
@@ -216,29 +247,34 @@ def sweep(
     rng: np.random.Generator,
 ) -> None:
     """Update every variable, in place."""
-    for k, (pollutant, of) in enumerate(conditionals.items()):
+    for k, (pollutant, conditional) in enumerate(conditionals.items()):
         values = state[pollutant]
-        if of.gram.shape[1] <= _MOST_STATIONS_TO_COLLAPSE:
+        stations = conditional.station_blocks(values)
+        if conditional.gram.shape[1] <= _MOST_STATIONS_TO_COLLAPSE:
             field_prior = field_given_others(basis, state, k) if basis else None
-            values |= of.split_collapsed(of.collapsed(values, field_prior).draw(rng))
-        drawn = of.coefficients(values).draw(rng)
-        values["beta"], values["gamma"] = drawn[..., : of.terms], drawn[..., of.terms :]
-        of.update_variance(values, rng)
+            means = conditional.collapsed(stations, field_prior).draw(rng)
+            values |= conditional.split_collapsed(means)
+        drawn = conditional.coefficients(stations, values).draw(rng)
+        values["beta"] = drawn[..., : conditional.terms]
+        values["gamma"] = drawn[..., conditional.terms :]
+        conditional.update_variance(values, rng)
         for block in ("beta", "gamma"):
-            values[f"{block}_mean"] = of.mean(block, values).draw(rng)
-            values[f"{block}_precision"] = of.precision(block, values).draw(rng)
-        of.augment(values, rng)
+            values[f"{block}_mean"] = conditional.mean(block, values).draw(rng)
+            values[f"{block}_precision"] = conditional.precision(block, values).draw(rng)
+        conditional.augment(values, rng)
     if basis is None:
         return
     for _ in range(_SPLITS_PER_SWEEP):
         fields = field_conditional(basis, state).draw(rng).mT
-        for k, (pollutant, of) in enumerate(conditionals.items()):
-            values, earlier = state[pollutant], fields[:, :k]
+        for k, (pollutant, conditional) in enumerate(conditionals.items()):
+            values = state[pollutant]
+            earlier = fields[:, :k]
             values["field"] = fields[:, k]
             if k:
-                values["field_loading"] = of.field_loading(basis, values, earlier).draw(rng)
-            values["field_variance"] = of.field_variance(basis, values, earlier).draw(rng)
-            values["beta_precision"] = of.precision("beta", values).draw(rng)
+                loading = conditional.field_loading(basis, values, earlier)
+                values["field_loading"] = loading.draw(rng)
+            values["field_variance"] = conditional.field_variance(basis, values, earlier).draw(rng)
+            values["beta_precision"] = conditional.precision("beta", values).draw(rng)
 
 
 def sample_gibbs(
@@ -259,7 +295,7 @@ def sample_gibbs(
     rng = np.random.default_rng(seed)
     conditionals = {p: PollutantConditionals(problem, p) for p in problem.model.pollutants}
     conditionals |= augmented or {}
-    state = {pollutant: of.start(chains, rng) for pollutant, of in conditionals.items()}
+    state = {pollutant: each.start(chains, rng) for pollutant, each in conditionals.items()}
     kept: dict[str, list[Values]] = {pollutant: [] for pollutant in state}
     for step in range(tune + draws):
         for _ in range(thin):

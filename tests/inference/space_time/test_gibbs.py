@@ -45,7 +45,7 @@ def updates(conditionals, basis, state):
         def split(value, p=p, n=n):
             return {f"beta_{p}": value[..., :n], f"gamma_{p}": value[..., n:]}
 
-        yield of.coefficients(values), split
+        yield of.coefficients(of.station_blocks(values), values), split
         yield of.sigma2(values), setting("sigma2")
         for block in ("beta", "gamma"):
             yield of.mean(block, values), setting(f"{block}_mean")
@@ -92,11 +92,12 @@ def test_every_conditional_is_proportional_to_the_pymc_density(model):
     # The collapsed step times the stations' conditional is the joint conditional of both.
     for k, (p, of) in enumerate(conditionals.items()):
         field_prior = field_given_others(problem.field, state, k) if problem.field else None
-        collapsed, constants = of.collapsed(state[p], field_prior), []
+        blocks = of.station_blocks(state[p])
+        collapsed, constants = of.collapsed(blocks, field_prior), []
         for _ in range(2):
             means = collapsed.draw(rng)
             values = state[p] | of.split_collapsed(means)
-            stations = of.coefficients(values)
+            stations = of.coefficients(blocks, values)
             theta = stations.draw(rng)
             values["beta"], values["gamma"] = np.split(theta, [of.terms], axis=-1)
             joint = by_rows(point({f"{name}_{p}": value for name, value in values.items()}))
