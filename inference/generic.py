@@ -50,10 +50,10 @@ def _require_one_rule_for_all_data(request: Request, prepared: Any, graph: Any) 
     probes.require_priors_only(probe, whole, data, period)
     if probe.targets:
         days = as_frame(as_days(data).during(period).in_order())
-        probes.days_stand_alone(probe, whole, days)
+        probes.days_are_independent(probe, whole, days)
     elif whole[1].outcomes:  # a daily forecaster's graph observes no reading itself
-        probes.require_no_foresight(probe, whole, data, period)
-        probes.require_same_if_cut_short(probe, whole, data)
+        probes.require_no_lookahead(probe, whole, data, period)
+        probes.require_same_if_truncated(probe, whole, data)
 
 
 def sample_graph(request: Request, graph: Any, options: Options, **settings: Any) -> Groups:

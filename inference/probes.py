@@ -1,4 +1,4 @@
-"""What a graph of anyone's making reads, found before sampling by building it on changed data."""
+"""Which data a user's graph depends on, found before sampling by building it on changed data."""
 
 from dataclasses import dataclass, replace
 from math import gcd
@@ -26,7 +26,7 @@ _FACTORS = (5.0, 0.2)  # far enough to move any maximum, and any minimum
 
 @dataclass(frozen=True)
 class Probe:
-    """A model with what it has learnt, and values of its parameters at which none is idle."""
+    """A model with its training constants, and parameter values at which every term matters."""
 
     model: Any
     learnt: Any
@@ -38,9 +38,8 @@ class Probe:
         training = prepared.training
         target = model._scope(training).target
         targets = training.targets if getattr(training, "table", False) else [target]
-        # The forecaster's graphs take more as known than its training holds.
-        learnt = getattr(prepared, "estimates", training)
-        return cls(model, learnt, _point_near_the_start(graph), list(filter(None, targets)))
+        learnt = model._held_fixed(prepared)
+        return cls(model, learnt, _jittered_initial_point(graph), list(filter(None, targets)))
 
     def built(self, data: Any, period: Period = None) -> Built:
         with held_warnings(), graphs.quiet_pymc(), np.errstate(all="ignore"):
@@ -49,7 +48,8 @@ class Probe:
 
     def densities(self, built: Built, of: Built | None = None) -> Densities:
         """Of the values that the graph observes, or else of those that the graph `of` does."""
-        (graph, _), (source, labels) = built, of or built
+        graph, _ = built
+        source, labels = of or built
         values = {v.name: source.rvs_to_values[v] for v in source.observed_RVs}
         # The change of scale is no part of the graph.
         outcomes = {name: replace(o, log_jacobian=0.0) for name, o in labels.outcomes.items()}
@@ -60,14 +60,14 @@ class Probe:
             grids = next(terms.each_draw(point))
         return pd.DataFrame(np.hstack(list(grids.values())), labels.times)
 
-    def serves(self, built: Built) -> bool:
+    def has_values_for(self, built: Built) -> bool:
         """Whether the point has a value of each parameter of a graph."""
         point = graphs.on_graph_labels(built[0], self.point)
         return not graphs.misfits(built[0], point) and all(
             v.notnull().all() for v in point.values()
         )
 
-    def another_density(self, how: str, remedy: str = "") -> ExceedanceError:
+    def data_dependence_error(self, how: str, remedy: str = "") -> ExceedanceError:
         return ExceedanceError(
             f"The graph of {type(self.model).__name__} gives a value another density when {how}, "
             "so new data would change its predictions. Move what it computes from all the data, "
@@ -75,11 +75,12 @@ class Probe:
         )
 
 
-def _point_near_the_start(graph: Any) -> xr.Dataset:
+def _jittered_initial_point(graph: Any) -> xr.Dataset:
     """As a posterior of one draw. At the start itself, a coefficient of zero hides its term."""
     import pytensor
 
-    rng, variables = np.random.default_rng(0), graphs.parameters(graph)
+    rng = np.random.default_rng(0)
+    variables = graphs.parameters(graph)
     with graphs.PYMC_LOCK, pytensor.config.change_flags(mode=graphs.INTERPRETED):
         start = graph.initial_point(random_seed=0)
     moved = {
@@ -113,17 +114,17 @@ def differing(whole: Densities, part: Densities) -> np.ndarray:
 
 
 def added_potentials(graph: Any) -> list[Any]:
-    """Without those of a shipped model, which only weigh its cases."""
+    """Without those of a built-in model, which only weight its observations."""
     return [each for each in graph.potentials if not hasattr(each.tag, "case_weights")]
 
 
 def require_priors_only(probe: Probe, built: Built, data: Any, period: Period) -> None:
-    """Refuse a Potential on the observed values, which neither draws nor densities would know."""
+    """Refuse a Potential on the observed values, which draws and densities would ignore."""
     graph, labels = built
     if not (potentials := added_potentials(graph)):
         return
     found = [p.name for p in potentials if p not in graphs.prior_potentials(graph)]
-    if not found and probe.serves(built):
+    if not found and probe.has_values_for(built):
         other, _ = probe.built(_scaled(probe, data, labels, None, 0.5), period)
         before, after = (_potentials_at(each, probe.point) for each in (graph, other))
         found = [
@@ -139,11 +140,12 @@ def require_priors_only(probe: Probe, built: Built, data: Any, period: Period) -
         )
 
 
-def require_no_foresight(probe: Probe, built: Built, data: Any, period: Period) -> None:
+def require_no_lookahead(probe: Probe, built: Built, data: Any, period: Period) -> None:
     """Refuse a graph of a network whose draws at a time read the values of that time or later."""
-    if not probe.serves(built):
+    if not probe.has_values_for(built):
         return
-    labels, before = built[1], probe.densities(built)
+    labels = built[1]
+    before = probe.densities(built)
     gaps = np.isnan(np.hstack([outcome.measured for outcome in labels.outcomes.values()]))
     middle = len(gaps) // 2
     # A gap that is filled from both sides shows only where it ends.
@@ -187,9 +189,10 @@ def require_labelled_parameters(probe: Probe, part: Built) -> None:
         )
 
 
-def days_stand_alone(probe: Probe, whole: Built, days: pd.DataFrame) -> bool:
-    """Whether a table's graph serves other days. One that would serve them wrongly is refused."""
-    count, before = len(days), probe.densities(whole)
+def days_are_independent(probe: Probe, whole: Built, days: pd.DataFrame) -> bool:
+    """Whether a table's graph can predict other days. Raises if it would do so wrongly."""
+    count = len(days)
+    before = probe.densities(whole)
     parts = slice(1, None, 2), slice(2 * count // 3, None), [count // 2], [count - 1]
     for rows in (rows for rows in parts if len(days.iloc[rows])):
         try:
@@ -202,27 +205,28 @@ def days_stand_alone(probe: Probe, whole: Built, days: pd.DataFrame) -> bool:
         if differing(before, probe.densities(part)).any():
             if graphs.of_other_times(part[0], probe.point):
                 return False
-            raise probe.another_density(
+            raise probe.data_dependence_error(
                 "it is built on fewer days", "In a table of days, make each lag a column."
             )
     return True
 
 
-def require_same_if_cut_short(probe: Probe, whole: Built, data: Any) -> None:
+def require_same_if_truncated(probe: Probe, whole: Built, data: Any) -> None:
     times = whole[1].times
     part = probe.built(data, (times[0], times[-1 - len(times) // 3]))
     if graphs.misfits(whole[0], probe.point) or graphs.misfits(part[0], probe.point):
         return  # it has parameters for these very times
     if differing(probe.densities(whole), probe.densities(part)).any():
-        raise probe.another_density("the data end sooner")
+        raise probe.data_dependence_error("the data end sooner")
 
 
-def memory_of(probe: Probe, network: xr.Dataset) -> int | None:
+def longest_lag(probe: Probe, network: xr.Dataset) -> int | None:
     """How many steps back the graph reads in data without gaps.
 
     None if it reads all the way through parameters of its own, as a random walk does.
     """
-    times, memory = times_of(network), 0
+    times = times_of(network)
+    memory = 0
     for start, factor in zip(_starts(network), (*_FACTORS[:1], *_FACTORS), strict=True):
         earlier = network["time"] < times[start]
         with xr.set_options(keep_attrs=True):
@@ -235,7 +239,7 @@ def memory_of(probe: Probe, network: xr.Dataset) -> int | None:
         if changed[-1 - len(times) // 10 :].any():
             if graphs.of_other_times(part[0], probe.point):
                 return None
-            raise probe.another_density(
+            raise probe.data_dependence_error(
                 "the data begin later, however long before it",
                 "Count time from a date that learn keeps, not from the first row. A lag or a "
                 "window may span at most half of the training data.",
@@ -246,7 +250,8 @@ def memory_of(probe: Probe, network: xr.Dataset) -> int | None:
 
 def _starts(network: xr.Dataset) -> list[int]:
     """Early rows. A month's or a week's summary is missed for longest from its second step."""
-    times, rows = times_of(network), np.arange(network.sizes["time"])
+    times = times_of(network)
+    rows = np.arange(network.sizes["time"])
     early = (rows > len(rows) // 20) & (rows <= 0.3 * len(rows))
     before = times - step_of_network(network)
     midnight = early & (before == before.floor(DAY))

@@ -40,24 +40,24 @@ def _function(
 
     batch = () if count is None else (None,)
     inputs = {v: pt.tensor(dtype=v.dtype, shape=(*batch, *v.type.shape)) for v in given}
-    partial = {v: inputs[v] for v in given if v.owner and np.isnan(given[v]).any()}
-    known = {v: inputs[v] for v in given if v not in partial}
+    partly_given = {v: inputs[v] for v in given if v.owner and np.isnan(given[v]).any()}
+    known = {v: inputs[v] for v in given if v not in partly_given}
     for variable in graph_inputs(outputs, blockers=known):
         if isinstance(variable.type, RandomType):
             known[variable] = pytensor.shared(rng.spawn(1)[0], borrow=True)
-    rebuilt = _rebuilt(outputs, known, partial, count)
+    vectorized = _vectorized(outputs, known, partly_given, count)
     return pytensor.function(
         list(inputs.values()),
-        [pytensor.Out(output, borrow=True) for output in rebuilt],
-        updates=collect_default_updates(rebuilt) if count is None else None,
+        [pytensor.Out(output, borrow=True) for output in vectorized],
+        updates=collect_default_updates(vectorized) if count is None else None,
         mode=pytensor.compile.Mode("py", None),
         on_unused_input="ignore",
         accept_inplace=True,
     )
 
 
-def _rebuilt(
-    outputs: Sequence[Any], known: dict[Any, Any], partial: dict[Any, Any], count: int | None
+def _vectorized(
+    outputs: Sequence[Any], known: dict[Any, Any], partly_given: dict[Any, Any], count: int | None
 ) -> list[Any]:
     """`vectorize_graph` would give all draws the same noise where its parameters are fixed."""
     import pytensor.tensor as pt
@@ -70,13 +70,14 @@ def _rebuilt(
 
     known = dict(known)
     for node in toposort(outputs, blockers=list(known)):
-        op, inputs = node.op, [known.get(variable, variable) for variable in node.inputs]
+        op = node.op
+        inputs = [known.get(variable, variable) for variable in node.inputs]
         pairs = list(zip(node.inputs, inputs, strict=True))
         if count is None:
             results = _applied(node, inputs)
         elif isinstance(op, OpFromGraph):
             inner = dict(zip(op.inner_inputs, inputs, strict=True))
-            results = _rebuilt(op.inner_outputs, inner, {}, count)
+            results = _vectorized(op.inner_outputs, inner, {}, count)
         elif isinstance(op, RandomVariable):
             results = _independent(op, pairs, count)
         elif isinstance(op, Shape) and _is_batched(*pairs[0]):  # the same for all draws
@@ -89,8 +90,8 @@ def _rebuilt(
         else:
             results = _applied(node, inputs)
         for old, new in zip(node.outputs, results, strict=True):
-            if old in partial:
-                new = pt.switch(pt.isnan(partial[old]), new, partial[old])
+            if old in partly_given:
+                new = pt.switch(pt.isnan(partly_given[old]), new, partly_given[old])
             known.setdefault(old, new)
     return [known.get(output, output) for output in outputs]
 

@@ -181,6 +181,10 @@ class Model(Spec):
             return graph
         return self._labelled(graph, self.prepare(data, period, training))
 
+    def _held_fixed(self, prepared: Any) -> Any:
+        """What `_rebuilt` is given when the graph is probed on changed data."""
+        return prepared.training
+
     def _graph_as_given(self, training: Any, network: xr.Dataset) -> Any:
         """The graph of a network that is known to suit it, without the time that checks take."""
         if not self._redefines_build:

@@ -39,6 +39,13 @@ def spread_draws(posterior: xr.Dataset, draws: int) -> xr.Dataset:
     return picked.assign_coords(chain=np.arange(rows), draw=np.arange(draws // rows))
 
 
+def in_one_chain(posterior: xr.Dataset) -> xr.Dataset:
+    """The posterior with its chains concatenated."""
+    posterior = posterior.transpose("chain", "draw", ...)
+    variables = {n: (v.dims, v.values.reshape(1, -1, *v.shape[2:])) for n, v in posterior.items()}
+    return xr.Dataset(variables, posterior.drop_vars(["chain", "draw"]).coords)
+
+
 def resolve_seed(seed: int | None) -> int:
     """The seed to use and to record: the one given, or a fresh one."""
     if seed is None:

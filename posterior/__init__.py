@@ -4,7 +4,7 @@ Every function takes draws on (chain, draw, time, station), or a network of obse
 Results that keep both draws and times are lazy if the draws are; summaries are computed.
 """
 
-from exceedance.posterior.law.alerts import phase_counts, phase_probabilities, phases
+from exceedance.posterior.law.alerts import phases
 from exceedance.posterior.law.allowance import allowance_risk, days_above
 from exceedance.posterior.law.attainment import attainment
 from exceedance.posterior.law.compliance import compliance
@@ -18,6 +18,7 @@ from exceedance.posterior.law.limits import (
     exceedance_proportions,
     exceedances,
 )
+from exceedance.posterior.law.phase_summaries import phase_counts, phase_probabilities
 from exceedance.posterior.law.risk.forecast import forecast_risk
 from exceedance.posterior.maxima import regional_maxima
 from exceedance.posterior.patterns.cycles import cycles

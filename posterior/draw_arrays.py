@@ -31,7 +31,8 @@ def stated_kind(draws: xr.Dataset) -> str | None:
 
 def joined(paths: xr.DataArray, shared: xr.DataArray) -> xr.DataArray:
     """Paths with earlier or later hours that are the same in every draw."""
-    times, added = times_of(paths), times_of(shared)
+    times = times_of(paths)
+    added = times_of(shared)
     if added.empty:
         return paths
     shape = (*paths.shape[:-2], len(added), paths.shape[-1])

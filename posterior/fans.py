@@ -16,7 +16,8 @@ from exceedance.posterior.maxima import regional_maxima
 from exceedance.posterior.source import Source, unit_change
 
 QUANTILES = [0.05, 0.25, 0.5, 0.75, 0.95]
-_HOURLY_LOOK_BACK, _DAILY_LOOK_BACK = 2 * DAY, 14 * DAY
+_HOURLY_LOOK_BACK = 2 * DAY
+_DAILY_LOOK_BACK = 14 * DAY
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def fans_of(
             for measure in _measures(regulation)
             if measure.pollutant == name
         ]
-        # Whatever daily values can judge is held against those values themselves.
+        # Whatever daily values can judge is compared with those values themselves.
         hourly = is_hourly(source.data[name])
         window = _window(judged[0][0]) if judged and hourly else 1
         levels: dict[int, list[float]] = {}

@@ -45,28 +45,28 @@ class Places:
 
     def maxima(self, block: np.ndarray) -> np.ndarray:
         """The highest value of the reporting stations: (..., station) to (..., place)."""
-        return self._folded(np.fmax, block, np.nan, block.dtype)
+        return self._reduced(np.fmax, block, np.nan, block.dtype)
 
     def reporting(self, block: np.ndarray) -> np.ndarray:
         """The number of stations with a value."""
-        return self._folded(np.add, ~np.isnan(block), 0, np.dtype(np.int16))
+        return self._reduced(np.add, ~np.isnan(block), 0, np.dtype(np.int16))
 
     def anywhere(self, events: np.ndarray) -> np.ndarray:
         """1 if any station has the event, 0 if enough report and none has it, else NaN."""
         highest = self.maxima(events)
         return np.where((highest > 0) | (self.reporting(events) >= self.needed), highest, np.nan)
 
-    def _folded(
-        self, fold: np.ufunc, block: np.ndarray, start: float, dtype: np.dtype
+    def _reduced(
+        self, ufunc: np.ufunc, block: np.ndarray, start: float, dtype: np.dtype
     ) -> np.ndarray:
         result = np.full_like(block, start, dtype, shape=(*block.shape[:-1], len(self.members)))
         for place, members in enumerate(self.members):
             if len(members) > _SHORT_AXIS:
-                result[..., place] = fold.reduce(block.take(members, axis=-1), -1, dtype)
+                result[..., place] = ufunc.reduce(block.take(members, axis=-1), -1, dtype)
                 continue
             # Station by station: NumPy reduces over a short axis many times slower.
             for station in members:
-                fold(result[..., place], block[..., station], out=result[..., place])
+                ufunc(result[..., place], block[..., station], out=result[..., place])
         return result
 
     def apply(

@@ -61,7 +61,8 @@ class Source:
             self.data = as_draws(data)
             self._kind = stated_kind(self.data)
         else:
-            self.data, self._kind = as_network(data), "observed"
+            self.data = as_network(data)
+            self._kind = "observed"
         self.observed = None if observed is None else self._at_stations(as_network(observed))
         # A month's mean stands for each of its days, so that annual means and capture are right.
         self.data = spread_over_days(self.data)
@@ -98,9 +99,9 @@ class Source:
                 "of which knows the observations before it. Use paths from fit.forecast, or "
                 "exceedance_counts, which labels what it gives."
             )
-        self._say_assumed_kind()
+        self._warn_of_assumed_kind()
 
-    def _say_assumed_kind(self) -> None:
+    def _warn_of_assumed_kind(self) -> None:
         if self._kind is None:
             warn(
                 "The draws do not say what kind they are, and are taken as joint paths. Set "
@@ -163,7 +164,8 @@ class Source:
         Paths begin at `since`, with the observations before their start. With `run_out` they end
         with the window that begins in their last hour. `keep_if` is as in `averaging.MeanRule`.
         """
-        values, wanted = self.values(pollutant), Statistic(window)
+        values = self.values(pollutant)
+        wanted = Statistic(window)
         if values.attrs["statistic"] == str(wanted):
             window = 1
         else:
@@ -175,11 +177,12 @@ class Source:
         first, last = times_of(values)[[0, -1]]
         reach = (window - 1) * HOUR
         if self.observes(pollutant):
-            start, first = first, min(first, since or first)
+            start = first
+            first = min(first, since or first)
             if len(earlier := hours_between(first - reach, start - HOUR)):
                 values = joined(values, self.history(values, earlier))
         if window > 1:
-            self._say_assumed_kind()
+            self._warn_of_assumed_kind()
             # After observations end, hours are gaps. After paths end, they are still to come.
             after = hours_between(last + HOUR, last + reach if run_out else last)
             unknown = xr.DataArray(np.full(len(after), np.nan), [after])
@@ -212,7 +215,8 @@ class Source:
 
     def mapped(self, pollutant: str, change: Callable[[xr.DataArray], xr.DataArray]) -> "Source":
         """With the same change made to a pollutant's values and to its observations."""
-        other, values = copy.copy(self), self.values(pollutant)
+        other = copy.copy(self)
+        values = self.values(pollutant)
         other.data = self.data.assign({pollutant: change(values)})
         if self.observed is not None and self.observes(pollutant):
             require_variables(self.observed, [pollutant], "pollutant")

@@ -84,7 +84,8 @@ def threshold_text(source: Source, pollutant: str) -> str:
 
 def other_threshold(source: Source, limit: Limit, standard: Standard) -> str | None:
     """Why event draws say nothing of a limit; None if it is their own threshold."""
-    attrs, wanted = source.data[limit.pollutant].attrs, limit.averaging
+    attrs = source.data[limit.pollutant].attrs
+    wanted = limit.averaging
     statistics = {str(wanted), str(Statistic(wanted.window, wanted.daily or "maximum"))}
     if attrs["statistic"] in statistics:
         factor, offset = unit_change(attrs["units"], limit, standard)

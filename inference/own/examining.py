@@ -1,4 +1,4 @@
-"""What a new model's graph reads, found before it is sampled. A misleading one is refused."""
+"""Probing a user's graph before it is sampled. One that would predict wrongly is refused."""
 
 from dataclasses import replace
 from typing import Any
@@ -11,20 +11,21 @@ from exceedance.models.prepared import PreparedData
 
 def examined(model: Any, prepared: PreparedData, graph: Any) -> PreparedData:
     """With a `training` that says how far back the graph reads, and which variables."""
-    data, training = prepared.data, prepared.training
+    data = prepared.data
+    training = prepared.training
     probe = probes.Probe.of(model, prepared, graph)
     whole = graph, prepared.labels(graph)
     probes.require_priors_only(probe, whole, data, None)
     if isinstance(data, pd.DataFrame):
-        memory = 0 if probes.days_stand_alone(probe, whole, data) else None
+        memory = 0 if probes.days_are_independent(probe, whole, data) else None
         return replace(prepared, training=training.replace(memory=memory))
     complete = probes.without_gaps(data)
     # First, since the other probes need the parameters' values at the times that they keep.
     probes.require_labelled_parameters(probe, probe.built(data.isel(time=slice(1, None))))
-    probes.require_no_foresight(probe, whole, data, None)
-    if (memory := probes.memory_of(probe, complete)) is None:
+    probes.require_no_lookahead(probe, whole, data, None)
+    if (memory := probes.longest_lag(probe, complete)) is None:
         return prepared
-    probes.require_same_if_cut_short(probe, whole, data)
+    probes.require_same_if_truncated(probe, whole, data)
     found = {
         "memory": memory,
         "reads_past_gaps": probes.reaches_past_gaps(probe, complete, memory),

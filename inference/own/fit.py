@@ -9,24 +9,20 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, collecting_doubts
-from exceedance.inference import generic
 from exceedance.inference import graph as graphs
-from exceedance.inference.family import Request
-from exceedance.inference.fit import Fit, Groups
+from exceedance.inference.fit import Fit
 from exceedance.inference.forecasting.corrections import with_corrections, without_cut_day
 from exceedance.inference.forecasting.fit import NetworkFit
+from exceedance.inference.forecasting.history import HISTORY
 from exceedance.inference.forecasting.request import require_room
-from exceedance.inference.options import Options, method_options
-from exceedance.inference.own.examining import examined
-from exceedance.inference.own.paths import REPLAYED, Walk
-from exceedance.models.draws import spread_draws, stream
+from exceedance.inference.own.paths import PathSimulator
+from exceedance.models.draws import in_one_chain, spread_draws, stream
 from exceedance.models.labels import labelled_draws
-from exceedance.models.prepared import PreparedData, Training, conformed
+from exceedance.models.prepared import Training, conformed
+from exceedance.models.replay import REPLAYED
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, last_measured
 from exceedance.monitoring.timeaxis import DAY, HOUR, Period, instant, times_of
-
-HISTORY = "history"  # the group in which a fit of a network keeps its training data
 
 
 class OwnFit(Fit):
@@ -62,13 +58,16 @@ class OwnFit(Fit):
         )
 
     def _refitted(self, data: Any, period: Period, **changed: Any) -> Any:
+        from exceedance.inference.fitting import fit
+
         if self.method != "nuts":
             raise ExceedanceError(
                 "This posterior was sampled with PyMC, perhaps under other priors, so it cannot be "
                 "sampled again here. Fit the model with ex.fit."
             )
-        seed, options = changed.pop("seed", self.record.seed), self.record.options | changed
-        return fit_own(Request(self.model, data, period, "nuts", seed, False, options))
+        seed = changed.pop("seed", self.record.seed)
+        options = self.record.options | changed
+        return fit(self.model, data, period=period, seed=seed, progress=False, **options)
 
     def _parameters_of(
         self, graph: Any, posterior: xr.Dataset, seed: int | None = None
@@ -124,7 +123,8 @@ class OwnNetworkFit(OwnFit, NetworkFit):
         xarray.Dataset
         """
         self._require_paths()
-        training, step = self.training, self._step
+        training = self.training
+        step = self._step
         network = self._conformed(self._needed_before(as_network(data), start))
         request = self._request(
             network, start=start, steps=steps, until=until, draws=draws, seed=seed
@@ -134,9 +134,12 @@ class OwnNetworkFit(OwnFit, NetworkFit):
         require_room(draws * len(times) * len(self.stations) * len(self._variables))
         picked = spread_draws(self.posterior, draws)
         build = partial(self.model._graph_as_given, training)
-        walk = Walk(build, training, self._past(network, request.latest), times, self._placeholders)
-        with collecting_doubts([]), graphs.quiet_pymc(), np.errstate(all="ignore"):  # each once
-            paths = walk.paths(in_one_chain(picked), stream(request.seed, "paths"))
+        simulator = PathSimulator(
+            build, training, self._past(network, request.latest), times, self._placeholders
+        )
+        # Every step builds the graph again, and each warning is to be given only once.
+        with collecting_doubts([]), graphs.quiet_pymc(), np.errstate(all="ignore"):
+            paths = simulator.paths(in_one_chain(picked), stream(request.seed, "paths"))
         shape = picked.sizes["chain"], picked.sizes["draw"], len(request.times), -1
         values = {n: v[:, -len(request.times) :].reshape(shape) for n, v in paths.items()}
         described = {
@@ -144,7 +147,7 @@ class OwnNetworkFit(OwnFit, NetworkFit):
             for name in values
         }
         return labelled_draws(
-            values, described, request.times, walk.past, kind="paths", seed=request.seed
+            values, described, request.times, simulator.past, kind="paths", seed=request.seed
         )
 
     def update(self, data: NetworkLike) -> Self:
@@ -161,7 +164,8 @@ class OwnNetworkFit(OwnFit, NetworkFit):
         -------
         Fit
         """
-        given, history = as_network(data), self._history
+        given = as_network(data)
+        history = self._history
         first, end = map(instant, self.period)
         new = self._conformed(given)
         new = new.drop_vars([name for name, c in new.coords.items() if c.ndim > 1])
@@ -215,7 +219,7 @@ class OwnNetworkFit(OwnFit, NetworkFit):
             )
 
     def _conformed(self, network: xr.Dataset) -> xr.Dataset:
-        """Fresh files seldom come with the table of stations, so the fit lends its own."""
+        """Fresh files seldom come with the table of stations, so the fit's own is used."""
         history = self._history
         network = network.drop_vars([name for name in network if name not in history])
         network = conformed(network, self.model._inputs(), self.training)
@@ -232,7 +236,7 @@ class OwnNetworkFit(OwnFit, NetworkFit):
         return known.sel(time=slice(first, None))
 
     def _past(self, network: xr.Dataset, latest: pd.Timestamp) -> xr.Dataset:
-        """What the paths read. The fit's own data stand in where the network begins too late."""
+        """What the paths read. The fit's own data are used where the network begins too late."""
         first = latest - max(self.training.reach, REPLAYED) - self._step
         times = pd.date_range(first, latest, freq=self._step, name="time", unit="ns")
         past = network[self._variables].reindex(time=times)
@@ -247,53 +251,3 @@ class OwnNetworkFit(OwnFit, NetworkFit):
 
     def _measured(self, data: Any, *arguments: Any, **options: Any) -> dict[str, np.ndarray]:
         return Fit._measured(self, data, *arguments)
-
-
-def in_one_chain(posterior: xr.Dataset) -> xr.Dataset:
-    posterior = posterior.transpose("chain", "draw", ...)
-    variables = {n: (v.dims, v.values.reshape(1, -1, *v.shape[2:])) for n, v in posterior.items()}
-    return xr.Dataset(variables, posterior.drop_vars(["chain", "draw"]).coords)
-
-
-def own_fit(model: Any, idata: xr.DataTree, training: Training, record: Any) -> OwnFit:
-    return (OwnFit if training.table else OwnNetworkFit)(model, idata, training, record)
-
-
-def fit_own(request: Request) -> Fit:
-    options = method_options("nuts", generic.METHODS, request.options)
-    prepared = request.model.prepare(request.data, request.period)
-    graph = generic.training_graph(request, prepared)
-    sampled = graphs.without_idle_gaps(graph)
-    generic.require_fit_for_nuts(sampled)
-    prepared = examined(request.model, prepared, graph)
-    groups = generic.sample_graph(request, sampled, options)
-    return _finished(request, prepared, groups, "nuts", options)
-
-
-def own_from_draws(request: Request, prepared: PreparedData, groups: Groups) -> Fit:
-    graph = generic.training_graph(request, prepared)
-    prepared = examined(request.model, prepared, graph)
-    return _finished(request, prepared, groups, request.method, request.options)
-
-
-def _finished(
-    request: Request,
-    prepared: PreparedData,
-    groups: Groups,
-    method: str,
-    options: Options,
-) -> Fit:
-    if isinstance(prepared.data, xr.Dataset):
-        groups = groups | {HISTORY: storable(prepared.data[list(prepared.training.units)])}
-    return generic.finished(request, prepared, groups, method, options, own_fit)
-
-
-def storable(network: xr.Dataset) -> xr.Dataset:
-    """A file holds no None among text, and no attribute that is not text or a number."""
-    texts = {
-        n: c.fillna("").astype(str).variable for n, c in network.coords.items() if c.dtype == object
-    }
-    stored = network.assign_coords(texts).drop_attrs()
-    for name, values in network.items():
-        stored[name].attrs = {key: values.attrs[key] for key in ("units", "statistic")}
-    return stored

@@ -1,7 +1,7 @@
-"""What a graph makes of many paths' recent pasts, from building it once on all of them.
+"""A graph's inputs for many paths, from building it once on all their recent pasts.
 
 A graph takes its lags in NumPy or xarray, so they cannot be fed to it afterwards. Instead the
-paths' windows are laid end to end, and the arrays that the graph then holds are cut apart again.
+paths' windows are concatenated, and the arrays that the graph then holds are split again.
 """
 
 from collections.abc import Callable
@@ -21,7 +21,7 @@ type Builder = Callable[[xr.Dataset], Any]
 
 @dataclass(frozen=True)
 class Windows:
-    """The same few times of several paths. `like` lends its variables' descriptions."""
+    """The same few times of several paths. `like` gives the dimensions and attributes."""
 
     like: xr.Dataset
     times: pd.DatetimeIndex
@@ -51,7 +51,7 @@ def inputs_by_path(
     try:
         together = _arrays(build(windows.network(slice(None))), targets)
         pairs = zip(own.values(), together.values(), strict=True)
-        parts = [_cut_apart(first, whole, len(windows)) for first, whole in pairs]
+        parts = [_split_by_path(first, whole, len(windows)) for first, whole in pairs]
     except Exception:  # the user's code may fail in any way on times that repeat
         parts = _one_by_one(build, windows, own, targets)
     return {
@@ -74,7 +74,7 @@ def _arrays(graph: Any, targets: list[str]) -> dict[Any, np.ndarray]:
     }
 
 
-def _cut_apart(first: np.ndarray, whole: np.ndarray, count: int) -> np.ndarray | None:
+def _split_by_path(first: np.ndarray, whole: np.ndarray, count: int) -> np.ndarray | None:
     """On (path, the shape of `first`); None for what does not run along time, and for sizes."""
     if first.shape == whole.shape and (first.dtype.kind in "iu" or _same(first, whole)):
         return None

@@ -4,10 +4,10 @@ Each chain completes the data in its own way, so each has its own [X y]ᵀ[X y].
 are those of complete data.
 """
 
-import itertools
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,8 +20,8 @@ from exceedance.inference.space_time.gaps import (
     CompletingConditionals,
     SeriesWithGaps,
 )
-from exceedance.inference.space_time.gibbs import Values, sample_gibbs
-from exceedance.models.space_time.model import SpaceTimeProblem
+from exceedance.inference.space_time.gibbs import Values, as_posterior, gibbs_states
+from exceedance.models.space_time.problem import SpaceTimeProblem
 
 
 class AugmentedConditionals(CompletingConditionals):
@@ -31,27 +31,32 @@ class AugmentedConditionals(CompletingConditionals):
         self, problem: SpaceTimeProblem, pollutant: str, series: SeriesWithGaps, chains: int
     ) -> None:
         super().__init__(problem, pollutant, series, chains)
-        of, start = series.equations, self.completed[0]
-        touched = [np.roll(series.latent, lag, axis=1) for lag in (0, *of.lags)]
-        moving = of.active & (self.truncated | np.any(touched, axis=0))
-        self.moving, self.fixed_gram = np.argwhere(moving), np.zeros_like(self.gram)
-        fixed = np.argwhere(of.active & ~moving)
-        kernels.add_to_gram(self.fixed_gram, start, of, fixed, NONE_REJECTED)
+        equations = series.equations
+        start = self.completed[0]
+        imputed_terms = [np.roll(series.latent, lag, axis=1) for lag in (0, *equations.lags)]
+        varying_rows = equations.active & (self.truncated | np.any(imputed_terms, axis=0))
+        self.varying_rows = np.argwhere(varying_rows)
+        self.fixed_gram = np.zeros_like(self.gram)
+        fixed = np.argwhere(equations.active & ~varying_rows)
+        kernels.add_to_gram(self.fixed_gram, start, equations, fixed, NONE_REJECTED)
         # The first sweep uses the complete rows alone.
         self.grams = np.repeat(self.gram[None], chains, axis=0)
 
     def augment(self, values: Values, rng: np.random.Generator) -> None:
-        of, thetas = self.series.equations, np.concatenate([values["beta"], values["gamma"]], -1)
+        equations = self.series.equations
+        thetas = np.concatenate([values["beta"], values["gamma"]], -1)
         upper = np.repeat(self.fixed_gram[None], len(thetas), axis=0)
-        unshared = np.zeros(len(of.groups))
+        unshared = np.zeros(len(equations.groups))
         for chain, (y, theta, sigma2, gram) in enumerate(
             zip(self.completed, thetas, values["sigma2"], upper, strict=True)
         ):
             rejected = NONE_REJECTED
             if self.truncated:
-                rejected = kernels.draw_rejected(y, of, theta, sigma2, rng)
-            self.redraw_gaps(chain, theta, 1 / sigma2[None, of.groups], unshared, rng, rejected)
-            kernels.add_to_gram(gram, y, of, self.moving, rejected)
+                rejected = kernels.draw_rejected(y, equations, theta, sigma2, rng)
+            self.redraw_gaps(
+                chain, theta, 1 / sigma2[None, equations.groups], unshared, rng, rejected
+            )
+            kernels.add_to_gram(gram, y, equations, self.varying_rows, rejected)
         self.grams = upper + np.triu(upper, 1).mT
 
     def _likelihood(self, values: Values) -> np.ndarray:
@@ -71,15 +76,15 @@ def sample_augmented(
     draws: int,
     tune: int,
     chains: int,
-    advance: Callable[[], None] = lambda: None,
     wanted: pd.MultiIndex | None = None,
-    **options: int,
+    **options: Any,
 ) -> dict[str, xr.Dataset]:
     """The groups `posterior` and `imputed`, which has about `imputed_draws` draws in all.
 
     It holds every imputed value, or those among the `wanted` pairs of time and station.
     """
-    stations, places = np.array(problem.training.stations), {}
+    stations = np.array(problem.training.stations)
+    places = {}
     for p, each in series.items():
         station, time = np.nonzero(each.imputed)
         pairs = pd.MultiIndex.from_arrays([each.times[time], stations[station]])
@@ -91,16 +96,15 @@ def sample_augmented(
         kind = partial(ErrorConditionals, tune=tune)
     augmented = {p: kind(problem, p, each, chains) for p, each in series.items()}
     count = min(draws, math.ceil(imputed_draws / chains))
-    picked, steps = np.arange(count) * draws // max(count, 1), itertools.count(-tune)
-
-    def after_step() -> None:
-        if next(steps) in picked:
-            for p, of in augmented.items():
-                kept[p].append(of.concentrations(*places[p]))
-        advance()
-
-    lengths = {"draws": draws, "tune": tune, "chains": chains}
-    posterior = sample_gibbs(problem, **lengths, **options, advance=after_step, augmented=augmented)
+    picked = np.arange(count) * draws // max(count, 1)
+    run = gibbs_states(augmented, problem.field, draws=draws, tune=tune, chains=chains, **options)
+    states = []
+    for draw, state in enumerate(run):
+        states.append(state)
+        if draw in picked:
+            for p, conditionals in augmented.items():
+                kept[p].append(conditionals.concentrations(*places[p]))
+    posterior = as_posterior(problem, states)
     if not count:
         return {"posterior": posterior}
     imputed = xr.Dataset(coords={"chain": posterior["chain"], "draw": picked})

@@ -44,8 +44,8 @@ class ChangedSpaceTimeFit(SpaceTimeFit):
     @property
     def _summarised(self) -> list[str]:
         """With what the subclass has added."""
-        shipped = {f"{stem}_{p}" for stem in _STEMS for p in self.model.pollutants}
-        added = [str(name) for name in self.posterior if name not in shipped]
+        built_in = {f"{stem}_{p}" for stem in _STEMS for p in self.model.pollutants}
+        added = [str(name) for name in self.posterior if name not in built_in]
         return list(dict.fromkeys([*super()._summarised, *added]))
 
     def _unseen(self, pollutant: str) -> np.ndarray:
@@ -71,14 +71,14 @@ class ChangedSpaceTimeFit(SpaceTimeFit):
         model = self.model.model_copy()
         model._draws_gaps = True
         with graphs.quiet_pymc():
-            graph = model._rebuilt(self.training, *_reaching(network, times))
+            graph = model._rebuilt(self.training, *_extended_to(network, times))
         parameters = self._parameters_of(graph, picked, seed)
         return graphs.predictive_draws(graph, labels_of(graph), parameters, seed, self._mode)
 
     def _scored(
         self, network: xr.Dataset, times: pd.DatetimeIndex, measured: dict[str, np.ndarray]
     ) -> dict[str, np.ndarray]:
-        rows = self.model.prepare(*_reaching(network, times), self.training).rows
+        rows = self.model.prepare(*_extended_to(network, times), self.training).rows
         return {p: rows[p].complete & ~np.isnan(values) for p, values in measured.items()}
 
     def _log_densities(
@@ -91,7 +91,7 @@ class ChangedSpaceTimeFit(SpaceTimeFit):
     ) -> Iterator[tuple[str, np.ndarray]]:
         if filled:
             network = network.drop_vars([p + FILLED_SUFFIX for p in blocks], errors="ignore")
-        graph, labels = self._graph(*_reaching(network, times))
+        graph, labels = self._graph(*_extended_to(network, times))
         draws = self._parameters_of(graph, self.posterior)
         sums: dict[str, list[np.ndarray]] = {p: [] for p in blocks}
         for grids in graphs.LikelihoodTerms(graph, labels, self._mode).each_draw(draws):
@@ -110,6 +110,6 @@ class ChangedSpaceTimeFit(SpaceTimeFit):
         return GraphEquations(self.model, self.training, picked, known, ahead[0])
 
 
-def _reaching(network: xr.Dataset, times: pd.DatetimeIndex) -> tuple[xr.Dataset, Period]:
+def _extended_to(network: xr.Dataset, times: pd.DatetimeIndex) -> tuple[xr.Dataset, Period]:
     """A network and a period for these times, of which the last may follow the data."""
     return network.reindex(time=times_of(network).union(times)), (str(times[0]), str(times[-1]))

@@ -2,9 +2,10 @@
 
 A Student-t error is normal given a gamma-distributed weight, and correlated errors are independent
 given the part that all stations share at their time. Given both, the other steps are those of the
-paper's model. Two things keep the chains from crawling. σ², ν and ρ move by Metropolis with both
-integrated out. And the shared part would hold in place whatever the stations' coefficients have in
-common, so these are first shifted together with it integrated out.
+paper's model. Two collapsed steps improve the mixing. σ², ν and ρ are updated by Metropolis with
+the weights and shared errors integrated out. And since the shared errors are highly correlated
+with the mean of the stations' coefficients, all coefficients are first shifted together, with the
+shared errors integrated out.
 
 Arrays are on (chain, station, time), in single precision, and zero where there is no equation.
 """
@@ -23,14 +24,14 @@ from exceedance.inference.space_time.gaps import CompletingConditionals, SeriesW
 from exceedance.inference.space_time.gibbs import Values
 from exceedance.inference.space_time.metropolis import LaplaceProposal, LogDensity
 from exceedance.models.space_time import errors
-from exceedance.models.space_time.model import SpaceTimeProblem
+from exceedance.models.space_time.problem import SpaceTimeProblem
 
-# The sweeps at which the proposal is fitted anew, as far as the tuning goes.
-_ADAPTING = (0, 3, 8, 15, 30, 55, 90)
+# The sweeps at which the proposal is refitted, if they fall within the warm-up.
+_ADAPTATION_SWEEPS = (0, 3, 8, 15, 30, 55, 90)
 # With more errors than this, a density is costly, and an independent proposal is good.
 _MANY_ERRORS = 20_000
 _HIGHEST_CORRELATION = 1 - 1e-5
-_PERSISTENCES = (0.0, 0.3, 0.9)
+_AUTOCORRELATIONS = (0.0, 0.3, 0.9)
 
 
 class ErrorConditionals(CompletingConditionals):
@@ -45,40 +46,44 @@ class ErrorConditionals(CompletingConditionals):
         tune: int,
     ) -> None:
         super().__init__(problem, pollutant, series, chains)
-        model, of = problem.model, series.equations
-        self.student, self.correlated = model.errors == "student-t", model.correlated
+        model = problem.model
+        equations = series.equations
+        self.student = model.errors == "student-t"
+        self.correlated = model.correlated
         self.nu_prior = model.priors.nu.parameters
-        self.reporting = of.active.sum(axis=0, dtype=float)
-        self.membership = np.eye(len(self.counts))[of.groups]
+        self.reporting = equations.active.sum(axis=0, dtype=float)
+        self.membership = np.eye(len(self.counts))[equations.groups]
         # How many times of each group have 0, 1, ... equations.
-        self.sizes = np.zeros((len(of.active) + 1, len(self.counts)))
-        np.add.at(self.sizes, (self.reporting.astype(int), of.groups), 1)
+        self.times_by_size = np.zeros((len(equations.active) + 1, len(self.counts)))
+        np.add.at(self.times_by_size, (self.reporting.astype(int), equations.groups), 1)
         self.group_rows = self.reporting @ self.membership
-        steps = None if of.active.sum() < _MANY_ERRORS else 2 if self.correlated else 1
-        self.persistences = _PERSISTENCES[:steps]
+        steps = None if equations.active.sum() < _MANY_ERRORS else 2 if self.correlated else 1
+        self.autocorrelations = _AUTOCORRELATIONS[:steps]
         self.pollutant = pollutant
         self.sweeps = 0
-        self.adapting = [sweep for sweep in _ADAPTING if sweep < tune]
+        self.adapting = [sweep for sweep in _ADAPTATION_SWEEPS if sweep < tune]
         self.likelihood: np.ndarray | None = None  # given the latest weights and shared errors
         self.means = _network_means(problem, pollutant, series)
         self.shared_prior = model.priors.shared.rescaled(problem.shared_scale(pollutant))
-        self._lay_out(self.completed if len(self.blocks) else self.completed[:1])
+        self._build_design(self.completed if len(self.blocks) else self.completed[:1])
 
-    def _lay_out(self, completed: np.ndarray) -> None:
+    def _build_design(self, completed: np.ndarray) -> None:
         """[X y] on (chain or 1, station, term + 1, time), and [X̄ means y] for the network."""
-        of = self.series.equations
-        terms = of.covariates.shape[2]
-        shape = (*completed.shape[:2], terms + len(of.lags) + 1, completed.shape[2])
+        equations = self.series.equations
+        terms = equations.covariates.shape[2]
+        shape = (*completed.shape[:2], terms + len(equations.lags) + 1, completed.shape[2])
         self.rows = np.empty(shape, np.float32)
-        self.rows[:, :, :terms] = of.covariates.mT
-        for k, lag in enumerate(of.lags, start=terms):
-            self.rows[:, :, k] = np.roll(completed, lag, axis=-1) - of.centre
+        self.rows[:, :, :terms] = equations.covariates.mT
+        for k, lag in enumerate(equations.lags, start=terms):
+            self.rows[:, :, k] = np.roll(completed, lag, axis=-1) - equations.centre
         self.rows[:, :, -1] = completed
-        np.copyto(self.rows, 0, where=~of.active[:, None])
-        self.averaged = self.rows.sum(axis=1, keepdims=True)
-        self.averaged /= np.maximum(self.reporting, 1)
+        np.copyto(self.rows, 0, where=~equations.active[:, None])
+        self.mean_rows = self.rows.sum(axis=1, keepdims=True)
+        self.mean_rows /= np.maximum(self.reporting, 1)
         means = np.broadcast_to(self.means, (len(completed), 1, *self.means.shape))
-        self.joint = np.concatenate([self.averaged[:, :, :-1], means, self.averaged[:, :, -1:]], 2)
+        self.network_rows = np.concatenate(
+            [self.mean_rows[:, :, :-1], means, self.mean_rows[:, :, -1:]], 2
+        )
 
     def start(self, chains: int, rng: np.random.Generator) -> Values:
         values = super().start(chains, rng)
@@ -98,10 +103,11 @@ class ErrorConditionals(CompletingConditionals):
     def augment(self, values: Values, rng: np.random.Generator) -> None:
         residuals = self.residuals(values)
         sums = self.sums(residuals, values)
-        self._move_parameters(values, sums, rng)
+        self._metropolis_step(values, sums, rng)
         weights = self._draw_weights(values, sums, rng)
         products = kernels.weighted_products(self.rows, residuals, weights)
-        gram, score = products[..., :-1], products[..., -1]
+        gram = products[..., :-1]
+        score = products[..., -1]
         shared = np.zeros((len(residuals), residuals.shape[-1]))
         if self.correlated:
             totals = sums[0] + self.reporting * self._expected_shared(values)
@@ -114,12 +120,13 @@ class ErrorConditionals(CompletingConditionals):
         if len(self.blocks):
             for chain in range(len(theta)):
                 self.redraw_gaps(chain, theta[chain], weights[chain], shared[chain], rng)
-            self._lay_out(self.completed)
+            self._build_design(self.completed)
             products = kernels.weighted_products(self.rows, self.residuals(values), weights)
-            gram, score = products[..., :-1], products[..., -1]
+            gram = products[..., :-1]
+            score = products[..., -1]
         if self.correlated:
-            pull = (weights * shared[:, None]).astype(np.float32)
-            score = score - (self.rows[:, :, :-1] @ pull[..., None])[..., 0]
+            linear = (weights * shared[:, None]).astype(np.float32)
+            score = score - (self.rows[:, :, :-1] @ linear[..., None])[..., 0]
         linear = score + np.einsum("csij,csj->csi", gram, theta)
         self.likelihood = np.concatenate([gram, linear[..., None]], axis=-1)
 
@@ -133,7 +140,8 @@ class ErrorConditionals(CompletingConditionals):
         if not self.correlated:
             return [np.square(residuals)]
         squares = np.einsum("cst,cst->ct", residuals, residuals)
-        raw, expected = residuals.sum(axis=1), self._expected_shared(values)
+        raw = residuals.sum(axis=1)
+        expected = self._expected_shared(values)
         totals = raw - self.reporting * expected
         return [totals, squares - expected * (raw + totals)]
 
@@ -142,8 +150,11 @@ class ErrorConditionals(CompletingConditionals):
 
     def log_density(self, sums: list[np.ndarray], points: np.ndarray) -> np.ndarray:
         """Of (log σ², log ν, logit ρ) on (chain, parameter), with a term for each group."""
-        groups, prior = len(self.counts), self.sigma2_prior
-        log_sigma2, nu, rho = points[:, :groups], None, None
+        groups = len(self.counts)
+        prior = self.sigma2_prior
+        log_sigma2 = points[:, :groups]
+        nu = None
+        rho = None
         terms = -(prior["alpha"] + self.group_rows / 2) * log_sigma2
         terms -= prior["beta"] * np.exp(-log_sigma2)
         if self.student:
@@ -151,9 +162,12 @@ class ErrorConditionals(CompletingConditionals):
             terms += (self.nu_prior["alpha"] * np.log(nu) - self.nu_prior["beta"] * nu) / groups
         precision = self._by_time(np.exp(-log_sigma2))
         if self.correlated:
-            rho = expit(odds := points[:, -1:])
-            terms += (log_expit(odds) + log_expit(-odds)) / groups
-            terms += errors.log_constant(np.arange(len(self.sizes)), nu, rho) @ self.sizes
+            rho = expit(log_odds := points[:, -1:])
+            terms += (log_expit(log_odds) + log_expit(-log_odds)) / groups
+            terms += (
+                errors.log_constant(np.arange(len(self.times_by_size)), nu, rho)
+                @ self.times_by_size
+            )
             distances = errors.distance(self.reporting, sums[0], sums[1], rho) * precision
             return terms + errors.log_kernel(self.reporting, distances, nu) @ self.membership
         assert nu is not None
@@ -162,10 +176,11 @@ class ErrorConditionals(CompletingConditionals):
         logs = np.log1p(scaled, out=scaled).sum(axis=1) @ self.membership
         return terms + errors.log_constant(1, nu, None) * self.group_rows - (nu + 1) / 2 * logs
 
-    def _move_parameters(
+    def _metropolis_step(
         self, values: Values, sums: list[np.ndarray], rng: np.random.Generator
     ) -> None:
-        groups, parts = len(self.counts), [np.log(values["sigma2"])]
+        groups = len(self.counts)
+        parts = [np.log(values["sigma2"])]
         parts += [np.log(values["nu"])] if self.student else []
         parts += [logit(values["correlation"])] if self.correlated else []
         points = np.column_stack(parts)
@@ -173,7 +188,7 @@ class ErrorConditionals(CompletingConditionals):
             if self.sweeps in self.adapting:
                 self.proposal = LaplaceProposal.of(self._mean_density(sums), points[0])
             density = partial(self.log_density, sums)
-            points = self.proposal.move(density, points, self.persistences, rng)
+            points = self.proposal.move(density, points, self.autocorrelations, rng)
         self.sweeps += 1
         values["sigma2"] = np.exp(points[:, :groups])
         if self.student:
@@ -206,7 +221,8 @@ class ErrorConditionals(CompletingConditionals):
         """The precision of each station's own error, on (chain, station or 1, time)."""
         sigma2 = self._by_time(values["sigma2"])
         if not self.correlated:
-            nu, squares = values["nu"][:, None], sums[0]
+            nu = values["nu"][:, None]
+            squares = sums[0]
             weights = standard_gamma((nu + 1) / 2, squares[0].size, rng).reshape(squares.shape)
             weights /= squares + (nu * sigma2).astype(np.float32)[:, None]
             weights *= 2
@@ -234,39 +250,46 @@ class ErrorConditionals(CompletingConditionals):
 
         The coefficients of the network's means are drawn with that shift, and set in `values`.
         """
-        rho, count, size = values["correlation"][:, None], self.reporting, gram.shape[-1]
-        gain, mean = rho / (1 + (count - 1) * rho), totals / np.maximum(count, 1)
+        rho = values["correlation"][:, None]
+        count = self.reporting
+        size = gram.shape[-1]
+        shrinkage = rho / (1 + (count - 1) * rho)
+        mean = totals / np.maximum(count, 1)
 
         def products(rows: np.ndarray, weight: np.ndarray) -> np.ndarray:
             single = (each[:, None].astype(np.float32) for each in (mean, weight))
             return kernels.weighted_products(rows, *single)[:, 0]
 
         # The stations' departures from their mean are free of the shared error. The mean is not.
-        both = products(self.joint, weights * count * (1 - gain * count))
-        between = products(self.averaged, weights * count)
+        both = products(self.network_rows, weights * count * (1 - shrinkage * count))
+        between = products(self.mean_rows, weights * count)
         both[:, :size, :size] += gram.sum(axis=1) - between[..., :-1]
         both[:, :size, -1] += score.sum(axis=1) - between[..., -1]
         normal = self.shared_prior
         prior = block_diag(self.joint_mean_prior.precision, np.diag(normal["sigma"] ** -2.0))
-        pull = np.concatenate([self.joint_mean_prior.linear, normal["mu"] / normal["sigma"] ** 2])
+        linear = np.concatenate([self.joint_mean_prior.linear, normal["mu"] / normal["sigma"] ** 2])
         means = np.concatenate([values["beta_mean"], values["gamma_mean"]], axis=-1)
         try:
             drawn = Gaussian(
-                prior + both[..., :-1], pull - means @ prior[:size] + both[..., -1]
+                prior + both[..., :-1], linear - means @ prior[:size] + both[..., -1]
             ).draw(rng)
         except np.linalg.LinAlgError:  # the shared errors explain all, to within rounding
             raise self._identical_errors() from None
         shift, values["shared"] = np.hsplit(drawn, [size])
-        left = mean - (drawn[:, None].astype(np.float32) @ self.joint[:, 0, :-1])[:, 0]
-        noise = np.sqrt(gain / weights) * rng.standard_normal(left.shape)
-        return shift, self._expected_shared(values) + gain * count * left + noise
+        mean_residual = (
+            mean - (drawn[:, None].astype(np.float32) @ self.network_rows[:, 0, :-1])[:, 0]
+        )
+        noise = np.sqrt(shrinkage / weights) * rng.standard_normal(mean_residual.shape)
+        return shift, self._expected_shared(values) + shrinkage * count * mean_residual + noise
 
 
 def _network_means(problem: SpaceTimeProblem, pollutant: str, series: SeriesWithGaps) -> np.ndarray:
     """On (term − 1, time). Where no station has a value, they are of the expected ones."""
-    of = series.equations
-    usual = [np.roll(of.usual.mean(axis=0), lag) - of.centre for lag in of.lags]
-    means = np.nan_to_num(np.vstack([of.covariates[..., 1:].mean(axis=0).T, *usual]))
+    equations = series.equations
+    prior_mean = [
+        np.roll(equations.prior_mean.mean(axis=0), lag) - equations.centre for lag in equations.lags
+    ]
+    means = np.nan_to_num(np.vstack([equations.covariates[..., 1:].mean(axis=0).T, *prior_mean]))
     measured = problem.rows[pollutant].network_means.T
     np.copyto(means[:, -measured.shape[1] :], measured, where=~np.isnan(measured))
     return means.astype(np.float32)

@@ -19,6 +19,7 @@ from exceedance.inference.space_time import history
 from exceedance.models.draws import resolve_seed, spread_draws
 from exceedance.models.labels import labelled_draws
 from exceedance.models.space_time import predict as predictive
+from exceedance.models.space_time.density import log_densities
 from exceedance.models.space_time.design import (
     SpaceTimeTraining,
     conform,
@@ -27,14 +28,14 @@ from exceedance.models.space_time.design import (
 )
 from exceedance.models.space_time.model import SpaceTimeAR
 from exceedance.models.space_time.paths import (
+    BuiltInEquations,
     Equations,
-    ShippedEquations,
     history_steps,
     simulate_paths,
 )
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import NetworkLike, as_network, station_values, step_of_network
-from exceedance.monitoring.timeaxis import DAY, Period, times_of, within
+from exceedance.monitoring.timeaxis import Period, times_of, within
 
 _STEPS_AT_ONCE = 1000
 
@@ -148,12 +149,15 @@ class SpaceTimeFit(NetworkFit):
         -------
         xarray.Dataset
         """
-        model, training, step = self.model, self.training, self.training.step
+        model = self.model
+        training = self.training
+        step = self.training.step
         network = conform(model, training, as_network(data))
         request = self._request(
             network, start=start, steps=steps, until=until, draws=draws, seed=seed
         )
-        ahead, seed = request.times, request.seed
+        ahead = request.times
+        seed = request.seed
         past = pd.date_range(end=ahead[0] - step, periods=history_steps(model, training), freq=step)
         picked = spread_draws(self.posterior, draws)
         require_room((len(past) + len(ahead)) * len(self.stations) * draws)
@@ -176,7 +180,7 @@ class SpaceTimeFit(NetworkFit):
             recent,
             ahead,
             self._equations(picked, network, ahead),
-            days_known=known // DAY,
+            known=known,
             seed=seed,
         )
         for p, values in paths.items():
@@ -277,7 +281,8 @@ class SpaceTimeFit(NetworkFit):
         starts, places = (labels.get_level_values(level).values for level in (0, 1))
         along = {} if by == "day" else {"station": np.array(self.stations, dtype=object)[places]}
         seen = np.sum([np.where(scored[p], measured[p], 0) for p in scored], axis=0)
-        totals, terms = np.bincount(numbers, seen[time, station]), total.transpose(1, 2, 0)
+        totals = np.bincount(numbers, seen[time, station])
+        terms = total.transpose(1, 2, 0)
         return {"log_likelihood": groups.block_terms(terms, posterior, starts, totals, **along)}
 
     def with_posterior_predictive(
@@ -317,11 +322,13 @@ class SpaceTimeFit(NetworkFit):
         return self._with_groups(**groups.matched_groups(drawn, measured, network=True))
 
     def _check_groups(self, data: NetworkLike, period: Period, seed: int) -> Groups:
-        posterior, (network, times) = self.posterior, self._times(data, period)
+        posterior = self.posterior
+        network, times = self._times(data, period)
         drawn = self._draws(data, period, posterior, seed)
         what = f"Checks with {drawn.sizes['chain'] * drawn.sizes['draw']} draws"
         groups.require_room(3 * drawn.nbytes, what, groups.FEWER)
-        terms, measured = {}, self._measured(network, period, times)
+        terms = {}
+        measured = self._measured(network, period, times)
         cells = {
             p: np.where(scored, np.arange(scored.size).reshape(scored.shape), -1)
             for p, scored in self._scored(network, times, measured).items()
@@ -336,7 +343,8 @@ class SpaceTimeFit(NetworkFit):
         """The draws are averaged step by step: over a day, one may outweigh all the others."""
         first = self._with_groups(posterior=self.posterior.isel(chain=[0], draw=[0]))
         days = first._likelihood_groups(data, period)["log_likelihood"]
-        (network, times), steps = self._times(data, period), []
+        network, times = self._times(data, period)
+        steps = []
         for start in range(0, len(times), _STEPS_AT_ONCE):
             part = times[start : start + _STEPS_AT_ONCE]
             scored = self._scored(network, part, self._measured(network, period, part))
@@ -372,7 +380,7 @@ class SpaceTimeFit(NetworkFit):
             parameters = self._parameters(self.posterior, p, times)
             yield (
                 p,
-                predictive.log_densities(
+                log_densities(
                     self.model,
                     self.training,
                     rows,
@@ -386,7 +394,7 @@ class SpaceTimeFit(NetworkFit):
     def _equations(
         self, picked: xr.Dataset, network: xr.Dataset, ahead: pd.DatetimeIndex
     ) -> Equations:
-        return ShippedEquations(
+        return BuiltInEquations(
             {p: self._parameters(picked, p, ahead) for p in self.model.pollutants}
         )
 
@@ -412,7 +420,8 @@ class SpaceTimeFit(NetworkFit):
 
     def _times(self, data: NetworkLike, period: Period) -> tuple[xr.Dataset, pd.DatetimeIndex]:
         network = conform(self.model, self.training, as_network(data))
-        times, step = times_of(network), self.training.step
+        times = times_of(network)
+        step = self.training.step
         if period is not None:
             times = times.insert(len(times), times[-1] + step)
         wanted = times[within(times, period)]

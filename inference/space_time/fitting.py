@@ -21,8 +21,9 @@ from exceedance.inference.space_time.fit import SpaceTimeFit
 from exceedance.inference.space_time.gibbs import sample_gibbs
 from exceedance.inference.traces import require_same_data
 from exceedance.models.space_time.design import VARIANCE_GROUPS
-from exceedance.models.space_time.model import SpaceTimeAR, SpaceTimeProblem
+from exceedance.models.space_time.model import SpaceTimeAR
 from exceedance.models.space_time.predict import predictive_variables
+from exceedance.models.space_time.problem import SpaceTimeProblem
 
 if TYPE_CHECKING:
     from exceedance.inference.space_time.gaps import SeriesWithGaps
@@ -37,8 +38,8 @@ _RECORDED_IF_GIVEN = _IMPUTING | {"diagnose": "all"}
 _MAX_THINNING = 24
 # A sweep that completes the data costs a pass over them.
 _MAX_AUGMENTED_THINNING = 4
-# Sweeps with Student-t or correlated errors cost most, and have settled after about 30.
-_COSTLY_TUNING = 100
+# Sweeps with Student-t or correlated errors cost most, and have converged after about 30.
+_TUNE_FOR_OTHER_ERRORS = 100
 # With fewer draws than this, the largest of hundreds of R-hats exceeds 1.01 even if the draws are
 # independent, so thinning cannot cure it.
 _DRAWS_FOR_STEADY_R_HAT = 2000
@@ -54,7 +55,9 @@ def fit_space_time(request: Request) -> SpaceTimeFit:
     `impute` draws missing values in each sweep, where otherwise their rows are left out, and
     keeps `imputed_draws` of them in all in the group `imputed`.
     """
-    model, method, seed = request.model, request.method, request.seed
+    model = request.model
+    method = request.method
+    seed = request.seed
     require_choice("method", method, ("auto", *_METHODS))
     if method == "auto":
         method = "gibbs" if model.priors.conjugate else "nuts"
@@ -65,10 +68,11 @@ def fit_space_time(request: Request) -> SpaceTimeFit:
         )
     given = method_options(method, _METHODS, request.options)
     if method == "gibbs" and not model._paper_errors and request.options.get("tune") is None:
-        given["tune"] = _COSTLY_TUNING
-    impute, diagnose = given["impute"], given["diagnose"]
-    unusual = {
-        name: given[name] for name, usual in _RECORDED_IF_GIVEN.items() if given[name] != usual
+        given["tune"] = _TUNE_FOR_OTHER_ERRORS
+    impute = given["impute"]
+    diagnose = given["diagnose"]
+    non_default = {
+        name: given[name] for name, default in _RECORDED_IF_GIVEN.items() if given[name] != default
     }
     if impute and method == "nuts":
         raise ExceedanceError("impute=True needs the Gibbs sampler, and so conjugate priors.")
@@ -79,7 +83,7 @@ def fit_space_time(request: Request) -> SpaceTimeFit:
         options = for_nuts(given)
         groups = sample_by_nuts(problem, **options, seed=seed, progress=request.progress)
         convergence = _diagnosed(model, groups, diagnose)
-        return _finished(request, problem, groups, method, options | unusual, convergence)
+        return _finished(request, problem, groups, method, options | non_default, convergence)
     series: dict[str, SeriesWithGaps] = {}
     if impute or not model._sufficient:
         from exceedance.inference.space_time import augmentation, gaps  # load Numba
@@ -97,7 +101,8 @@ def fit_space_time(request: Request) -> SpaceTimeFit:
             kept = given["imputed_draws"] if impute else 0
             return augmentation.sample_augmented(problem, series, imputed_draws=kept, **run)
 
-    thin, most = given["thin"] or 1, _MAX_AUGMENTED_THINNING if series else _MAX_THINNING
+    thin = given["thin"] or 1
+    most = _MAX_AUGMENTED_THINNING if series else _MAX_THINNING
     groups = gibbs(thin)
     convergence = _diagnosed(model, groups, diagnose)
     while given["thin"] is None and thin < most:
@@ -106,7 +111,7 @@ def fit_space_time(request: Request) -> SpaceTimeFit:
         thin = min(longer, most)
         groups = gibbs(thin)
         convergence = _diagnosed(model, groups, diagnose)
-    options |= {"thin": thin} | unusual
+    options |= {"thin": thin} | non_default
     return _finished(request, problem, groups, method, options, convergence, series)
 
 
@@ -152,9 +157,9 @@ def sample_by_nuts(problem: SpaceTimeProblem, **options: Any) -> Groups:
 def _next_thinning(convergence: Convergence, thin: int, draws: int, chains: int) -> int | None:
     """The thinning for a longer run, if one is needed and can help."""
     total = draws * chains
-    hopeless = chains == 1 or total <= MIN_EFFECTIVE_DRAWS
+    too_few_draws = chains == 1 or total <= MIN_EFFECTIVE_DRAWS
     efficiency = convergence.table()["ess_bulk"].min() / total
-    if hopeless or not convergence.problems or np.isnan(efficiency):
+    if too_few_draws or not convergence.problems or np.isnan(efficiency):
         return None
     if total < _DRAWS_FOR_STEADY_R_HAT and efficiency > 0.4:
         return None

@@ -20,7 +20,8 @@ def _fill(out: np.ndarray, shape: np.ndarray, rng: np.random.Generator) -> None:
     """One round of Marsaglia and Tsang's method, on whole arrays. NumPy draws what it rejects."""
     half = (len(out) + 1) // 2
     uniform = 1 - rng.random((4, half), dtype=np.float32)
-    radius, angle = np.sqrt(-2 * np.log(uniform[0])), np.float32(2 * np.pi) * uniform[1]
+    radius = np.sqrt(-2 * np.log(uniform[0]))
+    angle = np.float32(2 * np.pi) * uniform[1]
     normal = np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])[: len(out)]
     d = shape - 1 / 3
     with np.errstate(invalid="ignore", divide="ignore"):  # NaN is rejected

@@ -10,7 +10,7 @@ from exceedance.inference.space_time import kernels
 from exceedance.inference.space_time.gibbs import PollutantConditionals
 from exceedance.models.gap_filling import daily_cycle, with_expected_weather
 from exceedance.models.space_time.design import lagged_window, transformed_values, variance_groups
-from exceedance.models.space_time.model import SpaceTimeProblem
+from exceedance.models.space_time.problem import SpaceTimeProblem
 from exceedance.monitoring.network import station_values
 from exceedance.monitoring.timeaxis import times_of
 
@@ -34,33 +34,41 @@ class SeriesWithGaps:
     def of(
         cls, problem: SpaceTimeProblem, network: xr.Dataset, name: str, impute: bool
     ) -> "SeriesWithGaps":
-        model, training, lags = problem.model, problem.training, problem.model.lags_of(name)
+        model = problem.model
+        training = problem.training
+        lags = problem.model.lags_of(name)
         window = lagged_window(model, training, network, name, problem.times)
         times = times_of(window)
-        values, centres = transformed_values(model, training, window, name), problem.centres(name)
+        values = transformed_values(model, training, window, name)
+        centres = problem.centres(name)
         latent = _short_gaps(np.isnan(values)) & impute
-        columns, lacking = [np.ones_like(values)], np.zeros_like(latent)
+        columns = [np.ones_like(values)]
+        missing_covariate = np.zeros_like(latent)
         for covariate, scaling in training.covariates.items():
             weather = station_values(window, covariate)
-            lacking |= np.roll(np.isnan(weather), model.covariate_lag, axis=0)
+            missing_covariate |= np.roll(np.isnan(weather), model.covariate_lag, axis=0)
             weather = with_expected_weather(weather, times, scaling.mean) if impute else weather
             columns.append(np.roll(weather, model.covariate_lag, axis=0) - scaling.mean)
         usable = latent | ~np.isnan(values)
         active = np.all([np.roll(usable, lag, axis=0) for lag in (0, *lags)], axis=0)
-        active &= impute | ~lacking
+        active &= impute | ~missing_covariate
         active[times < problem.times[0]] = False
         scaling = training.pollutants[name]
         equations = kernels.Equations(
             covariates=np.stack(columns, axis=-1).swapaxes(0, 1).copy(),
             active=active.T.copy(),
-            usual=daily_cycle(values, times, scaling.mean).T.copy(),
-            spread=scaling.sd,
+            prior_mean=daily_cycle(values, times, scaling.mean).T.copy(),
+            prior_sd=scaling.sd,
             groups=variance_groups(model, times),
             lags=np.array(lags),
             centre=float(centres[-1]),
         )
         return cls(
-            times, values.T.copy(), latent.T.copy(), equations, int((active & lacking).sum())
+            times,
+            values.T.copy(),
+            latent.T.copy(),
+            equations,
+            int((active & missing_covariate).sum()),
         )
 
     @property
@@ -109,9 +117,9 @@ class CompletingConditionals(PollutantConditionals):
         super().__init__(problem, pollutant)
         self.series = series
         self.truncated = problem.model.pollutants[pollutant] == "truncated"
-        self.back = problem.model._back_transform(problem.training, pollutant)
+        self.back_transform = problem.model._back_transform(problem.training, pollutant)
         self.blocks = series.blocks(1 if self.truncated else _LONGEST_BLOCK)
-        start = np.where(series.latent, series.equations.usual, series.values)
+        start = np.where(series.latent, series.equations.prior_mean, series.values)
         self.completed = np.repeat(start[None], chains, axis=0)
 
     def redraw_gaps(
@@ -123,9 +131,12 @@ class CompletingConditionals(PollutantConditionals):
         rng: np.random.Generator,
         rejected: np.ndarray = NONE_REJECTED,
     ) -> None:
-        y, of = self.completed[chain], self.series.equations
-        kernels.redraw_gaps(y, of, theta, weights.astype(float), shared, self.blocks, rejected, rng)
+        y = self.completed[chain]
+        equations = self.series.equations
+        kernels.redraw_gaps(
+            y, equations, theta, weights.astype(float), shared, self.blocks, rejected, rng
+        )
 
     def concentrations(self, station: np.ndarray, time: np.ndarray) -> np.ndarray:
         """Each chain's present values at these places."""
-        return self.back(self.completed[:, station, time]).astype(np.float32)
+        return self.back_transform(self.completed[:, station, time]).astype(np.float32)

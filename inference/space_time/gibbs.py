@@ -9,15 +9,15 @@ means and the field with the stations' coefficients integrated out (a collapsed 
 A state maps each pollutant to its variables, named as in the PyMC model, with chains first.
 """
 
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from exceedance.inference.conjugate import Gaussian, InverseGamma, Wishart
 from exceedance.models.space_time.car import CARBasis
-from exceedance.models.space_time.model import SpaceTimeProblem
+from exceedance.models.space_time.problem import SpaceTimeProblem
 
 Values = dict[str, np.ndarray]
 State = dict[str, Values]
@@ -241,7 +241,7 @@ def field_conditional(basis: CARBasis, state: State) -> Gaussian:
 
 
 def sweep(
-    conditionals: dict[str, PollutantConditionals],
+    conditionals: Mapping[str, PollutantConditionals],
     basis: CARBasis | None,
     state: State,
     rng: np.random.Generator,
@@ -277,8 +277,9 @@ def sweep(
             values["beta_precision"] = conditional.precision("beta", values).draw(rng)
 
 
-def sample_gibbs(
-    problem: SpaceTimeProblem,
+def gibbs_states(
+    conditionals: Mapping[str, PollutantConditionals],
+    basis: CARBasis | None,
     *,
     draws: int,
     tune: int,
@@ -286,27 +287,29 @@ def sample_gibbs(
     seed: int,
     thin: int = 1,
     advance: Callable[[], None] = lambda: None,
-    augmented: Mapping[str, PollutantConditionals] | None = None,
-) -> xr.Dataset:
-    """The posterior, with the same variables as NUTS gives on the PyMC model.
-
-    `augmented` replaces the conditionals of the pollutants whose data are completed in each sweep.
-    """
+) -> Iterator[State]:
+    """The state at each kept draw. `advance` moves a progress bar."""
     rng = np.random.default_rng(seed)
-    conditionals = {p: PollutantConditionals(problem, p) for p in problem.model.pollutants}
-    conditionals |= augmented or {}
     state = {pollutant: each.start(chains, rng) for pollutant, each in conditionals.items()}
-    kept: dict[str, list[Values]] = {pollutant: [] for pollutant in state}
     for step in range(tune + draws):
         for _ in range(thin):
-            sweep(conditionals, problem.field, state, rng)
+            sweep(conditionals, basis, state, rng)
         if step >= tune:
-            for pollutant, values in state.items():
-                kept[pollutant].append(dict(values))
+            yield {pollutant: dict(values) for pollutant, values in state.items()}
         advance()
 
+
+def sample_gibbs(problem: SpaceTimeProblem, **options: Any) -> xr.Dataset:
+    """The posterior from the complete rows. `options` are those of `gibbs_states`."""
+    conditionals = {p: PollutantConditionals(problem, p) for p in problem.model.pollutants}
+    return as_posterior(problem, list(gibbs_states(conditionals, problem.field, **options)))
+
+
+def as_posterior(problem: SpaceTimeProblem, states: list[State]) -> xr.Dataset:
+    """With the same variables as NUTS gives on the PyMC model."""
     variables = {}
-    for pollutant, history in kept.items():
+    for pollutant in problem.model.pollutants:
+        history = [state[pollutant] for state in states]
         trace = {name: np.stack([values[name] for values in history], 1) for name in history[0]}
         trace |= {f"{b}_cov": np.linalg.inv(trace[f"{b}_precision"]) for b in ("beta", "gamma")}
         theta = np.concatenate([trace["beta"], trace["gamma"]], axis=-1)
@@ -320,5 +323,5 @@ def sample_gibbs(
         for name, dims in problem.dims(pollutant).items():
             if name in trace and trace[name].size:
                 variables[f"{name}_{pollutant}"] = (("chain", "draw", *dims), trace[name])
-    sample = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    sample = {"chain": np.arange(len(trace["beta"])), "draw": np.arange(len(states))}
     return xr.Dataset(variables, coords=sample | problem.coords())

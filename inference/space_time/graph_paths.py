@@ -1,7 +1,7 @@
 """The steps of a changed `SpaceTimeAR`'s paths, drawn from its own graph.
 
 The graph is built for one time, and each path's covariates and lags take the place of its
-regressors. That is the whole of the model only if it reads the measurements in no other way,
+regressors. That is exact only if the model reads the measurements in no other way,
 which is checked first.
 """
 
@@ -13,10 +13,9 @@ import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, held_warnings, listing
 from exceedance.inference import graph as graphs
-from exceedance.inference.own.fit import in_one_chain
 from exceedance.inference.vectorized import draw_together
 from exceedance.models import transforms
-from exceedance.models.draws import hour_numbers, stream
+from exceedance.models.draws import hour_numbers, in_one_chain, stream
 from exceedance.models.gap_filling import with_expected_weather
 from exceedance.models.labels import labels_of
 from exceedance.models.space_time.design import SpaceTimeTraining, centres, regression_rows
@@ -24,7 +23,7 @@ from exceedance.models.space_time.model import SpaceTimeAR
 from exceedance.models.space_time.paths import Series
 
 # Each step builds a graph, so a station that has long been silent starts only so far back.
-_RUN_IN = 12
+_MOST_EARLIER_STEPS = 12
 _CHECKED_STEPS = 30
 
 
@@ -39,7 +38,8 @@ class GraphEquations:
         known: xr.Dataset,
         start: pd.Timestamp,
     ) -> None:
-        self.model, self.training = model, training
+        self.model = model
+        self.training = training
         self.shape = posterior.sizes["chain"], posterior.sizes["draw"]
         self.known = known.drop_vars([n for n, c in known.coords.items() if c.ndim > 1])
         self.posterior = in_one_chain(posterior)
@@ -50,12 +50,15 @@ class GraphEquations:
         known = len(series.measured)
         expected = with_expected_weather(series.measured, series.times[:known], series.scaling.mean)
         series.y[:known] = expected[..., None]
-        series.first_run = np.maximum(series.first_run, series.first_run.max() - _RUN_IN)
+        series.first_forecast = np.maximum(
+            series.first_forecast, series.first_forecast.max() - _MOST_EARLIER_STEPS
+        )
 
     def step(self, paths: list[Series], time: int, weather: list[np.ndarray], seed: int) -> None:
-        now, count = paths[0].times[time : time + 1], self.posterior.sizes["draw"]
-        graph = self._graph(self._invented(now[0], 1), now[0], now[0])
-        moving = graphs.of_other_times(graph, self.posterior)
+        now = paths[0].times[time : time + 1]
+        count = self.posterior.sizes["draw"]
+        graph = self._graph(self._synthetic(now[0], 1), now[0], now[0])
+        time_varying = graphs.of_other_times(graph, self.posterior)
         posterior = graphs.on_graph_labels(graph, self.posterior)
         given = {v: posterior[v.name].values[0] for v in graphs.parameters(graph)}
         for series in paths:
@@ -63,16 +66,16 @@ class GraphEquations:
             given |= self._inputs(graph, series.name, np.transpose(columns))
         rng = stream(seed, "paths", int(hour_numbers(now)[0]))
         observed = [graph[f"y_{series.name}"] for series in paths]
-        drawn = draw_together([*observed, *moving], given, count, rng)
+        drawn = draw_together([*observed, *time_varying], given, count, rng)
         # What was drawn for a day holds for its other hours.
-        for variable, values in zip(moving, drawn[len(paths) :], strict=True):
+        for variable, values in zip(time_varying, drawn[len(paths) :], strict=True):
             posterior[variable.name] = posterior[variable.name].copy(data=values[None])
-        if moving:
+        if time_varying:
             self.posterior = posterior.combine_first(self.posterior)
         for series, values in zip(paths, drawn, strict=False):
             if np.isnan(values).any():
                 raise ExceedanceError(f"The graph draws no number for {series.name} at {now[0]}.")
-            series.keep(time, values.T[series.running(time)])
+            series.store(time, values.T[series.stations_to_draw(time)])
 
     def _inputs(self, graph: Any, pollutant: str, columns: np.ndarray) -> dict[Any, np.ndarray]:
         """The graph's data, for `Series.regressors` along the last axis."""
@@ -84,9 +87,11 @@ class GraphEquations:
         with held_warnings(), graphs.quiet_pymc():
             return self.model._rebuilt(self.training, network, (str(first), str(last)))
 
-    def _invented(self, last: pd.Timestamp, steps: int, seed: int = 0) -> xr.Dataset:
+    def _synthetic(self, last: pd.Timestamp, steps: int, seed: int = 0) -> xr.Dataset:
         """A network that has every row of so many steps, with arbitrary values."""
-        model, training, rng = self.model, self.training, np.random.default_rng(seed)
+        model = self.model
+        training = self.training
+        rng = np.random.default_rng(seed)
         times = pd.date_range(end=last, periods=steps + model.longest_lag, freq=training.step)
         network = self.known.reindex(time=times)
         for name, scaling in (training.covariates | training.pollutants).items():
@@ -97,10 +102,11 @@ class GraphEquations:
 
     def _require_only_regressors(self, time: pd.Timestamp) -> None:
         """The last time of a longer graph must have the density that its regressors give it."""
-        model, training = self.model, self.training
-        network = self._invented(time, _CHECKED_STEPS, seed=1)
+        model = self.model
+        training = self.training
+        network = self._synthetic(time, _CHECKED_STEPS, seed=1)
         whole = self._graph(network, time - (_CHECKED_STEPS - 1) * training.step, time)
-        alone = self._graph(self._invented(time, 1), time, time)
+        alone = self._graph(self._synthetic(time, 1), time, time)
         point = self.posterior.isel(draw=[0])
         if graphs.joined_along_time(whole, point):
             raise ExceedanceError(

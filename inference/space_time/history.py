@@ -1,4 +1,4 @@
-"""The data that a fit of `SpaceTimeAR` carries, so that an update needs only what is new."""
+"""The data that a fit of `SpaceTimeAR` stores, so that an update needs only what is new."""
 
 import numpy as np
 import pandas as pd
@@ -7,9 +7,10 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError
 from exceedance.inference.fit import Groups
 from exceedance.inference.forecasting.corrections import differing
-from exceedance.inference.own.fit import HISTORY, storable
+from exceedance.inference.forecasting.history import HISTORY, storable
 from exceedance.models.space_time.design import SpaceTimeTraining
-from exceedance.models.space_time.model import SpaceTimeAR, SpaceTimeProblem
+from exceedance.models.space_time.model import SpaceTimeAR
+from exceedance.models.space_time.problem import SpaceTimeProblem
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.network import last_measured, own_values
 from exceedance.monitoring.quantities import FILLED_SUFFIX
@@ -35,24 +36,26 @@ def of(idata: xr.DataTree, training: SpaceTimeTraining) -> xr.Dataset | None:
 def extended(
     idata: xr.DataTree, model: SpaceTimeAR, training: SpaceTimeTraining, new: xr.Dataset
 ) -> xr.Dataset | None:
-    """The fit's data under the `new` ones, or None if those change nothing.
+    """The fit's data merged with the `new` ones, or None if those change nothing.
 
     A new gap changes nothing, and a filled value never replaces a measured one.
     """
     end = instant(training.last)
-    if (carried := of(idata, training)) is None and not (
+    if (stored := of(idata, training)) is None and not (
         times_of(new)[0] <= instant(training.first) and end <= times_of(new)[-1]
     ):
         raise ExceedanceError(
             "This fit is from a release in which fits did not carry their data. For its first "
             f"update, give the network from {training.first} on."
         )
-    kept = _fitted_part(model, training, new) if carried is None else carried
+    kept = _fitted_part(model, training, new) if stored is None else stored
     last = max(end, last_measured(new, list(model.pollutants)) or end)
     times = pd.date_range(times_of(kept)[0], last, freq=training.step, name="time", unit="ns")
-    joined, new = kept.reindex(time=times), new.reindex(time=times)
+    joined = kept.reindex(time=times)
+    new = new.reindex(time=times)
     layers = joined, measured_only(joined), new, measured_only(new)
-    joined, changed = joined.copy(), carried is None
+    joined = joined.copy()
+    changed = stored is None
     for name in (str(name) for name in kept if name in new and "time" in kept[name].dims):
         old, old_measured, now, now_measured = (own_values(each, name) for each in layers)
         if now.shape[1] > old.shape[1]:
@@ -62,7 +65,8 @@ def extended(
         corrected = differing(now_measured, old_measured)
         taken = corrected | (differing(now, old) & np.isnan(old_measured))
         changed |= bool(taken.any())
-        values, like = np.where(taken, now, old), joined[name].transpose("time", ...)
+        values = np.where(taken, now, old)
+        like = joined[name].transpose("time", ...)
         joined[name] = like.copy(data=values.reshape(like.shape))
         filled = ~np.isnan(values) & np.isnan(old_measured) & ~corrected
         if filled.any() or name + FILLED_SUFFIX in joined.coords:

@@ -29,7 +29,8 @@ from exceedance.posterior.verification.scores import energy_score, score_draws
 _CHAINS = 2
 # Scores are means over thousands of cases, and need less of the chains than estimates do.
 _MAX_R_HAT = 1.1
-_ENERGY_DRAWS, _ENERGY_CASES = 200, 100
+_ENERGY_DRAWS = 200
+_ENERGY_CASES = 100
 
 Models = SpaceTimeAR | Sequence[SpaceTimeAR] | Mapping[str, SpaceTimeAR]
 
@@ -90,12 +91,14 @@ def holdout_scores(
         pollutant `crps_`, `rmse_`, `mae_`, `coverage_` (of the 90% interval) and `cases_`; and
         `r_hat`.
     """
-    named, seed = _named(models), resolve_seed(seed)
+    named = _named(models)
+    seed = resolve_seed(seed)
     if not 0 < share < 1:
         raise ExceedanceError(f"share must lie between 0 and 1, not {share!r}.")
     require_count("draws", draws, least=4 * _CHAINS)
     require_count("tune", tune)
-    network, pollutants = as_network(data), list(next(iter(named.values())).pollutants)
+    network = as_network(data)
+    pollutants = list(next(iter(named.values())).pollutants)
     require_variables(network, pollutants, "pollutant")
     scored = network if use_filled else measured_only(network)
     values = np.stack([station_values(scored, name) for name in pollutants])
@@ -173,7 +176,8 @@ def _scored(candidate: tuple[str, SpaceTimeAR], task: _Task) -> tuple[xr.Dataset
             f"The chains of the model {name} differ (R-hat {r_hat:.2f}). Raise draws and tune.",
             ConvergenceWarning,
         )
-    truth, imputed = task.truth, groups["imputed"]
+    truth = task.truth
+    imputed = groups["imputed"]
     size = imputed.sizes["chain"] * imputed.sizes["draw"]
     drawn = xr.full_like(truth, np.nan, np.float32).expand_dims(draw=size).copy()
     for k, p in enumerate(truth["pollutant"].values):

@@ -33,27 +33,30 @@ class Equations(NamedTuple):
 
     covariates: np.ndarray  # (..., term): 1 and the centred covariates of each equation
     active: np.ndarray  # whether the equation is part of the likelihood
-    usual: np.ndarray  # the prior mean of a missing value that has no equation of its own
-    spread: float  # and its standard deviation
+    prior_mean: np.ndarray  # the prior mean of a missing value that has no equation of its own
+    prior_sd: float  # and its standard deviation
     groups: np.ndarray  # (time,): position of the error variance
     lags: np.ndarray
     centre: float
 
 
 @njit(inline="always")
-def _mean(y: np.ndarray, of: Equations, theta: np.ndarray, station: int, time: int) -> float:
-    terms, total = of.covariates.shape[2], 0.0
+def _mean(y: np.ndarray, equations: Equations, theta: np.ndarray, station: int, time: int) -> float:
+    terms = equations.covariates.shape[2]
+    total = 0.0
     for k in range(terms):
-        total += theta[station, k] * of.covariates[station, time, k]
-    for j in range(len(of.lags)):
-        total += theta[station, terms + j] * (y[station, time - of.lags[j]] - of.centre)
+        total += theta[station, k] * equations.covariates[station, time, k]
+    for j in range(len(equations.lags)):
+        total += theta[station, terms + j] * (
+            y[station, time - equations.lags[j]] - equations.centre
+        )
     return total
 
 
 @kernel
 def redraw_gaps(
     y: np.ndarray,
-    of: Equations,
+    equations: Equations,
     theta: np.ndarray,
     weights: np.ndarray,
     shared: np.ndarray,
@@ -66,14 +69,19 @@ def redraw_gaps(
     An error has the mean `shared`, on (time,), and the precision `weights`, on (station or 1,
     time). `rejected` is empty, or comes from `draw_rejected`; blocks must then be single values.
     """
-    terms, lags, longest = of.covariates.shape[2], of.lags, 1
+    terms = equations.covariates.shape[2]
+    lags = equations.lags
+    longest = 1
     for b in range(len(blocks)):
         longest = max(longest, blocks[b, 2])
-    precision, pull = np.empty((longest, longest)), np.empty(longest)
+    precision = np.empty((longest, longest))
+    linear = np.empty(longest)
     for b in range(len(blocks)):
-        station, first, size = blocks[b, 0], blocks[b, 1], blocks[b, 2]
+        station = blocks[b, 0]
+        first = blocks[b, 1]
+        size = blocks[b, 2]
         for i in range(size):
-            pull[i] = 0.0
+            linear[i] = 0.0
             for k in range(i + 1):
                 precision[i, k] = 0.0
         done = first
@@ -81,25 +89,29 @@ def redraw_gaps(
             begin = first + (lags[reach - 1] if reach else 0)
             for time in range(max(begin, done), min(begin + size, y.shape[1])):
                 own = time - first
-                if not of.active[station, time]:
+                if not equations.active[station, time]:
                     if own < size:
-                        precision[own, own] += of.spread**-2
-                        pull[own] += (of.usual[station, time] - y[station, time]) / of.spread**2
+                        precision[own, own] += equations.prior_sd**-2
+                        linear[own] += (
+                            equations.prior_mean[station, time] - y[station, time]
+                        ) / equations.prior_sd**2
                     continue
                 weight = weights[min(station, len(weights) - 1), time]
-                mean = _mean(y, of, theta, station, time) + shared[time]
-                residual, count = y[station, time] - mean, 1.0
+                mean = _mean(y, equations, theta, station, time) + shared[time]
+                residual = y[station, time] - mean
+                count = 1.0
                 if own < size:
                     precision[own, own] += weight
-                    pull[own] -= weight * residual
+                    linear[own] -= weight * residual
                 if rejected.size:
                     count += rejected[station, time, 0]
                     residual += rejected[station, time, 1] - rejected[station, time, 0] * mean
                 for j in range(len(lags)):
-                    at, slope = own - lags[j], weight * theta[station, terms + j]
+                    at = own - lags[j]
+                    slope = weight * theta[station, terms + j]
                     if not 0 <= at < size:
                         continue
-                    pull[at] += slope * residual
+                    linear[at] += slope * residual
                     if own < size:
                         precision[own, at] -= slope
                     for k in range(j, len(lags)):
@@ -110,16 +122,18 @@ def redraw_gaps(
             done = begin + size
         if rejected.size:
             sd = precision[0, 0] ** -0.5
-            mean = y[station, first] + pull[0] * sd**2
+            mean = y[station, first] + linear[0] * sd**2
             y[station, first] = mean + sd * _normal_above(-mean / sd, rng)
         else:
-            _draw_step(precision, pull, size, rng)
+            _draw_gaussian(precision, linear, size, rng)
             for i in range(size):
-                y[station, first + i] += pull[i]
+                y[station, first + i] += linear[i]
 
 
 @kernel
-def _draw_step(lower: np.ndarray, pull: np.ndarray, size: int, rng: np.random.Generator) -> None:
+def _draw_gaussian(
+    lower: np.ndarray, linear: np.ndarray, size: int, rng: np.random.Generator
+) -> None:
     """Overwrite b with a draw from N(P⁻¹ b, P⁻¹). At this size LAPACK's overhead would dominate."""
     for i in range(size):
         for k in range(i + 1):
@@ -128,19 +142,20 @@ def _draw_step(lower: np.ndarray, pull: np.ndarray, size: int, rng: np.random.Ge
                 rest -= lower[i, j] * lower[k, j]
             lower[i, k] = math.sqrt(rest) if k == i else rest / lower[k, k]
         for k in range(i):
-            pull[i] -= lower[i, k] * pull[k]
-        pull[i] /= lower[i, i]
+            linear[i] -= lower[i, k] * linear[k]
+        linear[i] /= lower[i, i]
     for i in range(size - 1, -1, -1):
-        pull[i] += rng.standard_normal()
+        linear[i] += rng.standard_normal()
         for k in range(i + 1, size):
-            pull[i] -= lower[k, i] * pull[k]
-        pull[i] /= lower[i, i]
+            linear[i] -= lower[k, i] * linear[k]
+        linear[i] /= lower[i, i]
 
 
 @kernel
 def _normal_above(bound: float, rng: np.random.Generator) -> float:
     """A standard normal draw above `bound`; far out, by rejection from an exponential."""
-    z, accepted = 0.0, False
+    z = 0.0
+    accepted = False
     while not accepted:
         if bound < 0.5:
             z = rng.standard_normal()
@@ -153,20 +168,30 @@ def _normal_above(bound: float, rng: np.random.Generator) -> float:
 
 @kernel
 def draw_rejected(
-    y: np.ndarray, of: Equations, theta: np.ndarray, sigma2: np.ndarray, rng: np.random.Generator
+    y: np.ndarray,
+    equations: Equations,
+    theta: np.ndarray,
+    sigma2: np.ndarray,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """The number, sum and sum of squares of each equation's rejected draws."""
     rejected = np.zeros((y.shape[0], y.shape[1], 3))
     for station in range(y.shape[0]):
         for time in range(y.shape[1]):
-            if not of.active[station, time]:
+            if not equations.active[station, time]:
                 continue
-            mean, sd = _mean(y, of, theta, station, time), math.sqrt(sigma2[of.groups[time]])
-            z, count, total, squares = mean / sd, 0.0, 0.0, 0.0
+            mean = _mean(y, equations, theta, station, time)
+            sd = math.sqrt(sigma2[equations.groups[time]])
+            z = mean / sd
+            count = 0.0
+            total = 0.0
+            squares = 0.0
             if z > _FAR_BELOW_ZERO:
                 value = mean + sd * rng.standard_normal()
                 while value < 0:
-                    count, total, squares = count + 1, total + value, squares + value**2
+                    count = count + 1
+                    total = total + value
+                    squares = squares + value**2
                     value = mean + sd * rng.standard_normal()
             else:
                 accepted = max(math.erfc(-z / math.sqrt(2)) / 2, _LEAST_ACCEPTANCE)
@@ -186,22 +211,27 @@ def draw_rejected(
 
 @kernel
 def add_to_gram(
-    gram: np.ndarray, y: np.ndarray, of: Equations, rows: np.ndarray, rejected: np.ndarray
+    gram: np.ndarray, y: np.ndarray, equations: Equations, rows: np.ndarray, rejected: np.ndarray
 ) -> None:
     """Add the rows (station, time) to the upper triangle of [X y]ᵀ[X y] on (group, station)."""
-    terms, size = of.covariates.shape[2], gram.shape[2] - 1
+    terms = equations.covariates.shape[2]
+    size = gram.shape[2] - 1
     x = np.empty(size)
     for row in range(len(rows)):
-        station, time = rows[row, 0], rows[row, 1]
-        group, count, total, squares = of.groups[time], 1.0, y[station, time], y[station, time] ** 2
+        station = rows[row, 0]
+        time = rows[row, 1]
+        group = equations.groups[time]
+        count = 1.0
+        total = y[station, time]
+        squares = y[station, time] ** 2
         if rejected.size:
             count += rejected[station, time, 0]
             total += rejected[station, time, 1]
             squares += rejected[station, time, 2]
         for k in range(terms):
-            x[k] = of.covariates[station, time, k]
-        for j in range(len(of.lags)):
-            x[terms + j] = y[station, time - of.lags[j]] - of.centre
+            x[k] = equations.covariates[station, time, k]
+        for j in range(len(equations.lags)):
+            x[terms + j] = y[station, time - equations.lags[j]] - equations.centre
         for i in range(size):
             for k in range(i, size):
                 gram[group, station, i, k] += count * x[i] * x[k]
@@ -221,17 +251,18 @@ def weighted_products(rows: np.ndarray, residuals: np.ndarray, weights: np.ndarr
     products = np.zeros((chains, stations, size, size + 1))
     for station in range(stations):
         for chain in range(chains):
-            x, r = rows[min(chain, len(rows) - 1), station], residuals[chain, station]
-            weight, out = (
-                weights[chain, min(station, weights.shape[1] - 1)],
-                products[chain, station],
-            )
+            x = rows[min(chain, len(rows) - 1), station]
+            r = residuals[chain, station]
+            weight = weights[chain, min(station, weights.shape[1] - 1)]
+            out = products[chain, station]
             for first in range(0, times, _TIMES_AT_ONCE):
                 part = slice(first, first + _TIMES_AT_ONCE)
                 for i in range(size):
                     for k in range(i, size + 1, 4):
-                        a, b = _column(x, r, k)[part], _column(x, r, k + 1)[part]
-                        c, d = _column(x, r, k + 2)[part], _column(x, r, k + 3)[part]
+                        a = _column(x, r, k)[part]
+                        b = _column(x, r, k + 1)[part]
+                        c = _column(x, r, k + 2)[part]
+                        d = _column(x, r, k + 3)[part]
                         sums = _four_sums(weight[part], x[i][part], a, b, c, d)
                         for j in range(min(4, size + 1 - k)):
                             out[i, k + j] += sums[j]
@@ -251,7 +282,10 @@ def _four_sums(
     weight: np.ndarray, x: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray
 ) -> tuple[np.float32, ...]:
     """Four at a time, since reading the values costs more than multiplying them."""
-    of_a = of_b = of_c = of_d = np.float32(0)
+    of_a = np.float32(0)
+    of_b = np.float32(0)
+    of_c = np.float32(0)
+    of_d = np.float32(0)
     for time in range(len(x)):
         weighted = weight[time] * x[time]
         of_a += weighted * a[time]

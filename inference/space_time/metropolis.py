@@ -34,14 +34,14 @@ class LaplaceProposal:
         """By Newton's method. A poor result slows the chains, and leaves them exact."""
         point = start
         for _ in range(_NEWTON_STEPS):
-            height, gradient, hessian = _derivatives(density, point)
+            value, gradient, hessian = _derivatives(density, point)
             values, vectors = np.linalg.eigh(-hessian)
             precision = (vectors * np.maximum(np.abs(values), _LEAST_CURVATURE)) @ vectors.T
             step = np.linalg.solve(precision, gradient)
             if step @ gradient < 1e-3:
                 break
             step /= max(1, np.abs(step).max())
-            while density((point + step)[None]).sum() < height and np.abs(step).max() > 1e-6:
+            while density((point + step)[None]).sum() < value and np.abs(step).max() > 1e-6:
                 step /= 2
             point = point + step
         return cls(point, precision)
@@ -50,24 +50,29 @@ class LaplaceProposal:
         self,
         density: LogDensity,
         points: np.ndarray,
-        persistences: Sequence[float],
+        autocorrelations: Sequence[float],
         rng: np.random.Generator,
     ) -> np.ndarray:
-        """A step for each persistence: 0 proposes independently, and near 1 close by.
+        """A step for each autocorrelation: 0 proposes independently, and near 1 close by.
 
         Each is an autoregressive proposal that leaves the t distribution invariant. Several
         groups then take a random-walk step each, which serves those that have few data.
         """
-        terms, root = density(points), np.linalg.cholesky(np.linalg.inv(self.precision))
+        terms = density(points)
+        root = np.linalg.cholesky(np.linalg.inv(self.precision))
         power = _DEGREES_OF_FREEDOM + len(self.mode)
-        for kept in persistences:
-            spread = self._spread(points)
-            scale = np.sqrt((1 - kept**2) * spread / rng.chisquare(power, len(points)))
+        for autocorrelation in autocorrelations:
+            quadratic = self._t_quadratic(points)
+            scale = np.sqrt(
+                (1 - autocorrelation**2) * quadratic / rng.chisquare(power, len(points))
+            )
             noise = scale[:, None] * rng.standard_normal(points.shape) @ root.T
-            proposed = self.mode + kept * (points - self.mode) + noise
+            proposed = self.mode + autocorrelation * (points - self.mode) + noise
             new = density(proposed)
-            gain = (new - terms).sum(axis=1) + power / 2 * np.log(self._spread(proposed) / spread)
-            accepted = (gain > -rng.standard_exponential(len(points)))[:, None]
+            log_ratio = (new - terms).sum(axis=1) + power / 2 * np.log(
+                self._t_quadratic(proposed) / quadratic
+            )
+            accepted = (log_ratio > -rng.standard_exponential(len(points)))[:, None]
             points = np.where(accepted, proposed, points)
             terms = np.where(accepted, new, terms)
         if (groups := terms.shape[1]) > 1:
@@ -78,15 +83,17 @@ class LaplaceProposal:
             points[:, :groups] = np.where(accepted, proposed[:, :groups], points[:, :groups])
         return points
 
-    def _spread(self, points: np.ndarray) -> np.ndarray:
-        away = points - self.mode
-        return _DEGREES_OF_FREEDOM + ((away @ self.precision) * away).sum(axis=1)
+    def _t_quadratic(self, points: np.ndarray) -> np.ndarray:
+        """The degrees of freedom plus the squared Mahalanobis distance from the mode."""
+        centred = points - self.mode
+        return _DEGREES_OF_FREEDOM + ((centred @ self.precision) * centred).sum(axis=1)
 
 
 def _derivatives(density: LogDensity, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
     """The value, gradient and Hessian by central differences, which move all groups at once."""
     centre = density(point[None])[0]
-    groups, size = len(centre), len(point)
+    groups = len(centre)
+    size = len(point)
     # For each direction, the position in the point that moves each group's term.
     positions = [np.arange(groups), *(np.full(groups, k) for k in range(groups, size))]
     shifts = [_DIFFERENCE * np.isin(np.arange(size), moved) for moved in positions]
@@ -94,7 +101,8 @@ def _derivatives(density: LogDensity, point: np.ndarray) -> tuple[float, np.ndar
     def at(shift: np.ndarray) -> np.ndarray:
         return density((point + shift)[None])[0]
 
-    gradient, hessian = np.zeros(size), np.zeros((size, size))
+    gradient = np.zeros(size)
+    hessian = np.zeros((size, size))
     for moved, shift in zip(positions, shifts, strict=True):
         np.add.at(gradient, moved, (at(shift) - at(-shift)) / (2 * _DIFFERENCE))
     for (rows, a), (columns, b) in itertools.product(zip(positions, shifts, strict=True), repeat=2):

@@ -56,7 +56,8 @@ def predict_prospectively(
     if not isinstance(model, SpaceTimeAR):
         raise ExceedanceError("The prospective scheme is for SpaceTimeAR.")
     require_count("draws", draws)
-    network, seed = as_network(data), resolve_seed(seed)
+    network = as_network(data)
+    seed = resolve_seed(seed)
     times = times_of(network)
     start = times[0] if train_from is None else max(instant(train_from), times[0])
     if period is None:
@@ -103,7 +104,8 @@ def _predict_month(
     seed: int,
     options: dict[str, Any],
 ) -> tuple[xr.Dataset, list[HeldWarning]]:
-    times, first = times_of(network), block[0]
+    times = times_of(network)
+    first = block[0]
     last = times[times < first][-1]
     fit_seed = int(np.random.SeedSequence([seed, first.year, first.month]).generate_state(1)[0])
     training = (str(start), str(last))

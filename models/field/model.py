@@ -281,6 +281,9 @@ class SpaceTimeGP(Model):
         days = days.assign(given)
         return days.assign_attrs({learning.AS_MEASURED: learning.as_measured(network, days)})
 
+    def _held_fixed(self, prepared: FieldDesign) -> Any:
+        return prepared.estimates
+
     def _labels(self, prepared: FieldDesign, graph: Any) -> Labels:
         return prepared.labels()
 

@@ -238,6 +238,9 @@ class NetworkForecaster(Model):
                 self.hours(prepared.hours)
         return self._labelled(graph, prepared)
 
+    def _held_fixed(self, prepared: ForecasterDesign) -> Any:
+        return prepared.estimates
+
     def _labels(self, prepared: ForecasterDesign, graph: Any) -> Labels:
         if prepared.training.daily:
             labels = Labels(prepared.times, places_of(prepared.training, prepared.sources), {})

@@ -40,7 +40,7 @@ class LagSettings(Protocol):
 
 
 class Scaling(Spec):
-    """How one variable stood in the training data. Pollutants are measured after the transform."""
+    """One variable's training mean and standard deviation; a pollutant's after its transform."""
 
     units: str
     statistic: str
@@ -55,7 +55,7 @@ class Scaling(Spec):
 
 
 class SpaceTimeTraining(Spec):
-    """What a fit remembers of its training data, so that predictions never depend on new data."""
+    """What a fit keeps of its training data, so that predictions never depend on new data."""
 
     stations: list[str]
     step_hours: int
@@ -114,7 +114,8 @@ def training_window(model: LagSettings, network: xr.Dataset, period: Period) -> 
     """The network in the period, after checking that the model suits it."""
     require_variables(network, model.pollutants, "pollutant")
     require_variables(network, model.covariates, "covariate")
-    times, step = times_of(network), step_of_network(network)
+    times = times_of(network)
+    step = step_of_network(network)
     inside = within(times, period)
     require_history(model, times[0], times[inside][-1], step)
     if model.variance == "hour" and step != HOUR:

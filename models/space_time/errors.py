@@ -43,7 +43,8 @@ def from_normal(
     normal: np.ndarray, nu: np.ndarray | None, rho: np.ndarray | None, rng: np.random.Generator
 ) -> np.ndarray:
     """One time's errors on (station, ...), from independent standard normal draws."""
-    errors, mixed = normal, normal.shape
+    errors = normal
+    mixed = normal.shape
     if rho is not None:
         mixed = normal.shape[1:]
         shared = np.sqrt(rho) * rng.standard_normal(mixed)
@@ -64,11 +65,13 @@ def correlated_variable(
     import pytensor.tensor as pt
 
     def dist(mean: Any, sigma: Any, first: Any, rho: Any, *rest: Any) -> Any:
-        tails, size = rest[:-1], first.shape  # PyMC adds a size, which may be empty
-        own, shared = pm.Normal.dist(size=size), pm.Normal.dist(size=size)[first]
+        maybe_nu = rest[:-1]
+        size = first.shape  # PyMC adds a size, which may be empty
+        own = pm.Normal.dist(size=size)
+        shared = pm.Normal.dist(size=size)[first]
         errors = pt.sqrt(1 - rho) * own + pt.sqrt(rho) * shared
-        if tails:
-            errors *= pt.sqrt(tails[0] / pm.ChiSquared.dist(tails[0], size=size)[first])
+        if maybe_nu:
+            errors *= pt.sqrt(maybe_nu[0] / pm.ChiSquared.dist(maybe_nu[0], size=size)[first])
         return mean + sigma * errors
 
     def logp(value: Any, mean: Any, sigma: Any, first: Any, rho: Any, nu: Any = None) -> Any:
@@ -83,5 +86,5 @@ def correlated_variable(
 
         return joint(*map(pt.add, before, own)) - joint(*before) - pt.log(sigma)
 
-    tails = () if nu is None else (nu,)
-    return pm.CustomDist(name, mean, sigma, first, rho, *tails, dist=dist, logp=logp, **options)
+    maybe_nu = () if nu is None else (nu,)
+    return pm.CustomDist(name, mean, sigma, first, rho, *maybe_nu, dist=dist, logp=logp, **options)

@@ -1,7 +1,7 @@
 """The multivariate space-time autoregression of White, Gelfand, Rodrigues and Tzintzun."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
@@ -32,16 +32,14 @@ from exceedance.models.priors import (
 )
 from exceedance.models.space_time.car import CARBasis, car_basis, why_no_field
 from exceedance.models.space_time.design import (
-    VARIANCE_GROUPS,
-    LaggedRows,
     SpaceTimeTraining,
-    centres,
     conform,
     measure_training,
     regression_rows,
     training_window,
 )
 from exceedance.models.space_time.errors import correlated_variable
+from exceedance.models.space_time.problem import SpaceTimeProblem
 from exceedance.models.transforms import Transform
 from exceedance.monitoring.daily.months import refuse_monthly
 from exceedance.monitoring.gaps import measured_only
@@ -136,7 +134,7 @@ PAPER_PRIORS = SpaceTimePriors(
 
 @dataclass(frozen=True)
 class EquationRows:
-    """What `observe` is told of a pollutant's rows, which are in order of time."""
+    """A pollutant's rows in order of time, as `observe` receives them."""
 
     pollutant: str
     y: Any  # on the transformed scale
@@ -286,11 +284,12 @@ class SpaceTimeAR(Model):
         """
         return sorted(self.lags[pollutant] if isinstance(self.lags, dict) else self.lags)
 
-    def graph(self, data: "SpaceTimeProblem", learnt: SpaceTimeTraining) -> Any:
+    def graph(self, data: SpaceTimeProblem, learnt: SpaceTimeTraining) -> Any:
         import pymc as pm
         import pytensor.tensor as pt
 
-        problem, priors = data, self.priors
+        problem = data
+        priors = self.priors
         fields: dict[str, Any] = {}
         # Only the sufficient form is compiled once and refitted. In the other, PyMC's predictive
         # sampling would take changed data as a reason to recompute the level from the trace.
@@ -298,27 +297,33 @@ class SpaceTimeAR(Model):
         with pm.Model(coords=problem.coords()) as graph:
             for p in self.pollutants:
                 dims = problem.dims(p)
-                terms, lags = len(self.terms), len(self.lags_of(p))
-                at = {k: given(f"{k}_{p}", v) for k, v in problem.prior_scales(p).items() if v.size}
+                terms = len(self.terms)
+                lags = len(self.lags_of(p))
+                scales = {
+                    k: given(f"{k}_{p}", v) for k, v in problem.prior_scales(p).items() if v.size
+                }
 
                 # Equations 2 and 3.
                 beta_mean = priors.beta_mean.variable(
-                    f"beta_mean_{p}", at["beta_scale"], at["beta_shift"], dims=dims["beta_mean"]
+                    f"beta_mean_{p}",
+                    scales["beta_scale"],
+                    scales["beta_shift"],
+                    dims=dims["beta_mean"],
                 )
                 gamma_mean = priors.gamma_mean.variable(
-                    f"gamma_mean_{p}", shift=at["gamma_shift"], dims=dims["gamma_mean"]
+                    f"gamma_mean_{p}", shift=scales["gamma_shift"], dims=dims["gamma_mean"]
                 )
                 beta_precision = covariance_prior(
-                    priors.beta_cov, "beta_{}_" + p, at["beta_scale"], terms, dims["beta_cov"]
+                    priors.beta_cov, "beta_{}_" + p, scales["beta_scale"], terms, dims["beta_cov"]
                 )
                 gamma_precision = covariance_prior(
                     priors.gamma_cov, "gamma_{}_" + p, np.ones(lags), lags, dims["gamma_cov"]
                 )
                 sigma2 = priors.sigma2.variable(
-                    f"sigma2_{p}", at["sigma2_scale"], dims=dims["sigma2"] or None
+                    f"sigma2_{p}", scales["sigma2_scale"], dims=dims["sigma2"] or None
                 )
                 if problem.field:
-                    fields[p] = _add_field(problem, p, problem.field, at, list(fields.values()))
+                    fields[p] = _add_field(problem, p, problem.field, scales, list(fields.values()))
                     psi = pm.Deterministic(
                         f"psi_{p}", problem.field.vectors @ fields[p], dims="station"
                     )
@@ -328,7 +333,8 @@ class SpaceTimeAR(Model):
                     f"gamma_{p}", gamma_mean, tau=gamma_precision, dims=dims["gamma"]
                 )
 
-                theta, sigma2 = pt.concatenate([beta, gamma], axis=1), pt.atleast_1d(sigma2)
+                theta = pt.concatenate([beta, gamma], axis=1)
+                sigma2 = pt.atleast_1d(sigma2)
                 shift = (theta * given(f"centres_{p}", problem.centres(p))).sum(axis=1)
                 shared = None
                 if self.correlated:
@@ -369,7 +375,8 @@ class SpaceTimeAR(Model):
         """
         import pymc as pm
 
-        p, data = design.pollutant, {"observed": design.y, **labels}
+        p = design.pollutant
+        data = {"observed": design.y, **labels}
         nu = self.priors.nu.variable(f"nu_{p}") if self.errors == "student-t" else None
         if self.correlated:
             rho = pm.Uniform(f"correlation_{p}", 0, 1)
@@ -406,7 +413,7 @@ class SpaceTimeAR(Model):
 
     def prepare(
         self, data: NetworkLike, period: Period = None, training: SpaceTimeTraining | None = None
-    ) -> "SpaceTimeProblem":
+    ) -> SpaceTimeProblem:
         network = as_network(data)
         refuse_monthly(network, self.pollutants)
         if training is None:
@@ -428,10 +435,31 @@ class SpaceTimeAR(Model):
         field = car_basis(distances_km(network), self.decay) if has_field else None
         return SpaceTimeProblem(self, training, times, rows, field, no_field, network)
 
-    def _labels(self, prepared: "SpaceTimeProblem", graph: Any) -> Labels:
-        scored, outcomes = measured_only(prepared.network).reindex(time=prepared.times), {}
+    def _require_likelihood(self, likelihood: str) -> None:
+        require_choice("likelihood", likelihood, ("rows", "sufficient"))
+        if likelihood == "rows":
+            return
+        if self.truncated:
+            raise ExceedanceError(
+                'A truncated normal has no sufficient statistics. Fit it with method="gibbs", or '
+                "pass model.build(network) to pymc.sample."
+            )
+        if not self._paper_errors:
+            raise ExceedanceError(
+                'Only normal, independent errors have sufficient statistics. Use likelihood="rows".'
+            )
+        if not self._inherits("observe", SpaceTimeAR):
+            raise ExceedanceError(
+                f"The sufficient form would ignore {type(self).__name__}'s own observe. Use "
+                'likelihood="rows".'
+            )
+
+    def _labels(self, prepared: SpaceTimeProblem, graph: Any) -> Labels:
+        scored = measured_only(prepared.network).reindex(time=prepared.times)
+        outcomes = {}
         for p, transform in self.pollutants.items():
-            rows, scaling = prepared.rows[p], prepared.training.pollutants[p]
+            rows = prepared.rows[p]
+            scaling = prepared.training.pollutants[p]
             outcomes[p] = Outcome(
                 f"y_{p}",
                 scaling.described,
@@ -446,7 +474,8 @@ class SpaceTimeAR(Model):
         self, training: SpaceTimeTraining, pollutant: str
     ) -> Callable[[np.ndarray], np.ndarray]:
         """From draws on the model's scale to concentrations."""
-        transform, highest = self.pollutants[pollutant], training.pollutants[pollutant].highest
+        transform = self.pollutants[pollutant]
+        highest = training.pollutants[pollutant].highest
         if transform == "log" and self.errors == "student-t" and highest:
             return partial(_capped_exp, ceiling=float(np.log(_CEILING * highest)))
         return partial(transforms.backward, transform=transform)
@@ -455,144 +484,25 @@ class SpaceTimeAR(Model):
         return Scope.of_network(self.pollutants, (training.first, training.last))
 
 
-@dataclass(frozen=True)
-class SpaceTimeProblem:
-    """A `SpaceTimeAR` with its data."""
-
-    model: SpaceTimeAR
-    training: SpaceTimeTraining
-    times: pd.DatetimeIndex
-    rows: dict[str, LaggedRows]
-    field: CARBasis | None
-    no_field: str | None  # why a field that was asked for is absent
-    network: xr.Dataset
-    likelihood: str = "rows"
-
-    @property
-    def notes(self) -> list[str]:
-        return [f"No spatial field, because {self.no_field}."] if self.no_field else []
-
-    def gram(self, pollutant: str) -> np.ndarray:
-        return self.rows[pollutant].gram(len(VARIANCE_GROUPS[self.model.variance]))
-
-    def cells(self, pollutant: str) -> np.ndarray:
-        """The graph's rows, as positions in (time, station)."""
-        cells = np.flatnonzero(self.rows[pollutant].complete)
-        if not self.model.correlated:
-            return cells
-        # A row's density is given those before it, and no measured value's may know a filled one.
-        measured = measured_only(self.network).reindex(time=self.times)
-        filled = np.isnan(station_values(measured, pollutant))
-        return cells[np.lexsort([filled.flat[cells], cells // filled.shape[1]])]
-
-    def centres(self, pollutant: str) -> np.ndarray:
-        return centres(self.model, self.training, pollutant)
-
-    def prior_scales(self, pollutant: str) -> dict[str, np.ndarray]:
-        """The shift and scale that carry each prior from its stated scale to the data's."""
-        priors, scalings = self.model.priors, self.training.pollutants
-        standardised = priors.standardised
-        sd = {name: scaling.sd if standardised else 1.0 for name, scaling in scalings.items()}
-        spreads = [s.sd if standardised else 1.0 for s in self.training.covariates.values()]
-        field_unit = self.field.typical_variance if standardised and self.field else 1.0
-        centre = scalings[pollutant].mean if standardised else 0.0
-        return {
-            "beta_shift": centre * np.eye(len(self.model.terms))[0],
-            "beta_scale": sd[pollutant] / np.array([1.0, *spreads]),
-            "gamma_shift": priors.persistence * np.eye(len(self.model.lags_of(pollutant)))[0],
-            "sigma2_scale": np.array(sd[pollutant] ** 2),
-            "field_scale": np.array(sd[pollutant] ** 2 / field_unit),
-            "loading_scale": np.array([sd[pollutant] / sd[p] for p in self.earlier(pollutant)]),
-        }
-
-    def shared_scale(self, pollutant: str) -> np.ndarray:
-        at = self.prior_scales(pollutant)
-        return np.concatenate([at["beta_scale"][1:], np.ones_like(at["gamma_shift"])])
-
-    def earlier(self, pollutant: str) -> list[str]:
-        """The pollutants whose fields this one's loads on."""
-        names = list(self.model.pollutants)
-        return names[: names.index(pollutant)]
-
-    def coords(self) -> dict[str, list[Any]]:
-        model = self.model
-        coords: dict[str, list[Any]] = {"station": self.training.stations}
-        coords |= {"term": model.terms, "term_2": model.terms}
-        if model.variance != "constant":
-            coords[model.variance] = VARIANCE_GROUPS[model.variance]
-        if self.field:
-            coords["mode"] = list(range(len(self.field.precisions)))
-        for p in model.pollutants:
-            coords |= {f"lag_{p}": model.lags_of(p), f"lag_{p}_2": model.lags_of(p)}
-            if model.correlated:
-                coords[f"mean_of_{p}"] = [
-                    *model.covariates,
-                    *(f"lag {n}" for n in model.lags_of(p)),
-                ]
-            if self.field and self.earlier(p):
-                coords[f"loads_on_{p}"] = self.earlier(p)
-        return coords
-
-    def dims(self, p: str) -> dict[str, tuple[Any, ...]]:
-        """The dimensions of pollutant p's variables, which are named `<key>_<p>`."""
-        terms, lags = ("term", "term_2"), (f"lag_{p}", f"lag_{p}_2")
-        return {
-            "beta": ("station", "term"),
-            "gamma": ("station", f"lag_{p}"),
-            "uncentred_level": ("station",),
-            "sigma2": () if self.model.variance == "constant" else (self.model.variance,),
-            "nu": (),
-            "correlation": (),
-            "shared": (f"mean_of_{p}",),
-            "beta_mean": terms[:1],
-            "gamma_mean": lags[:1],
-            "beta_cov": terms,
-            "gamma_cov": lags,
-            "beta_precision": terms,
-            "gamma_precision": lags,
-            "psi": ("station",),
-            "field": ("mode",),
-            "field_variance": (),
-            "field_loading": (f"loads_on_{p}",),
-        }
-
-    def pymc_model(self, likelihood: str = "rows") -> Any:
-        require_choice("likelihood", likelihood, ("rows", "sufficient"))
-        if likelihood == "sufficient" and self.model.truncated:
-            raise ExceedanceError(
-                'A truncated normal has no sufficient statistics. Fit it with method="gibbs", or '
-                "pass model.build(network) to pymc.sample."
-            )
-        if likelihood == "sufficient" and not self.model._paper_errors:
-            raise ExceedanceError(
-                'Only normal, independent errors have sufficient statistics. Use likelihood="rows".'
-            )
-        if likelihood == "sufficient" and not self.model._inherits("observe", SpaceTimeAR):
-            raise ExceedanceError(
-                f"The sufficient form would ignore {type(self.model).__name__}'s own observe. Use "
-                'likelihood="rows".'
-            )
-        return self.model._built(replace(self, likelihood=likelihood))
-
-
 def _capped_exp(values: np.ndarray, ceiling: float) -> np.ndarray:
     return np.exp(np.minimum(values, ceiling))
 
 
 def _add_field(
-    problem: SpaceTimeProblem, p: str, basis: CARBasis, at: dict[str, Any], earlier: list[Any]
+    problem: SpaceTimeProblem, p: str, basis: CARBasis, scales: dict[str, Any], earlier: list[Any]
 ) -> Any:
     """The modes of ψ_p given the earlier pollutants' (Equation 11)."""
     import pymc as pm
     import pytensor.tensor as pt
 
-    priors, mean = problem.model.priors, 0.0
+    priors = problem.model.priors
+    mean = 0.0
     if earlier:
         loading = priors.field_loading.variable(
-            f"field_loading_{p}", at["loading_scale"], dims=f"loads_on_{p}"
+            f"field_loading_{p}", scales["loading_scale"], dims=f"loads_on_{p}"
         )
         mean = loading @ pt.stack(earlier)
-    variance = priors.field_variance.variable(f"field_variance_{p}", at["field_scale"])
+    variance = priors.field_variance.variable(f"field_variance_{p}", scales["field_scale"])
     return pm.Normal(f"field_{p}", mean, pt.sqrt(variance / basis.precisions), dims="mode")
 
 
@@ -603,7 +513,8 @@ def _add_rows(
     import pymc as pm
     import pytensor.tensor as pt
 
-    rows, row = problem.rows[p], f"row_{p}"
+    rows = problem.rows[p]
+    row = f"row_{p}"
     time, station = np.unravel_index(problem.cells(p), rows.target.shape)
     pm.modelcontext(None).add_coord(row, length=len(time))
     uncentred = rows.regressors[time, station] + problem.centres(p)
@@ -620,7 +531,7 @@ def _add_rows(
 
 
 def _add_sufficient(problem: SpaceTimeProblem, p: str, coefficients: Any, sigma2: Any) -> None:
-    """The accelerator of `_add_rows` for NUTS."""
+    """The density of `_add_rows` from sufficient statistics, which is faster for NUTS."""
     import pymc as pm
     import pytensor.tensor as pt
 

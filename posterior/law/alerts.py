@@ -1,4 +1,4 @@
-"""Phases of an alert (White et al., Table 1), their probabilities and their counts."""
+"""Phases of an alert (White et al., Table 1) at each decision hour."""
 
 import datetime as dt
 
@@ -9,12 +9,10 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError, listing, require_choice, warn
 from exceedance.monitoring import averaging
 from exceedance.monitoring.network import NetworkLike
-from exceedance.monitoring.rounding import DEFAULT_CAPTURE, required_count
 from exceedance.monitoring.standards import AlertRules, RulesLike
 from exceedance.monitoring.timeaxis import clock_times, times_of, zone
 from exceedance.monitoring.triggers import Trigger
-from exceedance.posterior import summaries
-from exceedance.posterior.draw_arrays import TimeFilter, sample_dims
+from exceedance.posterior.draw_arrays import TimeFilter
 from exceedance.posterior.law.limit_values import data_caveats
 from exceedance.posterior.law.trigger_values import (
     decision_times,
@@ -26,8 +24,7 @@ from exceedance.posterior.law.trigger_values import (
 from exceedance.posterior.places import STATION_CAPTURE, Places
 from exceedance.posterior.source import Source, over_time
 
-_CITY_PHASE = "city_phase"
-_CHUNK_VALUES = 2**20
+CITY_PHASE = "city_phase"
 
 
 def phases(
@@ -78,8 +75,10 @@ def phases(
     Frozen({'time': 90, 'region': 3})
     """
     require_choice("level", level, ("region", "city"))
-    source, rules = Source(data, observed), AlertRules.load(rules)
-    usable, keep = usable_rules(source, rules), decision_hours(rules, source.timezone)
+    source = Source(data, observed)
+    rules = AlertRules.load(rules)
+    usable = usable_rules(source, rules)
+    keep = decision_hours(rules, source.timezone)
     applied = _AppliedRules(source, usable, keep, min_capture)
     left_out = sorted({t.pollutant for t in rules.triggers if t not in usable.triggers})
     daily = is_daily(source, usable)
@@ -87,7 +86,7 @@ def phases(
     city = both.isel(region=-1, drop=True)
     result = city if level == "city" else both.isel(region=slice(-1))
     if level == "region" and not applied.regions_make_the_city:
-        result = result.assign_coords({_CITY_PHASE: city.variable})
+        result = result.assign_coords({CITY_PHASE: city.variable})
     result.attrs = {
         "kind": source.kind,
         "rules": rules.name,
@@ -126,7 +125,8 @@ class _AppliedRules:
     def __init__(
         self, source: Source, rules: AlertRules, keep: TimeFilter, min_capture: float
     ) -> None:
-        self.rules, self.keep = rules, keep
+        self.rules = rules
+        self.keep = keep
         self.places = [
             (
                 Places.of(source, trigger.pollutant, "region", min_capture),
@@ -141,7 +141,8 @@ class _AppliedRules:
 
     def called(self, source: Source) -> xr.DataArray:
         """The phases that each decision hour calls by itself."""
-        times, triggers = decision_times(source, self.rules, self.keep), self.rules.triggers
+        times = decision_times(source, self.rules, self.keep)
+        triggers = self.rules.triggers
         arrays = [trigger_values(source, trigger, self.rules, times) for trigger in triggers]
         errors = [source.error_in(trigger) for trigger in triggers]
         watched = np.any([np.r_[own.monitored, city.monitored] for own, city in self.places], 0)
@@ -161,10 +162,12 @@ class _AppliedRules:
         before = self._observed_states(source, times_of(called))
         if source.kind == "one-step" and source.observed is not None:
             # Each draw meets the alert that was in fact on, as it does the hours before it.
-            step, state = _next_state, xr.DataArray(before, dims=("time", "region"))
+            step = _next_state
+            state = xr.DataArray(before, dims=("time", "region"))
             whole = ["region"]
         else:
-            step, state = _persist, xr.DataArray(before[0], dims="region")
+            step = _persist
+            state = xr.DataArray(before[0], dims="region")
             whole = ["time", "region"]
             if called.chunks is not None:
                 called = called.chunk(dict.fromkeys(called.dims, "auto") | dict.fromkeys(whole, -1))
@@ -214,11 +217,15 @@ def _called(
     hidden = unknown & regions.monitored
     reporting = block.shape[-1] - np.isnan(block).sum(axis=-1, keepdims=True, dtype=np.int16)
     silent = hidden.any(axis=-1, keepdims=True) | (reporting < city.needed)
-    city_wide, needed = np.zeros_like(highest), trigger.regions_for_city
+    city_wide = np.zeros_like(highest)
+    needed = trigger.regions_for_city
     if needed == "never":
-        unknown, could_spread, silent = hidden, np.False_, silent & city.monitored
+        unknown = hidden
+        could_spread = np.False_
+        silent = silent & city.monitored
     elif needed == 1:
-        city_wide, could_spread = highest, silent
+        city_wide = highest
+        could_spread = silent
     else:
         could_spread = ((own > 0) | hidden).sum(axis=-1, keepdims=True) >= needed
         for phase in trigger.by_phase:
@@ -237,107 +244,6 @@ def _next_state(called: np.ndarray, state: np.ndarray) -> np.ndarray:
 def _persist(called: np.ndarray, state: np.ndarray) -> np.ndarray:
     held = np.empty_like(called)
     for time in range(called.shape[-2]):
-        state = held[..., time, :] = _next_state(called[..., time, :], state)
+        state = _next_state(called[..., time, :], state)
+        held[..., time, :] = state
     return held
-
-
-def phase_events(phases: xr.DataArray, per: str, level: str) -> xr.DataArray:
-    """Whether each phase is the highest of each hour or day, with a last dimension `phase`."""
-    require_choice("period", per, ("hour", "day"))
-    require_choice("level", level, ("region", "city"))
-    if not isinstance(phases, xr.DataArray):
-        raise ExceedanceError("Pass the result of ex.posterior.phases, not the draws themselves.")
-    attrs = dict(phases.attrs)
-    if _CITY_PHASE in phases.coords:
-        city = phases[_CITY_PHASE].reset_coords(drop=True)
-        phases = city if level == "city" else phases.drop_vars(_CITY_PHASE)
-    phases = _draws_contiguous(phases)
-    if level == "city" and "region" in phases.dims:
-        highest = phases.fillna(0).max("region", skipna=False)
-        phases = highest.where((highest > 0) | phases.notnull().all("region"))
-    phases = phases.assign_attrs(attrs)
-    if per == "day":
-        decisions = attrs.get("decisions_per_day") or times_of(phases).hour.nunique()
-        needed = required_count(decisions, DEFAULT_CAPTURE)
-        days = times_of(phases).normalize()
-        phases = over_time(averaging.per_day(phases, averaging.highest_level, needed))
-        if attrs.get("kind") == "paths" and (days == days[-1]).sum() < decisions:
-            phases = phases.where((phases > 0) | (phases["time"] < days[-1]))  # hours are to come
-    numbers = np.arange(attrs.get("highest_phase", 2) + 1)
-    each = xr.DataArray(numbers, {"phase": numbers})
-    events = (each == phases) + phases.astype(np.float32) * 0  # NaN where undecided
-    return events.transpose(..., "phase").assign_attrs(phases.attrs, per=per)
-
-
-def _draws_contiguous(phases: xr.DataArray) -> xr.DataArray:
-    """The same array with its draws adjacent in memory. NumPy is slow along a few regions."""
-    if not (sample := sample_dims(phases)):
-        return phases
-    ordered = phases.transpose(..., *sample)
-    copied = xr.apply_ufunc(np.ascontiguousarray, ordered, dask="parallelized", keep_attrs=True)
-    return copied.transpose(*phases.dims)
-
-
-def _in_chunks(phases: xr.DataArray) -> xr.DataArray:
-    """Many draws held in memory, as a lazy array: their events would take ten times the room."""
-    if not isinstance(phases, xr.DataArray) or phases.chunks or "draw" not in phases.dims:
-        return phases
-    draws = max(1, _CHUNK_VALUES * phases.sizes["draw"] // max(1, phases.size))
-    return phases if draws >= phases.sizes["draw"] else phases.chunk(draw=draws)
-
-
-def phase_probabilities(
-    phases: xr.DataArray, *, per: str = "hour", level: str = "region"
-) -> xr.DataArray:
-    """The probability of each phase.
-
-    Parameters
-    ----------
-    phases : xarray.DataArray
-        The result of `phases`.
-    per : {"hour", "day"}, default "hour"
-        Each decision hour, or each day. A day's phase is the highest of its decision hours, and
-        "no phase" needs 75% of them decided.
-    level : {"region", "city"}, default "region"
-        "city" takes the highest phase in any region, and leaves no dimension.
-
-    Returns
-    -------
-    xarray.DataArray
-        The share of draws on (time, region, phase); NaN where any draw is undecided.
-
-    Examples
-    --------
-    >>> import exceedance as ex
-    >>> city = ex.simulate_city(days=30, stations=3)
-    >>> phases = ex.posterior.phases(city, rules="mexico-city-2016")
-    >>> ex.posterior.phase_probabilities(phases, per="day", level="city").sizes
-    Frozen({'time': 30, 'phase': 3})
-    """
-    return summaries.probabilities(phase_events(_in_chunks(phases), per, level)).compute()
-
-
-def phase_counts(
-    phases: xr.DataArray, *, per: str = "hour", level: str = "region", by: str | None = None
-) -> xr.DataArray:
-    """The number of decision hours or days in each phase.
-
-    Parameters
-    ----------
-    phases : xarray.DataArray
-        The result of `phases`.
-    per : {"hour", "day"}, default "hour"
-        Each decision hour, or each day. A day's phase is the highest of its decision hours, and
-        "no phase" needs 75% of them decided.
-    level : {"region", "city"}, default "region"
-        "city" takes the highest phase in any region, and leaves no dimension.
-    by : {"hour", "month", "year", "winter"}, optional
-        Splits the result by hour of day, month of the year, year, or winter (July to June).
-
-    Returns
-    -------
-    xarray.DataArray
-        On (chain, draw, region, phase), and `by`, for `summarise`. The coordinate `assessed` counts
-        the hours or days that could be decided.
-    """
-    return summaries.counts(phase_events(_in_chunks(phases), per, level), by).compute()

@@ -51,7 +51,8 @@ def days_above(
     name = pollutant or names[0]
     source = possible_only(source, [name])
     if source.is_event(name):
-        values = events = bare(source.data[name])
+        values = bare(source.data[name])
+        events = values
         if (own := values.attrs["threshold"]) != threshold:
             raise ExceedanceError(f"These draws are events above {own:g}, not above {threshold:g}.")
     else:

@@ -25,7 +25,7 @@ from exceedance.posterior.law.limit_values import data_caveats, mismatch
 from exceedance.posterior.source import Source
 
 # They find a cut to a tenth of a percent.
-_HALVINGS = 10
+_BISECTIONS = 10
 
 
 def attainment(
@@ -39,7 +39,7 @@ def attainment(
 ) -> pd.DataFrame:
     """The chance of meeting a standard in a year, when it becomes probable, and the cut needed.
 
-    Only the limits that the paths can be held against count: daily paths say nothing of hourly
+    Only the limits that the paths can be compared with count: daily paths say nothing of hourly
     limits, nor of other pollutants. The attribute `caveats` names those that are left out.
 
     Parameters
@@ -97,7 +97,7 @@ def attainment(
 
 @dataclass(frozen=True)
 class Attainment:
-    """Paths held against a standard once, for all that is asked of them."""
+    """Paths compared with a standard once, for all that is asked of them."""
 
     case: ComplianceCase
     results: list[Checked]
@@ -193,11 +193,12 @@ class Attainment:
 
     def _cuts(self, year: int) -> "_Cuts":
         if year not in self._found:
-            self._found[year] = self._by_halving(year)
+            self._found[year] = self._by_bisection(year)
         return self._found[year]
 
-    def _by_halving(self, year: int) -> "_Cuts":
-        source, standard = self.case.source, self.standard
+    def _by_bisection(self, year: int) -> "_Cuts":
+        source = self.case.source
+        standard = self.standard
         since = year - max(limit.years for limit in standard.limits)
         paths = source.data[standard.pollutants].sel(time=slice(f"{since}-12-31", str(year)))
         paths = paths.transpose(*sample_dims(paths), "time", "station").compute()
@@ -206,7 +207,7 @@ class Attainment:
         failing = states == 1
         high = (states != 0).any(axis=0).astype(float)
         low = np.zeros(high.shape)
-        for _ in range(_HALVINGS):
+        for _ in range(_BISECTIONS):
             cut = (low + high) / 2
             kept = (1 - cut).astype(np.float32)
             kept = kept.reshape(*(paths.sizes[dim] for dim in sample_dims(paths)), 1, -1)
@@ -227,7 +228,7 @@ class _Cuts(NamedTuple):
 
 
 def assessable(source: Source, standard: Standard) -> tuple[Standard, list[str]]:
-    """The limits that these values can be held against, and a sentence on the rest."""
+    """The limits that these values can be compared with, and a sentence on the rest."""
     faults = [mismatch(source, limit, by_day=False) for limit in standard.limits]
     if all(faults):
         raise ExceedanceError(f"No limit of {standard.name} can be judged: {faults[0]}.")

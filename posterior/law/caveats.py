@@ -1,4 +1,4 @@
-"""Assumptions that could change a verdict, each tried the other way and set beside it."""
+"""Sensitivity checks: the verdicts again, under the alternative to each assumption."""
 
 import copy
 import re
@@ -45,7 +45,7 @@ def with_shared_units(source: Source, pollutants: list[str]) -> Source:
     return source
 
 
-def tried_otherwise(
+def with_sensitivity_checks(
     results: list[Checked], source: Source, standard: Standard, years: list[int], to_come: ToCome
 ) -> list[Checked]:
     """The results, with what other units and hour-ending stamps would give."""
@@ -73,7 +73,7 @@ def tried_otherwise(
                 for key, found in attempt(_with_units(source, name, units), own):
                     add(key, Assumption(statement, f"if {label(name)} is in {units}"), found.rows)
                     if found.limit.optional:
-                        by_limit[key] = _unless_cleared(by_limit[key], found, source.kind)
+                        by_limit[key] = _unless_units_decide(by_limit[key], found, source.kind)
     if source.kind == "observed" and _ASSUMED_STAMPS.search(source.data.attrs.get("notes", "")):
         assumption = Assumption(
             "The files' stamps are taken to mark the start of each hour.", "if they mark its end"
@@ -95,8 +95,8 @@ def _plausible(source: Source, name: str, units: str) -> bool:
     return least <= mean <= most
 
 
-def _unless_cleared(own: Checked, other: Checked, kind: str) -> Checked:
-    """An optional limit takes no pass away on a guess, as CO in µg/m³ read as mg/m³ would."""
+def _unless_units_decide(own: Checked, other: Checked, kind: str) -> Checked:
+    """An optional limit is not assessed if it is exceeded only in the assumed units."""
     states = np.where((own.states == 1) & (other.states != 1), np.nan, own.states)
     rows = own.rows.assign(**verdicts(states.reshape(-1, len(own.rows)), kind))
     opened = (own.rows["verdict"] == EXCEEDED) & (rows["verdict"] == NOT_ASSESSED)
@@ -130,18 +130,21 @@ def caveats(
     results: list[Checked], source: Source, standard: Standard, impossible: pd.DataFrame
 ) -> tuple[list[list[str]], list[str]]:
     """Each limit's column `caveat`, and the sentences that sum them up."""
-    columns, of_data = [], []
+    columns = []
+    of_data = []
     affected: dict[Assumption, list[str]] = {}
     for result in results:
-        rows, own = result.rows, data_caveats(source, result.limit.pollutant)
+        rows = result.rows
+        own = data_caveats(source, result.limit.pollutant)
         of_data += own
         lines = [list(own) if capture > 0 else [] for capture in rows["capture"]]
         if len(impossible):
             for line, (_, row) in zip(lines, rows.iterrows(), strict=True):
-                line += left_out.sentences(left_out.behind(impossible, row, result.limit))
+                line += left_out.sentences(left_out.findings_for_row(impossible, row, result.limit))
         for assumption, other in result.others.items():
             for at in np.flatnonzero(changed(rows, other)):
-                row, instead = rows.iloc[at], outcome(other.iloc[at])
+                row = rows.iloc[at]
+                instead = outcome(other.iloc[at])
                 lines[at].append(
                     f"{assumption.statement} The verdict is {instead} {assumption.otherwise}."
                 )

@@ -21,7 +21,7 @@ from exceedance.posterior.law.caveats import (
     caveats,
     change,
     changes,
-    tried_otherwise,
+    with_sensitivity_checks,
     with_shared_units,
 )
 from exceedance.posterior.law.deductions import deducted, measurements, remarks
@@ -190,14 +190,16 @@ def compliance(
         return _with_exclusions(case, source, excluded)
     amounts = read_amounts(deductions, next(iter(measurements(case.source).values())))
     # A standing table may also have amounts of pollutants that are not judged here.
-    _, ledger = deducted(source, amounts[amounts["pollutant"].isin(case.standard.pollutants)])
+    _, applied_amounts = deducted(
+        source, amounts[amounts["pollutant"].isin(case.standard.pollutants)]
+    )
     result = _with_exclusions(case, source, excluded)
-    with held_warnings():  # the same as a moment ago
-        after = _with_exclusions(replace(case, amounts=ledger), source, excluded)
-    result, cases = _beside(result, after, "after_deductions", "After deductions")
+    with held_warnings():  # they repeat those of the first pass
+        after = _with_exclusions(replace(case, amounts=applied_amounts), source, excluded)
+    result, cases = _with_variant(result, after, "after_deductions", "After deductions")
     summary = [f"The verdicts are as measured. After deductions, {changes(cases)}"] if cases else []
-    summary += remarks(ledger, case.standard)
-    return replace(result, caveats=[*summary, *result.caveats], deductions=ledger)
+    summary += remarks(applied_amounts, case.standard)
+    return replace(result, caveats=[*summary, *result.caveats], deductions=applied_amounts)
 
 
 def _with_exclusions(case: "ComplianceCase", kept: Source, excluded: pd.DataFrame) -> Compliance:
@@ -205,19 +207,21 @@ def _with_exclusions(case: "ComplianceCase", kept: Source, excluded: pd.DataFram
     result = _with_doubts(replace(case, source=kept))
     if excluded.empty:
         return result
-    with held_warnings():  # the same as a moment ago
+    with held_warnings():  # they repeat those of the first pass
         counted, _ = case.judged()
     limits = {limit.description: limit for limit in case.standard.limits}
 
     def causes(row: pd.Series) -> list[str]:
-        return left_out.sentences(left_out.behind(excluded, row, limits[row["limit"]]))
+        return left_out.sentences(left_out.findings_for_row(excluded, row, limits[row["limit"]]))
 
-    result, cases = _beside(result, counted, "with_excluded", "With the excluded values", causes)
+    result, cases = _with_variant(
+        result, counted, "with_excluded", "With the excluded values", causes
+    )
     summary = [f"Values are excluded as asked. With them, {changes(cases)}"] if cases else []
     return replace(result, caveats=[*summary, *result.caveats])
 
 
-def _beside(
+def _with_variant(
     result: Compliance,
     other: Compliance,
     name: str,
@@ -230,9 +234,11 @@ def _beside(
         shared = [column for column in ("verdict", "value", "probability") if column in own]
         return own.join(others[shared].add_suffix(f"_{name}"))
 
-    table, cases = both(result.table, other.table), []
+    table = both(result.table, other.table)
+    cases = []
     for at in np.flatnonzero(changed(table, other.table)):
-        row, instead = table.iloc[at], outcome(other.table.iloc[at])
+        row = table.iloc[at]
+        instead = outcome(other.table.iloc[at])
         line = " ".join([f"{condition} the verdict is {instead}.", *causes(row)])
         table.loc[at, "caveat"] = f"{line}\n{row['caveat']}".strip()
         cases.append(change(row, instead))
@@ -248,7 +254,7 @@ def _beside(
 def _with_doubts(case: "ComplianceCase") -> Compliance:
     result, _ = case.judged()
     if suspect := without_suspects(case.source, case.standard.pollutants):
-        with held_warnings():  # the same as a moment ago
+        with held_warnings():  # they repeat those of the first pass
             other, _ = replace(case, source=suspect[0]).judged()
         if any(texts := doubts(result.table, other.table, suspect[1], case.standard)):
             return replace(result, table=result.table.assign(doubt=texts), without_suspects=other)
@@ -298,11 +304,13 @@ class ComplianceCase:
 
     def checked(self, totals: list[Parts] | None = None) -> list[Checked]:
         """Each limit's results. This is the pass over the values."""
-        source, standard, years = self.source, self.standard, self.years
+        source = self.source
+        standard = self.standard
+        years = self.years
         if self.amounts is not None:
             source, _ = deducted(source, self.amounts)
         results = check_limits(source, standard, years, totals, self.to_come)
-        return tried_otherwise(results, source, standard, years, self.to_come)
+        return with_sensitivity_checks(results, source, standard, years, self.to_come)
 
     def judged(self, totals: list[Parts] | None = None) -> tuple[Compliance, xr.DataArray]:
         """The result, and whether each draw fails, on (..., year, pollutant, station)."""
@@ -310,7 +318,9 @@ class ComplianceCase:
 
     def summed_up(self, results: list[Checked]) -> tuple[Compliance, xr.DataArray]:
         """The same from `checked`."""
-        source, standard, years = self.source, self.standard, self.years
+        source = self.source
+        standard = self.standard
+        years = self.years
         columns, summary = caveats(results, source, standard, self.impossible)
         table = pd.concat(
             [each.rows.assign(caveat=text) for each, text in zip(results, columns, strict=True)],
@@ -319,12 +329,13 @@ class ComplianceCase:
         # An optional limit that cannot be judged counts neither way.
         states = [np.nan_to_num(x.states) if x.limit.optional else x.states for x in results]
         result = _assembled(source, standard, years, table, np.stack(states))
-        summary += filter(None, [_left_open(results, result.by_station), standard.caveat])
+        summary += filter(None, [_unassessed_note(results, result.by_station), standard.caveat])
         failing = self._by_pollutant(results).assign_attrs(caveat="\n".join(summary))
         return replace(result, caveats=summary), failing
 
     def _by_pollutant(self, results: list[Checked]) -> xr.DataArray:
-        data, named = self.source.data, self.standard.pollutants
+        data = self.source.data
+        named = self.standard.pollutants
         held = [name for name in named if self.source.has(name)]
         states = []
         for name in held:
@@ -373,9 +384,10 @@ def _in_verdict(standard: Standard, source: Source, named: bool) -> Standard:
     return standard.replace(limits=[x for x in limits if not x.optional or x.pollutant in held])
 
 
-def _left_open(results: list[Checked], by_station: pd.DataFrame) -> str:
+def _unassessed_note(results: list[Checked], by_station: pd.DataFrame) -> str:
     """Which optional limits have values and no verdict at a station that passes."""
-    passes, names = by_station.index[by_station["verdict"] == MET], []
+    passes = by_station.index[by_station["verdict"] == MET]
+    names = []
     for result in (each for each in results if each.limit.optional):
         rows = result.rows.set_index(["station", "year"]).loc[passes]
         if ((rows["verdict"] == NOT_ASSESSED) & (rows["note"] != "not measured")).any():

@@ -29,7 +29,8 @@ def measurements(source: Source) -> dict[str, xr.Dataset]:
 
 def deducted(source: Source, amounts: pd.DataFrame) -> tuple[Source, pd.DataFrame]:
     """The source less the amounts, and those with what was `deducted`: NaN without a value."""
-    other, taken = copy.copy(source), pd.Series(np.nan, amounts.index)
+    other = copy.copy(source)
+    taken = pd.Series(np.nan, amounts.index)
     for part, network in measurements(source).items():
         rows = amounts[amounts["pollutant"].isin(list(network.data_vars))]
         if source.kind != "observed":  # nothing in `observed` counts from the paths' start on

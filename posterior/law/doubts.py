@@ -8,7 +8,7 @@ import xarray as xr
 
 from exceedance.monitoring.screening import screen
 from exceedance.monitoring.standards import Standard
-from exceedance.posterior.law.left_out import behind, blanked
+from exceedance.posterior.law.left_out import blanked, findings_for_row
 from exceedance.posterior.source import Source
 
 _NOTABLE_CHANGE = 0.05  # of a probability
@@ -54,12 +54,13 @@ def doubts(
     limits = {limit.description: limit for limit in standard.limits}
     texts = [""] * len(table)
     for row in np.flatnonzero(changed(table, screened)):
-        own, other = table.iloc[row], screened.iloc[row]
-        causes = behind(findings, own, limits[own["limit"]])
+        own = table.iloc[row]
+        other = screened.iloc[row]
+        causes = findings_for_row(findings, own, limits[own["limit"]])
         count = int(causes["count"].sum())
         values = "1 suspect value" if count == 1 else f"{count:,} suspect values"
         texts[row] = f"{outcome(other)} without {values}"
         if count:
-            weightiest = (causes["count"] * causes["value"].abs()).to_numpy().argmax()
-            texts[row] += f". {causes['text'].iloc[weightiest]}"
+            largest = (causes["count"] * causes["value"].abs()).to_numpy().argmax()
+            texts[row] += f". {causes['text'].iloc[largest]}"
     return texts

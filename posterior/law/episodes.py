@@ -99,10 +99,12 @@ def episodes(
     if standard is not None and rules is None:
         standard = load_standard(standard, rounding).only(pollutants)
         source = possible_only(source, standard.pollutants)
-        levels, law = list(_limit_levels(source, standard)), {"standard": standard.name}
+        levels = list(_limit_levels(source, standard))
+        law = {"standard": standard.name}
     elif rules is not None and standard is None:
         rules = _only(AlertRules.load(rules), pollutants)
-        levels, law = list(_alert_levels(source, rules)), {"rules": rules.name}
+        levels = list(_alert_levels(source, rules))
+        law = {"rules": rules.name}
     else:
         raise ExceedanceError("Name either a standard or alert rules.")
     (days,) = dask.compute([_days(source, each, level) for each in levels])
@@ -118,7 +120,7 @@ def episodes(
 
 @dataclass(frozen=True)
 class _Level:
-    """A level, and the daily values on (..., time, station) that are held against it."""
+    """A level, and the daily values on (..., time, station) that are compared with it."""
 
     measure: Measure
     text: str
@@ -148,9 +150,11 @@ def _alert_levels(source: Source, rules: AlertRules) -> Iterator[_Level]:
     daily = is_daily(source, rules)
     needed = required_count(len(rules.start_hours), DEFAULT_CAPTURE)
     for trigger in rules.triggers:
-        values, error = trigger_values(source, trigger, rules, times), source.error_in(trigger)
+        values = trigger_values(source, trigger, rules, times)
+        error = source.error_in(trigger)
         for phase, level in trigger.by_phase.items():
-            test, days = partial(reaches, level=level, strict=trigger.strict, error=error), values
+            test = partial(reaches, level=level, strict=trigger.strict, error=error)
+            days = values
             if not daily:
                 highest = partial(averaging.captured_maximum, keep_if=test)
                 days = source.without_open_days(averaging.per_day(values, highest, needed), test)
@@ -162,7 +166,8 @@ def _alert_levels(source: Source, rules: AlertRules) -> Iterator[_Level]:
 def _days(source: Source, judged: _Level, level: str) -> xr.Dataset:
     """What happened on each day in each place, on (..., time, region)."""
     places = Places.of(source, judged.measure.pollutant, level, STATION_CAPTURE)
-    values, test = judged.values, judged.test
+    values = judged.values
+    test = judged.test
 
     def highest_station(block: np.ndarray) -> np.ndarray:
         known = np.fmax(block, -np.inf)

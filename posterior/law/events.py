@@ -11,8 +11,9 @@ from exceedance.monitoring.limit_rules import Limit
 from exceedance.monitoring.standards import AlertRules, Standard
 from exceedance.monitoring.timeaxis import times_of
 from exceedance.posterior.draw_arrays import is_hourly, sample_dims
-from exceedance.posterior.law.alerts import phase_events, phases
-from exceedance.posterior.law.limits import any_of, applicable_limits, held_against
+from exceedance.posterior.law.alerts import phases
+from exceedance.posterior.law.limits import any_of, applicable_limits, compare_with_limit
+from exceedance.posterior.law.phase_summaries import phase_events
 from exceedance.posterior.law.probability_alerts import phase_event
 from exceedance.posterior.places import STATION_CAPTURE, Places
 from exceedance.posterior.source import Source
@@ -89,7 +90,8 @@ def event_table(events: Iterable[Event]) -> pd.DataFrame:
     """A row for each event, time and place, with its share of the draws."""
     parts = []
     for event in events:
-        size, undecided = event.happens[0].size, np.isnan(event.happens).mean(axis=0)
+        size = event.happens[0].size
+        undecided = np.isnan(event.happens).mean(axis=0)
         chance = np.where(undecided < 1, (event.happens > 0).mean(axis=0), np.nan)
         parts.append(
             {
@@ -166,7 +168,7 @@ def _exceedance(
         return Event(text, per, times_of(at_stations), [*regions.names, None], happens, issued)
 
     values, above = zip(
-        *(held_against(source, each, standard, per) for each in limits), strict=True
+        *(compare_with_limit(source, each, standard, per) for each in limits), strict=True
     )
     either = any_of(above)
     events = [anywhere(exceedance_event(name), either, issued=True)]

@@ -1,4 +1,4 @@
-"""What legal tables leave out: values that no air can have, and the user's exclusions."""
+"""What legal tables leave out: physically impossible values, and the user's exclusions."""
 
 import copy
 from collections.abc import Callable, Iterable
@@ -21,7 +21,8 @@ _MOST_SENTENCES = 4
 
 def blanked(source: Source, blank: Blanking) -> tuple[Source, pd.DataFrame]:
     """The source with `blank` applied to its measurements, and all the findings."""
-    other, found = copy.copy(source), []
+    other = copy.copy(source)
+    found = []
     for part in ("data", "observed") if source.kind == "observed" else ("observed",):
         if (network := getattr(source, part)) is not None:
             network, findings = blank(network)
@@ -59,7 +60,7 @@ def sentences(findings: pd.DataFrame) -> list[str]:
     return [f"Left out: {text}" for text in summaries(findings, _MOST_SENTENCES)]
 
 
-def behind(findings: pd.DataFrame, row: pd.Series, limit: Limit) -> pd.DataFrame:
+def findings_for_row(findings: pd.DataFrame, row: pd.Series, limit: Limit) -> pd.DataFrame:
     """The findings whose values could enter a row of the compliance table."""
     if findings.empty:
         return findings

@@ -23,7 +23,10 @@ from exceedance.posterior.law.years.verdict import Judgement, judge
 from exceedance.posterior.source import Source
 from exceedance.posterior.summaries import summarise
 
-MET, EXCEEDED, NOT_ASSESSED, UNCERTAIN = "met", "exceeded", "not assessed", "uncertain"
+MET = "met"
+EXCEEDED = "exceeded"
+NOT_ASSESSED = "not assessed"
+UNCERTAIN = "uncertain"
 UNDECIDED = "undecided"
 # The state of a limit that the rest of the year will decide, between met (0) and exceeded (1).
 OPEN = 0.5
@@ -48,7 +51,7 @@ class Checked:
     limit: Limit
     rows: pd.DataFrame  # by year, and within it by station
     states: np.ndarray  # 1, 0, OPEN or NaN on (..., year, station)
-    figures: np.ndarray  # what is held against the limit, on the same
+    figures: np.ndarray  # what is compared with the limit, on the same
     others: dict[Assumption, pd.DataFrame]  # the rows if an assumption is wrong
 
 
@@ -74,17 +77,17 @@ def check_limits(
     results = []
     for limit, case, parts in zip(standard.limits, cases, totals, strict=True):
         since = (to_come or {}).get(limit.pollutant)
-        if since is not None and since.year in years and not case.lacking:
+        if since is not None and since.year in years and not case.unusable:
             case = replace(case, to_come=since)
         others = {
             assumption: case.judged(other, parts, years)[0]
-            for assumption, other in _other_readings(case.limit)
+            for assumption, other in _other_interpretations(case.limit)
         }
         results.append(Checked(limit, *case.judged(case.limit, parts, years), others))
     return results
 
 
-def _other_readings(limit: Limit) -> Iterator[tuple[Assumption, Limit]]:
+def _other_interpretations(limit: Limit) -> Iterator[tuple[Assumption, Limit]]:
     """What the limit infers from the data or leaves open, each with the limit that does not."""
     rule = limit.year_capture
     if rule.shortest_season:
@@ -121,13 +124,13 @@ def _past(source: Source) -> Source | None:
 
 @dataclass(frozen=True)
 class _LimitCheck:
-    """One limit, with the sources that can be held against it."""
+    """One limit, with the sources that can be compared with it."""
 
     source: Source
     past: Source | None
     limit: Limit
     standard: Standard
-    lacking: str | None  # why `source` cannot
+    unusable: str | None  # why `source` cannot
     to_come: pd.Timestamp | None = None  # where the measurements end before their year does
 
     @classmethod
@@ -149,11 +152,12 @@ class _LimitCheck:
         return cls(source, past, limit, standard, fault(source) if source.has(name) else absent)
 
     def year_totals(self) -> Parts:
-        start, parts = times_of(self.source.data)[0], []
+        start = times_of(self.source.data)[0]
+        parts = []
         limits = [self.limit]
         if self.limit.rank_short_days:
             limits = [self.limit.replace(exceeds_anyway=False), self.limit.replace(day_capture=0)]
-        if not self.lacking:
+        if not self.unusable:
             # Windows that begin on the day before may reach into the data.
             since = None if self.past is None else start.normalize() - DAY
             values = [limit_values(self.source, x, self.standard, since=since) for x in limits]
@@ -186,14 +190,14 @@ class _LimitCheck:
         states = {year: each.exceeded for year, each in found.items()}
         if self.to_come is not None:
             year = self.to_come.year
-            rows[year], states[year] = self._so_far(limit, rows[year], states[year])
+            rows[year], states[year] = self._year_to_date(limit, rows[year], states[year])
         table = pd.concat(rows.values(), ignore_index=True)
         values = np.stack([each.value for each in found.values()], axis=-2)
         return table, np.stack(list(states.values()), axis=-2).astype(np.float32), values
 
     @property
     def _error(self) -> float:
-        if self.lacking:
+        if self.unusable:
             return EXACT
         return float_error(self.source.values(self.limit.pollutant).dtype)
 
@@ -207,7 +211,7 @@ class _LimitCheck:
             both = completions(self.source, self.limit, self.standard, self.to_come)
             return dask.compute([replace(self, source=each).year_totals() for each in both])[0]
 
-    def _so_far(
+    def _year_to_date(
         self, limit: Limit, rows: pd.DataFrame, states: np.ndarray
     ) -> tuple[pd.DataFrame, np.ndarray]:
         """An unfinished year's rows and states. A verdict stands if the rest cannot change it."""
@@ -223,7 +227,7 @@ class _LimitCheck:
         notes = rows["note"].to_numpy(copy=True)
         # Where the year cannot be assessed however it ends, there is nothing to wait for.
         for at in np.flatnonzero(undecided | (running & np.isnan(states) & (at_best == 0))):
-            note = _outlook(limit, self.to_come, left[at], mean[at])
+            note = _undecided_note(limit, self.to_come, left[at], mean[at])
             notes[at] = note if undecided[at] else f"{notes[at]}; {note}"
         rows = rows.assign(**verdicts(states[None], "observed"), note=notes, allowance_left=left)
         return rows, states
@@ -234,7 +238,8 @@ class _LimitCheck:
         shape = tuple(data.sizes[dim] for dim in (*sample_dims(data), "station"))
         figures = {}
         for year in range(years[0] - limit.years + 1, years[-1] + 1):
-            own = figures[year] = year_figures(parts, limit, year, shape)
+            own = year_figures(parts, limit, year, shape)
+            figures[year] = own
             if self._unfinished(year):
                 never = np.zeros(shape, dtype=bool)
                 figures[year] = own._replace(
@@ -247,13 +252,14 @@ class _LimitCheck:
         times = times_of(self.source.data)
         if self.source.kind == "observed" or year < times[0].year:
             return False
-        if self.lacking:
+        if self.unusable:
             return True
         step = HOUR if is_hourly(self.source.data[self.limit.pollutant]) else DAY
         return (times[-1] + step).year <= year
 
     def _rows(self, year: int, figures: Year, judgement: Judgement) -> pd.DataFrame:
-        limit, stations = self.limit, self.source.data["station"].values
+        limit = self.limit
+        stations = self.source.data["station"].values
 
         def by_station(values: np.ndarray) -> np.ndarray:
             return values.reshape(-1, len(stations))
@@ -285,11 +291,11 @@ class _LimitCheck:
             columns["capture"], always(judgement.complete), always(judgement.assessed), strict=True
         )
         gaps = np.array([self._shortfall(year, *each) for each in facts], dtype=object)
-        on_little = (columns["verdict"] == EXCEEDED) & (gaps != "")
+        despite_gaps = (columns["verdict"] == EXCEEDED) & (gaps != "")
         cases = {
             "exceeded on two days running": always(figures.two_days),
-            "exceeded whatever is missing": on_little & always(judgement.surely),
-            "exceeded on the values present": on_little,
+            "exceeded whatever is missing": despite_gaps & always(judgement.surely),
+            "exceeded on the values present": despite_gaps,
             _SCALING: by_station(judgement.by_scaling).any(axis=0),
         }
         reasons = np.select(list(cases.values()), list(cases), "")
@@ -302,8 +308,8 @@ class _LimitCheck:
         limit = self.limit
         if assessed:
             return ""
-        if self.lacking:
-            return self.lacking
+        if self.unusable:
+            return self.unusable
         if capture == 0:
             return "not measured"
         if self._unfinished(year):
@@ -315,7 +321,7 @@ class _LimitCheck:
         return f"too little data: needs {needed} {years} with {limit.year_capture}"
 
 
-def _outlook(limit: Limit, since: pd.Timestamp, left: float, mean: float) -> str:
+def _undecided_note(limit: Limit, since: pd.Timestamp, left: float, mean: float) -> str:
     """The note on a limit that the rest of the year will decide."""
     days = (pd.Timestamp(since.year + 1, 1, 1) - since) / DAY
     rest = _counted(days, "day") if days >= 1 else _counted(24 * days, "hour")
@@ -333,7 +339,8 @@ def _counted(count: float, noun: str) -> str:
 
 def verdicts(states: np.ndarray, kind: str) -> dict[str, np.ndarray]:
     """Columns from states on (draw, row)."""
-    exceeded, undecided = (states == 1).mean(axis=0), np.isnan(states).mean(axis=0)
+    exceeded = (states == 1).mean(axis=0)
+    undecided = np.isnan(states).mean(axis=0)
     cases = {
         EXCEEDED: exceeded == 1,
         NOT_ASSESSED: undecided > 0,

@@ -79,7 +79,8 @@ def daily_statistic(
     >>> daily.attrs["statistic"], daily.attrs["units"], daily.attrs["level"]
     ('daily maximum 8-hour mean', 'µg/m³', 120.0)
     """
-    source, standard = legal_source(data, observed, use_filled), load_standard(standard, rounding)
+    source = legal_source(data, observed, use_filled)
+    standard = load_standard(standard, rounding)
     limit = chosen_limit(standard, pollutant, statistic)
     values = rounded(limit_values(source, limit, standard, by_day=True), limit.round_values)
     if limit.form != "count":
@@ -120,7 +121,8 @@ def legal_source(data: NetworkLike, observed: NetworkLike | None, use_filled: bo
 
 def mismatch(source: Source, limit: Limit, by_day: bool) -> str | None:
     """Why the data's statistic does not give the limit's; None if it does."""
-    held, wanted = source.data[limit.pollutant].attrs["statistic"], limit.averaging
+    held = source.data[limit.pollutant].attrs["statistic"]
+    wanted = limit.averaging
     usable = [*SINGLE_HOURS, str(wanted)]
     if limit.statistic == ANNUAL_MEAN:
         usable += ["daily mean", MONTHLY_MEAN]
@@ -167,7 +169,8 @@ def limit_values(
     With `by_day`, hourly and running means give each day's highest, which stands if it exceeds
     or if the day has enough of them. Paths begin at `since`, or else with their first day.
     """
-    pollutant, wanted = limit.pollutant, limit.averaging
+    pollutant = limit.pollutant
+    wanted = limit.averaging
     held = source.values(pollutant)
     if reason := mismatch(source, limit, by_day):
         raise ExceedanceError(f"Cannot apply {limit}: {reason}. Use hourly means.")

@@ -81,7 +81,8 @@ def exceedances(
     if isinstance(data, xr.Dataset | xr.DataArray) and tied_draws.holds_counts(data):
         counted = tied_draws.counted_exceedances(data, standard, level or "city", per or "day")
         return counted.rename("exceeded")
-    source, level = legal_source(data, observed, use_filled), level or "region"
+    source = legal_source(data, observed, use_filled)
+    level = level or "region"
     if standard is None:
         named = tied_draws.event_variables(source)
         name = "; ".join(tied_draws.threshold_text(source, each) for each in named)
@@ -93,7 +94,8 @@ def exceedances(
         expected = [
             each for each in standard.limits if not each.optional or source.has(each.pollutant)
         ]
-        name, named = standard.name, list(dict.fromkeys(each.pollutant for each in expected))
+        name = standard.name
+        named = list(dict.fromkeys(each.pollutant for each in expected))
         at_stations, per = _at_stations(source, standard, per)
     if not at_stations:
         raise ExceedanceError(f'Only daily values can be judged here ({name}). Use per="day".')
@@ -117,7 +119,7 @@ def exceedances(
 
 
 def applicable_limits(source: Source, standard: Standard) -> list[Limit]:
-    """The hourly and daily limits that the data can be held against, day by day at least."""
+    """The hourly and daily limits that the data can be compared with, day by day at least."""
     present = [limit for limit in standard.short_term if source.has(limit.pollutant)]
     if not present:
         named = listing(dict.fromkeys(limit.pollutant for limit in standard.short_term))
@@ -125,7 +127,8 @@ def applicable_limits(source: Source, standard: Standard) -> list[Limit]:
             f"{standard.name} has hourly or daily limits for {named or 'nothing'}; the data hold "
             f"{listing(source.data.data_vars)}. Annual means are judged by compliance."
         )
-    usable, refused = [], []
+    usable = []
+    refused = []
     for limit in present:
         if source.is_event(limit.pollutant):
             reason = tied_draws.other_threshold(source, limit, standard)
@@ -158,12 +161,12 @@ def _at_stations(
     per = per or ("hour" if any(limit in by_hour for limit in leading) else "day")
     found: dict[str, list[xr.DataArray]] = {}
     for limit in limits if per == "day" else by_hour:
-        _, events = held_against(source, limit, standard, per)
+        _, events = compare_with_limit(source, limit, standard, per)
         found.setdefault(limit.pollutant, []).append(events)
     return {name: any_of(each) for name, each in found.items()}, per
 
 
-def held_against(
+def compare_with_limit(
     source: Source, limit: Limit, standard: Standard, per: str
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """The values that a limit judges at each station, and whether they exceed it."""

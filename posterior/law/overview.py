@@ -9,8 +9,9 @@ import xarray as xr
 from exceedance.monitoring.standards import AlertRules, Standard
 from exceedance.monitoring.triggers import Trigger
 from exceedance.posterior import summaries
-from exceedance.posterior.law.alerts import phase_events, phases
+from exceedance.posterior.law.alerts import phases
 from exceedance.posterior.law.limits import exceedances
+from exceedance.posterior.law.phase_summaries import phase_events
 from exceedance.posterior.maxima import regional_maxima
 
 # Results keyed by (level, per), such as ("region", "day").
@@ -36,7 +37,8 @@ def phase_overview(
     data: xr.Dataset, rules: AlertRules, observed: xr.Dataset, times: pd.DatetimeIndex
 ) -> PhaseOverview:
     """Counts and probabilities of phases over the span of `times`, for draws or observations."""
-    counts, probabilities = {}, {}
+    counts = {}
+    probabilities = {}
     for level in ("region", "city"):
         called = phases(data, rules=rules, observed=observed, level=level)
         for per in ("hour", "day"):

@@ -107,12 +107,15 @@ def daily_counts(
 
 
 def _daily_means(network: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
-    values, attrs = station_values(network, name), network[name].attrs
-    parts, units = {name: values}, attrs["units"]
+    values = station_values(network, name)
+    attrs = network[name].attrs
+    parts = {name: values}
+    units = attrs["units"]
     if name == "wind_direction":
         units = "1"
         parts = dict(zip((f"{name}_sin", f"{name}_cos"), wind_components(values), strict=True))
-    hourly, days = step_of_network(network) == HOUR, times_of(network).normalize()
+    hourly = step_of_network(network) == HOUR
+    days = times_of(network).normalize()
     needed = required_count(24, DEFAULT_CAPTURE) if hourly else 1
     summed = attrs["statistic"] == "hourly sum"
     statistic = attrs["statistic"] if attrs["statistic"].startswith("daily") else "daily mean"

@@ -41,12 +41,13 @@ def is_daily(source: Source, rules: AlertRules) -> bool:
 def trigger_values(
     source: Source, trigger: Trigger, rules: AlertRules, times: pd.DatetimeIndex
 ) -> xr.DataArray:
-    """What is held against the trigger's levels at `times`, on (..., time, station).
+    """What is compared with the trigger's levels at `times`, on (..., time, station).
 
     For several hours or days running it is the lowest of them. A run with a gap is NaN, unless one
     of its other values already falls short.
     """
-    name, count = trigger.pollutant, trigger.consecutive
+    name = trigger.pollutant
+    count = trigger.consecutive
     source = possible_only(source, [name])
     daily = bool(trigger.averaging.daily) or not is_hourly(source.data[name])
     if count == 1 and not daily:
@@ -60,10 +61,12 @@ def trigger_values(
         if not unusable(past, trigger, rules):
             measured = _values(past, trigger, rules, None).reindex(time=grid)
             before = measured if source.kind == "one-step" else _after(measured, own, source, step)
-    lowest, gap = own, own.isnull()
+    lowest = own
+    gap = own.isnull()
     for lag in range(1, count):
         earlier = before.shift(time=lag).broadcast_like(own).transpose(*own.dims)
-        lowest, gap = lowest.copy(data=np.fmin(lowest.data, earlier.data)), gap | earlier.isnull()
+        lowest = lowest.copy(data=np.fmin(lowest.data, earlier.data))
+        gap = gap | earlier.isnull()
     could = reaches(lowest.data, trigger.levels[0], trigger.strict, source.error_in(trigger))
     values = lowest.where(~(gap & could)).astype(own.dtype)
     return values.sel(time=wanted).assign_coords(time=times).assign_attrs(own.attrs)
@@ -71,8 +74,9 @@ def trigger_values(
 
 def phase_of(values: np.ndarray, trigger: Trigger, error: float) -> np.ndarray:
     """The highest phase whose level each value reaches; 0 for none, and for NaN."""
-    reached = [reaches(values, level, trigger.strict, error) for level in trigger.levels]
-    count = np.sum(reached, axis=0, dtype=np.int8)
+    count = np.zeros_like(values, np.int8)
+    for level in trigger.levels:
+        count += reaches(values, level, trigger.strict, error)
     return count + (count > 0) * np.int8(trigger.first_phase - 1)
 
 
@@ -99,7 +103,8 @@ def _values(
     source: Source, trigger: Trigger, rules: AlertRules, keep: TimeFilter | None
 ) -> xr.DataArray:
     """The trigger's hourly or daily statistic, in its units."""
-    name, averaging = trigger.pollutant, trigger.averaging
+    name = trigger.pollutant
+    averaging = trigger.averaging
     if averaging.daily or not is_hourly(source.data[name]):
         limit = _as_limit(trigger)
         standard = Standard(name=rules.name, reference=rules.reference, limits=[limit])

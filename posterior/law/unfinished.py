@@ -67,7 +67,8 @@ def _due(values: xr.DataArray, limit: Limit, rest: pd.DatetimeIndex) -> np.ndarr
 
     That is everywhere, unless a station keeps a sampling schedule or season that the limit knows.
     """
-    rule, times = limit.year_capture, times_of(values)
+    rule = limit.year_capture
+    times = times_of(values)
     present = pd.DataFrame(values.notnull().values, times)
     due = np.ones((len(rest), present.shape[1]), dtype=bool)
     if rule.schedules:

@@ -169,7 +169,8 @@ def _cells(network: xr.Dataset) -> np.ndarray:
     wind, _ = blank_impossible(measured_only(network.drop_vars(set(network) - {*WIND})), WIND)
     parts = []
     for name in WIND:
-        units, wanted = wind[name].attrs["units"], WEATHER_UNITS[name]
+        units = wind[name].attrs["units"]
+        wanted = WEATHER_UNITS[name]
         if units == UNKNOWN_UNITS and name == "wind_speed":
             warn(ASSUMED_UNITS)
         factor, _ = conversion(name, wanted if units == UNKNOWN_UNITS else units, wanted)

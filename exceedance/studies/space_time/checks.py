@@ -26,9 +26,11 @@ def diagnostics_section(
 ) -> tuple[Section, dict[str, pd.DataFrame]]:
     """The section, and its tables for CSV."""
     assert fit.record.convergence is not None
-    convergence, parameters = fit.record.convergence.table(), fit.summary()
+    convergence = fit.record.convergence.table()
+    parameters = fit.summary()
     parameters = parameters.drop(columns=["mcse_mean", "mcse_sd"]).rename_axis("parameter")
-    sizes, measured = fit.posterior.sizes, measured_only(network)
+    sizes = fit.posterior.sizes
+    measured = measured_only(network)
     draws = fit.predict(network, fit.period, draws=_CHECK_DRAWS, seed=seed)
     ranks = {label(p): pit(draws[p], measured[p], seed=seed) for p in fit.model.pollutants}
     checks = pd.DataFrame({name: _checks(values) for name, values in ranks.items()}).T

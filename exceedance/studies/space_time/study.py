@@ -55,7 +55,8 @@ class SpaceTimeStudy(Study):
     analysis: SpaceTimeAnalysis
 
     def analyse(self, data: xr.Dataset) -> Results:
-        model, analysis = self.model, self.analysis
+        model = self.model
+        analysis = self.analysis
         rules, standard = analysis.laws()
         require_variables(data, model.pollutants, "pollutant")
         require_variables(data, model.covariates, "covariate")
@@ -92,7 +93,8 @@ class SpaceTimeStudy(Study):
     def _add_phases(
         self, found: _Findings, draws: xr.Dataset, network: xr.Dataset, rules: AlertRules
     ) -> None:
-        times, observations = times_of(draws), self._observations(network)
+        times = times_of(draws)
+        observations = self._observations(network)
         seen = {name: phase_overview(o, rules, o, times) for name, o in observations.items()}
         predicted = phase_overview(draws, rules, network, times)
         basis = f"{_span(draws)}, from the fit to that whole period."
@@ -113,7 +115,8 @@ class SpaceTimeStudy(Study):
         if self.analysis.prospective:
             draws = self._prospective_draws(fitted, network)
             source = "each month predicted from a fit to the months before it"
-        times, observations = times_of(draws), self._observations(network)
+        times = times_of(draws)
+        observations = self._observations(network)
         seen = {
             name: exceedance_overview(o, standard, o, times) for name, o in observations.items()
         }
@@ -125,8 +128,8 @@ class SpaceTimeStudy(Study):
 
     def _prospective_draws(self, fitted: SpaceTimeFit, network: xr.Dataset) -> xr.Dataset:
         first, last = fitted.period
-        learnt = _first_predictable(fitted, network) + _LEAST_TRAINING
-        start = (learnt.to_period("M") + 1).start_time
+        trained_until = _first_predictable(fitted, network) + _LEAST_TRAINING
+        start = (trained_until.to_period("M") + 1).start_time
         if start > instant(last):
             raise ExceedanceError(
                 f"The data end on {last}, before {start:%B %Y}, the first month that could be "

@@ -17,7 +17,8 @@ from exceedance.inference.space_time.gibbs import sample_gibbs
 from exceedance.inference.validation.calibration.ranks import Case, Trial
 from exceedance.models.priors import Prior
 from exceedance.models.space_time.design import Scaling, SpaceTimeTraining
-from exceedance.models.space_time.model import SpaceTimeAR, SpaceTimeProblem
+from exceedance.models.space_time.model import SpaceTimeAR
+from exceedance.models.space_time.problem import SpaceTimeProblem
 
 _STATIONS, _LAGS = ["A", "B", "C", "D"], [1, 2]
 _TIMES = pd.date_range("2020-01-01", periods=60, freq="h")

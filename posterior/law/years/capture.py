@@ -27,7 +27,8 @@ class Capture(NamedTuple):
 
 def year_capture(valid: np.ndarray, parts: list[YearTotals], limit: Limit, year: int) -> Capture:
     """From the number of values in each month."""
-    rule, size = limit.year_capture, valid.sum(axis=0)
+    rule = limit.year_capture
+    size = valid.sum(axis=0)
     possible = totals.possible(limit, year).reshape(-1, *[1] * size.ndim)
     found = _by_part(valid, rule)
     due = _by_part(possible, rule)

@@ -32,14 +32,17 @@ def year_figures(every_year: Parts, limit: Limit, year: int, shape: tuple[int, .
     """A year's figures on `shape`, from the computed totals of the record's parts."""
     parts = _of_year(every_year, year)
     valid, total = totals.by_month(parts, shape)
-    data, size = year_capture(valid, parts, limit, year), valid.sum(axis=0)
-    possible, lenient = data.possible, None
+    data = year_capture(valid, parts, limit, year)
+    size = valid.sum(axis=0)
+    possible = data.possible
+    lenient = None
     exceedances = np.where((size > 0) & (limit.form != "mean"), total.sum(axis=0), np.nan)
     if limit.form == "count":
-        figure = least = exceedances
+        figure = exceedances
         if limit.no_overlap:
             apart = runs.without_overlap(parts, limit.averaging.window, shape)
-            figure = least = np.where(size > 0, apart, np.nan)
+            figure = np.where(size > 0, apart, np.nan)
+        least = figure
         if limit.scale_count:
             figure, lenient = _scaled(total, valid, possible, limit)
     elif limit.statistic == PEAK_SEASON:
@@ -61,7 +64,8 @@ def year_figures(every_year: Parts, limit: Limit, year: int, shape: tuple[int, .
             figure = np.fmax(figure, _at(ordered, totals.position(limit, days)))
             least = _at(np.nan_to_num(ordered), full)
             exceedances = np.where(days > 0, above, np.nan)
-    complete, two_days = data.complete & ~np.isnan(figure), np.zeros(shape, bool)
+    complete = data.complete & ~np.isnan(figure)
+    two_days = np.zeros(shape, bool)
     if limit.never_two_days:
         adjacent, successive = runs.two_days_running(parts, shape)
         two_days = np.where(complete, successive, adjacent)
@@ -90,7 +94,8 @@ def _scaled(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The count with each quarter's scaled up to all its days, and with its first one exempt."""
     seen, sampled, days = (_grouped(each, 4) for each in (total, valid, possible))
-    factor, first = days / np.maximum(sampled, 1), np.minimum(seen, 1)
+    factor = days / np.maximum(sampled, 1)
+    first = np.minimum(seen, 1)
     whole, lenient = (
         np.where(sampled.any(axis=0), each.sum(axis=0), np.nan)
         for each in (seen * factor, first + (seen - first) * factor)

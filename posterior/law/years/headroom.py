@@ -13,7 +13,7 @@ def exceedances_left(best: Mapping[int, Year], limit: Limit, year: int) -> np.nd
     """How many more days or hours may exceed; NaN where no such number decides the limit."""
     own = best[year]
     if limit.form == "count":
-        room, at_it_too = _room(best, limit, year, limit.allowed, strict=True)
+        room, at_it_too = _headroom(best, limit, year, limit.allowed, strict=True)
         left = np.ceil(room - 1e-9) - 1 if at_it_too else np.floor(room + 1e-9)
     elif limit.form != "mean" and limit.years == 1:
         left = np.floor(totals.position(limit, own.data.credited)) - 1 - own.exceedances
@@ -29,11 +29,11 @@ def share_of_the_worst(
     span = worst[year].figure - best[year].figure
     if limit.form != "mean" or limit.statistic == PEAK_SEASON:
         return np.full(span.shape, np.nan)
-    room, _ = _room(best, limit, year, limit.level, limit.strict)
+    room, _ = _headroom(best, limit, year, limit.level, limit.strict)
     return np.maximum(room, 0) / np.where(span > 0, span, np.nan)
 
 
-def _room(
+def _headroom(
     best: Mapping[int, Year], limit: Limit, year: int, level: float, strict: bool
 ) -> tuple[np.ndarray, bool]:
     """What the year's figure may gain, and whether gaining just that much already exceeds."""

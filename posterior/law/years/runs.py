@@ -29,7 +29,8 @@ def two_days_running(
         highest = np.maximum.reduceat(part.states, firsts, axis=-2)
         highest = np.broadcast_to(highest, (*shape[:-1], *highest.shape[-2:]))
         days[numbers] = np.maximum(days[numbers], np.moveaxis(highest, -2, 0))
-    successive, last = np.zeros(shape, bool), days[0]
+    successive = np.zeros(shape, bool)
+    last = days[0]
     for day in days[1:]:
         successive |= (day == 1) & (last == 1)
         last = np.where(day < 0, last, day)

@@ -47,7 +47,9 @@ def year_totals(
             np.stack([part[..., span, :].sum(axis=-2, dtype=kind) for span in spans.values()], -2)
             for part, kind in ((present, np.int16), (summed, float))
         )
-        own, in_cycle, states = slice(edges[0], edges[-1]), None, None
+        own = slice(edges[0], edges[-1])
+        in_cycle = None
+        states = None
         top = _highest(legal[..., own, :], depth(limit, year))
         if limit.year_capture.schedules:
             in_cycle = np.matmul(cycle_days(times[own], limit), present[..., own, :])
@@ -60,7 +62,8 @@ def year_totals(
 
 def by_month(parts: list[YearTotals], shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     """The parts' `valid` and `total`, added up on (12, *shape)."""
-    valid, total = np.zeros((12, *shape), np.int16), np.zeros((12, *shape))
+    valid = np.zeros((12, *shape), np.int16)
+    total = np.zeros((12, *shape))
     for part in parts:
         for position, month in enumerate(part.months):
             valid[month - 1] += part.valid[..., position, :]

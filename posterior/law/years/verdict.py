@@ -14,7 +14,7 @@ from exceedance.posterior.law.years.figures import Year, mean_where
 class Judgement(NamedTuple):
     """Each on (..., station)."""
 
-    value: np.ndarray  # what is held against the level, or against the allowed exceedances
+    value: np.ndarray  # what is compared with the level, or against the allowed exceedances
     exceeded: np.ndarray  # 1, 0 or NaN
     years: np.ndarray  # how many years `value` is the mean of
     complete: np.ndarray  # whether the year itself has enough data
@@ -29,10 +29,8 @@ def judge(figures: Mapping[int, Year], limit: Limit, year: int, error: float) ->
     It is exceeded on too little data if no values in place of the missing ones could have saved
     it, or if its capture rule lets a figure above the level stand.
     """
-    window, rule = (
-        [figures[each] for each in range(year - limit.years + 1, year + 1)],
-        limit.year_capture,
-    )
+    window = [figures[each] for each in range(year - limit.years + 1, year + 1)]
+    rule = limit.year_capture
 
     def stacked(name: str) -> np.ndarray:
         return np.stack([getattr(each, name) for each in window])
@@ -48,7 +46,9 @@ def judge(figures: Mapping[int, Year], limit: Limit, year: int, error: float) ->
     def enough(valid: np.ndarray) -> np.ndarray:
         return valid[-1] & (valid.sum(axis=0) >= (limit.min_years or limit.years))
 
-    figure, lenient, measured = stacked("figure"), stacked("lenient"), window[-1].capture > 0
+    figure = stacked("figure")
+    lenient = stacked("lenient")
+    measured = window[-1].capture > 0
     seasonal, shares = in_season([each.data for each in window], rule)
     complete = stacked("complete") & seasonal
     assessed = enough(complete)

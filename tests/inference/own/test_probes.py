@@ -10,6 +10,7 @@ from space_time_cases import model_of, simulate
 
 import exceedance as ex
 from exceedance.inference import generic
+from exceedance.inference.own import fitting
 
 pytestmark = [
     pytest.mark.usefixtures("interpreted"),
@@ -21,7 +22,8 @@ DAYS = simulated_days("gamma", 400)
 
 @pytest.fixture(autouse=True)
 def _no_sampling(monkeypatch):
-    monkeypatch.setattr(generic, "sample_nuts", lambda *_, **__: pytest.fail("It was sampled."))
+    for module in (generic, fitting):
+        monkeypatch.setattr(module, "sample_nuts", lambda *_, **__: pytest.fail("It was sampled."))
 
 
 def changed(base, **methods):

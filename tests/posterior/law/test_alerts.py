@@ -182,6 +182,6 @@ def test_many_phases_in_memory_are_counted_in_chunks_to_the_same_result(monkeypa
     result = phases(plain.as_draws([steady(each) for each in ozone], "paths"), rules=RULES)
     summaries = (phase_counts, phase_probabilities)
     whole = [summary(result, per="day") for summary in summaries]
-    monkeypatch.setattr("exceedance.posterior.law.alerts._CHUNK_VALUES", 40)
+    monkeypatch.setattr("exceedance.posterior.law.phase_summaries._CHUNK_VALUES", 40)
     for summary, expected in zip(summaries, whole, strict=True):
         assert summary(result, per="day").identical(expected)
