@@ -14,9 +14,10 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from exceedance.core.errors import ExceedanceError
+from exceedance.core.errors import ExceedanceError, require_choice
 from exceedance.inference import proposals
 from exceedance.inference.diagnostics import MAX_R_HAT, MIN_EFFECTIVE_DRAWS, check_convergence
+from exceedance.inference.family import Request
 from exceedance.inference.progress import progress_bar
 from exceedance.models.draws import stream
 
@@ -47,6 +48,18 @@ class Chains:
         coords = {dim: np.arange(size) for dim, size in zip(dims, self.points.shape, strict=False)}
         stats = {"lp": (dims, self.log_density), "acceptance_rate": (dims, self.acceptance)}
         return xr.Dataset(stats, coords)
+
+
+def chosen_method(request: Request, family: str, possible: bool) -> str:
+    """The method for a request: "collapsed" if that is `possible` with its priors, or "nuts"."""
+    require_choice(f"method for {family}", request.method, ("auto", "collapsed", "nuts"))
+    if request.method == "auto":
+        return "collapsed" if possible and request.options.get("target_accept") is None else "nuts"
+    if request.method == "collapsed" and not possible:
+        raise ExceedanceError(
+            f'{type(request.model).__name__} has priors of its own, which only method="nuts" fits.'
+        )
+    return request.method
 
 
 def sample(

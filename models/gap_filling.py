@@ -15,6 +15,18 @@ def mean_present(values: np.ndarray, axis: int) -> np.ndarray:
     return np.nansum(values, axis) / np.where(count > 0, count, np.nan)
 
 
+def two_way_means(values: np.ndarray, passes: int) -> tuple[np.ndarray, np.ndarray]:
+    """The network's series and each station's offset, from (time, station) with gaps.
+
+    They are backfitted, since stations report at different times.
+    """
+    offsets = np.zeros(values.shape[1])
+    for _ in range(passes):
+        network = mean_present(values - offsets, 1)
+        offsets = np.nan_to_num(mean_present(values - network[:, None], 0))
+    return network, offsets
+
+
 def daily_cycle(values: np.ndarray, times: pd.DatetimeIndex, fallback: float) -> np.ndarray:
     """Each station's mean at each time's hour of day, on (time, station).
 

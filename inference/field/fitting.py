@@ -4,8 +4,8 @@ from typing import Any
 
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError, require_choice
 from exceedance.inference import generic
+from exceedance.inference.collapsed import chosen_method
 from exceedance.inference.diagnostics import check_convergence
 from exceedance.inference.family import Family, Request
 from exceedance.inference.field import changed
@@ -25,7 +25,7 @@ _REMEDY = 'Raise draws, or try method="nuts".'
 
 
 def _fit(request: Request) -> Fit:
-    method = _method(request)
+    method = chosen_method(request, "SpaceTimeGP", changed.has_shipped_priors(request.model))
     options = method_options(method, _METHODS, request.options)
     design = request.model.prepare(request.data, request.period)
     if method == "collapsed":
@@ -34,18 +34,6 @@ def _fit(request: Request) -> Fit:
     graph = generic.training_graph(request, design)
     groups = sample_posterior(request, graph, options)
     return _finished(request, design, groups, method, options, graph)
-
-
-def _method(request: Request) -> str:
-    require_choice("method for SpaceTimeGP", request.method, ("auto", *_METHODS))
-    possible = changed.has_shipped_priors(request.model)
-    if request.method == "auto":
-        return "collapsed" if possible and request.options.get("target_accept") is None else "nuts"
-    if request.method == "collapsed" and not possible:
-        raise ExceedanceError(
-            f'{type(request.model).__name__} has priors of its own, which only method="nuts" fits.'
-        )
-    return request.method
 
 
 def sample_posterior(request: Request, graph: Any, options: Options) -> Groups:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from exceedance.core.errors import ExceedanceError, require_choice, warn
+from exceedance.core.errors import warn
 from exceedance.inference import collapsed, generic
 from exceedance.inference.diagnostics import check_convergence
 from exceedance.inference.family import Family, Request
@@ -33,25 +33,14 @@ _METHODS: dict[str, Options] = {
 
 
 def _fit(request: Request) -> Fit:
-    method = _method(request)
+    unchanged = request.model._accelerated and request.model._inherits(
+        "priors", WeatherAdjustedTrend
+    )
+    method = collapsed.chosen_method(request, "WeatherAdjustedTrend", unchanged)
     options = method_options(method, _METHODS, request.options)
     design = request.model.prepare(request.data, request.period)
     sample = sample_collapsed if method == "collapsed" else sample_nuts
     return _finished(request, design, sample(request, design, options), method, options)
-
-
-def _method(request: Request) -> str:
-    require_choice("method for WeatherAdjustedTrend", request.method, ("auto", *_METHODS))
-    model = request.model
-    unchanged = model._accelerated and model._inherits("priors", WeatherAdjustedTrend)
-    if request.method == "auto":
-        tuned_for_nuts = request.options.get("target_accept") is not None
-        return "collapsed" if unchanged and not tuned_for_nuts else "nuts"
-    if request.method == "collapsed" and not unchanged:
-        raise ExceedanceError(
-            f'{type(model).__name__} has priors of its own, which only method="nuts" fits.'
-        )
-    return request.method
 
 
 def sample_nuts(request: Request, design: TrendDesign, options: Options) -> Groups:

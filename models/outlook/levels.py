@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from exceedance.models.gap_filling import mean_present
+from exceedance.models.gap_filling import mean_present, two_way_means
 
 YEAR = 365
 MOST_YEARS = 5
@@ -101,10 +101,7 @@ def coming_means(
     `slope` is the yearly change of the log that is expected before any data.
     """
     logs = np.log(_monthly_means(daily))
-    usual = np.zeros(logs.shape[1])
-    for _ in range(5):  # in turns, since stations report at different times
-        network = mean_present(logs - usual, 1)[:, None]
-        usual = np.nan_to_num(mean_present(logs - network, 0))
+    network = two_way_means(logs, passes=5)[0][:, None]
     past, ahead = np.split(slope / 12 * np.arange(len(logs) + shocks.shape[1]), [len(logs)])
     drawn = ahead[:, None] + _continued(network - past[:, None], _NETWORK, shocks[..., None], rng)
     if logs.shape[1] > 1:

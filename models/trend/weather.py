@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 from exceedance.core.errors import ExceedanceError
 from exceedance.core.spec import Spec
 from exceedance.models import new_data
-from exceedance.models.gap_filling import mean_present
+from exceedance.models.gap_filling import mean_present, two_way_means
 from exceedance.models.transforms import POWERS, root
 from exceedance.monitoring.angles import (
     annual_harmonics,
@@ -91,10 +91,7 @@ def learn_input(network: xr.Dataset, name: str) -> WeatherInput:
     roots = root(_daily(network, values), power)
     if np.isnan(roots).all() or np.nanmin(roots) == np.nanmax(roots):
         raise ExceedanceError(f"The covariate {name} is absent or constant in the period.")
-    usual = np.zeros(roots.shape[1])
-    for _ in range(3):  # in turns, since stations report at different times
-        mean = mean_present(roots - usual, 1)
-        usual = np.nan_to_num(mean_present(roots - mean[:, None], 0))
+    mean, usual = two_way_means(roots, passes=3)
     low, high = np.nanquantile(mean, [0.02, 0.98])
     return WeatherInput(
         units=network[name].attrs["units"],
