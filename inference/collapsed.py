@@ -218,7 +218,7 @@ class _Chain:
             self.step_size *= np.exp(2.5 * (accepted[walks].mean() - _WALK_ACCEPTANCE))
 
     def _start(self) -> np.ndarray:
-        """Apart from the other chains, so that R-hat can tell if they do not meet."""
+        """An overdispersed starting point, so that R-hat detects chains that do not mix."""
         candidates = self.laplace.draws(20, self.rng)[0]
         possible = (
             each for each in candidates if np.isfinite(_safe_log_density(self.density, each))

@@ -61,7 +61,7 @@ class TrendStudy(Study):
     analysis: TrendAnalysis = TrendAnalysis()
 
     def screened(self, network: xr.Dataset) -> xr.Dataset:
-        """Where the stations stand in law counts suspect values. Only the fit is without them."""
+        """Unscreened: the measured years' compliance counts suspect values. The fit does not."""
         return network
 
     def analyse(self, data: xr.Dataset) -> Results:
@@ -120,7 +120,7 @@ class TrendStudy(Study):
         prospects = self._prospects(fitted, data, days, measured) if standards else []
         for number, each in enumerate(prospects, start=1):
             tables |= {f"{title}_{number}": table for title, table in _tables(each).items()}
-        # The limits that will bind by then lead, and of those the newest.
+        # The standards in force by that year come first, the newest first.
         prospects.sort(key=lambda each: _precedence(each.measured, analysis.year))
         measured.sort(key=lambda each: _precedence(each, analysis.year))
         if prospects:
@@ -148,7 +148,7 @@ class TrendStudy(Study):
         return fitted
 
     def _effects_alone(self, data: xr.Dataset, doubts: list[str]) -> Results:
-        """For a series of some months, which tells nothing of the trend or the years to come."""
+        """For a series of some months, which is too short for a trend or a projection."""
         fitted = self._fitted(data)
         effects, section, more = _effects(fitted, station_names(data))
         tables = {"trend_by_station": fitted.trend(level="station")} | more

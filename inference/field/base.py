@@ -8,11 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import held_warnings
-from exceedance.inference.field import (
-    changed,
-    forecasting,
-    known,
-)
+from exceedance.inference.field import changed, forecasting, known
 from exceedance.inference.forecasting.fit import NetworkFit
 from exceedance.inference.forecasting.request import ForecastRequest
 from exceedance.inference.guided_fit import GuidedFit

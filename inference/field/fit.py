@@ -10,12 +10,7 @@ import xarray as xr
 
 from exceedance.core.errors import require_count
 from exceedance.inference import groups
-from exceedance.inference.field import (
-    forecasting,
-    interpolation,
-    known,
-    one_step,
-)
+from exceedance.inference.field import forecasting, interpolation, known, one_step
 from exceedance.inference.field.mapping import FieldMaps
 from exceedance.inference.field.updating import moved_posterior
 from exceedance.inference.fit import Groups

@@ -86,7 +86,7 @@ class StationForecaster:
         past = slice(design.rows.start)
         roots = design.roots[past]
         terms = design.terms.during(past)
-        # One draw's departures tell whether readings, terms and seasons are the same as before.
+        # The cache's key: one draw's residuals change with any reading, term or season.
         fingerprint = (roots - terms.mean(self.parameters.values["beta"][0])) / process.spread[
             0, past, None
         ]

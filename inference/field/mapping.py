@@ -7,12 +7,7 @@ import numpy as np
 import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, require_count
-from exceedance.inference.field import (
-    interpolation,
-    known,
-    left_out,
-    marginals,
-)
+from exceedance.inference.field import interpolation, known, left_out, marginals
 from exceedance.inference.field.base import FieldBase
 from exceedance.inference.forecasting.request import require_room
 from exceedance.models.draws import resolve_seed

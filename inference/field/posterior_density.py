@@ -66,8 +66,8 @@ class Problem:
     def scores(self, points: np.ndarray) -> np.ndarray:
         """The priors' standard normal scores, from the sampler's points along the last axis.
 
-        The data tell the sum of the noise's and the local field's variances much better than their
-        ratio, so a point has the logs of those two. The Jacobian is 1.
+        The sum of the noise's and the local field's variances is much better identified than their
+        ratio, so a point has the logs of the sum and of the ratio. The Jacobian is 1.
         """
         noise, local, rate = *self._pair, 2 * self.priors["noise_sd"].sigma
         scores = points.copy()

@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import (
-    ExceedanceError,
-)
+from exceedance.core.errors import ExceedanceError
 from exceedance.inference.fit import Fit
 from exceedance.inference.graph import INTERPRETED
 from exceedance.inference.trend.changed import GraphChanges

@@ -7,11 +7,7 @@ import pandas as pd
 import xarray as xr
 from pandas.tseries.offsets import MonthEnd
 
-from exceedance.core.errors import (
-    ExceedanceError,
-    listing,
-    warn,
-)
+from exceedance.core.errors import ExceedanceError, listing, warn
 from exceedance.inference.forecasting.request import last_reading, require_room, times_from
 from exceedance.inference.trend.base import labelled_paths
 from exceedance.inference.trend.past import TrendPast

@@ -63,7 +63,7 @@ def slopes(logs: xr.DataArray, used: xr.DataArray | bool) -> xr.DataArray:
 
 
 def log_effects(draws: TrendDraws) -> xr.DataArray:
-    """NaN at the stations that it leaves alone, or whose readings cannot tell its effect."""
+    """On (draw, intervention, station); NaN at controls, and where an effect is not identified."""
     design = draws.design
     seen = ~np.isnan(draws.design.measured)
     names = list(draws.model.interventions)
@@ -100,7 +100,7 @@ def weather_effects(draws: TrendDraws, prob: float) -> pd.DataFrame:
 
 
 def changes(draws: TrendDraws, at_least: float, prob: float) -> pd.DataFrame:
-    """From the adjusted days themselves, since the fitted level smooths a step."""
+    """Change points, from the adjusted days themselves, since the fitted level smooths a step."""
     times = draws.design.times
     p = draws.parameters
     days = pd.Series(mean_present(_residuals(draws, ("own_level", "beta", "effect")), 1))

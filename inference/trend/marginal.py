@@ -30,10 +30,10 @@ _BLOCK_VALUES = 4_000_000
 class Marginal:
     """The posterior of the scales and memories, in coordinates in which it is nearly normal.
 
-    The data tell the total of a level's drift and transient far better than either. So a point
-    has the log of that total, and the drift's share as asinh(probit), which shortens its long
-    tails. It has the logs of the other scales. For a memory it has the probits of the day's share,
-    and of the month's share of the rest.
+    The total of a level's drift and transient is far better identified than either. So a point has
+    the log of that total, and the drift's share as asinh(probit), which shortens its long tails.
+    It has the logs of the other scales. For a memory it has the probits of the day's share, and of
+    the month's share of the rest.
     """
 
     def __init__(self, model: WeatherAdjustedTrend, design: TrendDesign) -> None:

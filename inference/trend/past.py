@@ -4,12 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import (
-    ExceedanceError,
-    require_choice,
-    require_probability,
-    warn,
-)
+from exceedance.core.errors import ExceedanceError, require_choice, require_probability, warn
 from exceedance.inference.forecasting.request import require_room
 from exceedance.inference.trend import history
 from exceedance.inference.trend.base import TrendBase, labelled_paths

@@ -6,9 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.models.inputs.guidance import GUIDANCE, guidance_for
-from exceedance.monitoring.angles import (
-    wind_components,
-)
+from exceedance.monitoring.angles import wind_components
 from exceedance.monitoring.daily.statistic import DAILY_MEAN, daily_values
 from exceedance.monitoring.network import require_variables, station_values
 from exceedance.monitoring.timeaxis import times_of

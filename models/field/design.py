@@ -14,9 +14,7 @@ from exceedance.models.field.training import FieldTraining
 from exceedance.models.inputs.guidance import GUIDANCE
 from exceedance.models.labels import Labels, Outcome
 from exceedance.models.transforms import concentrations, root
-from exceedance.monitoring.angles import (
-    annual_harmonics,
-)
+from exceedance.monitoring.angles import annual_harmonics
 from exceedance.monitoring.daily.statistic import DAILY_MEAN
 from exceedance.monitoring.network import station_values
 from exceedance.monitoring.timeaxis import times_of

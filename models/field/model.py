@@ -66,7 +66,7 @@ class SpaceTimeGP(Model):
         The root, from 0.1 to 1; by default ⅓ for particles and ½ for anything else.
     calendar : list of str, optional
         Terms of the calendar, as for `ex.daily_features`. By default Saturday and Sunday, and
-        with 300 days of the year two annual waves.
+        with 300 days of the year two annual harmonics.
     country : str, optional
         An ISO 3166 code, whose holidays count as Sundays.
     issue_hour : int

@@ -12,11 +12,7 @@ from exceedance.models.field.days import daily_inputs
 from exceedance.models.field.terms import Terms, input_columns, local_inputs, place_terms
 from exceedance.models.field.training import FieldTraining
 from exceedance.models.inputs.guidance import GUIDANCE
-from exceedance.monitoring.geography import (
-    chords_km,
-    inverse_distance_weights,
-    unlocated_stations,
-)
+from exceedance.monitoring.geography import chords_km, inverse_distance_weights, unlocated_stations
 from exceedance.monitoring.network import as_network, station_values, with_station_names
 
 MOST_PLACES = 10_000

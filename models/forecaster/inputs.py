@@ -13,9 +13,7 @@ from exceedance.models import new_data
 from exceedance.models.inputs.guidance import GUIDANCE
 from exceedance.models.inputs.limits import Limits
 from exceedance.models.transforms import POWERS, root
-from exceedance.monitoring.angles import (
-    wind_components,
-)
+from exceedance.monitoring.angles import wind_components
 from exceedance.monitoring.daily.months import refuse_monthly
 from exceedance.monitoring.daily.statistic import network_of_days
 from exceedance.monitoring.gaps import measured_only

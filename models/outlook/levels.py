@@ -6,7 +6,7 @@ The log of a month's mean is the network's series plus the station's departure f
 
 The slope and the season's shape change over some years, and the noise is an autoregression. The
 sizes of the parts are learnt on a grid, and given those the series is Gaussian. A month without a
-mean is left out, so a station that has been silent is known less well.
+mean is left out, so a station with gaps is predicted less sharply.
 """
 
 from collections.abc import Mapping

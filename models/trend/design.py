@@ -12,9 +12,7 @@ from exceedance.models import new_data
 from exceedance.models.labels import Labels, Outcome
 from exceedance.models.trend import weather
 from exceedance.models.trend.training import TrendTraining, anomalies
-from exceedance.monitoring.angles import (
-    annual_harmonics,
-)
+from exceedance.monitoring.angles import annual_harmonics
 from exceedance.monitoring.daily.calendar import calendar_inputs
 from exceedance.monitoring.daily.months import monthly_means
 from exceedance.monitoring.daily.statistic import daily_values

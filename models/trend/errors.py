@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from exceedance.core.spec import Spec
-from exceedance.monitoring.angles import (
-    annual_harmonics,
-)
+from exceedance.monitoring.angles import annual_harmonics
 
 # The Dirichlet prior of the autoregression's weights: on the last value, on the mean, and the rest.
 MEMORY_PRIOR = np.array([2, 1.5, 2])

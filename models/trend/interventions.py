@@ -14,7 +14,7 @@ from exceedance.monitoring.daily.months import days_of
 from exceedance.monitoring.quantities import MONTHLY_MEAN
 from exceedance.monitoring.timeaxis import DAY, period_bounds, times_of
 
-# Days with readings that an effect needs on each side to be told from the level.
+# Days with readings that an effect needs on each side to be separated from the level.
 _ENOUGH_DAYS = 60
 
 

@@ -69,8 +69,8 @@ class WeatherAdjustedTrend(Model):
                   + Σ in_force[t, i] (effect[i] + own_effect[i, s]) + e[t, s]                (1)
 
     The terms x hold the season, the weekday, holidays, and smooth functions of the weather less
-    what is usual for the season. Whatever is a station's own sums to zero over the stations. A
-    level is straight between its knots, at which it is
+    what is usual for the season. Each station's own part sums to zero over the stations. A
+    level is linear between its knots, at which it is
 
         level = ∫ slope dt + drift W + transient                                             (2)
 
@@ -80,15 +80,15 @@ class WeatherAdjustedTrend(Model):
     taken for a lasting change. The transient component, of scale `passing_sd`, is independent at
     each knot. The network's stands for a season's unexplained weather, and is no part of the trend.
 
-    An error is the network's, g, and the station's own, d. Each keeps some of yesterday's and of
-    the last four weeks' mean:
+    An error is the network's, g, and the station's own, d. Each is regressed on yesterday's
+    and on the last four weeks' mean:
 
         e[t, s] = loading[s] g[t] + d[t, s]                                                  (3)
         g[t] = memory · (g[t − 1], ḡ[t − 28 … t − 1]) + noise, and d likewise                (4)
 
     Past values of g and d are those that the readings show, and zero at a gap. The noise is
     normal. Its scale is `noise_sd`, times factors for the station and the season that are measured
-    beforehand, as are the loadings. With monthly means t is a month, and an error recalls six.
+    beforehand, as are the loadings. With monthly means t is a month, and ḡ averages six.
 
     Parameters
     ----------

@@ -49,7 +49,7 @@ class TrendTraining(Spec):
     climate: dict[str, list[float]]  # of each of the weather's terms
     treated: dict[str, list[str]]  # each intervention's stations
     off_season: dict[str, list[int]] = Field(default_factory=dict)  # months without measuring
-    brief: bool = False  # too short to tell the seasons, so that it serves only for effects
+    brief: bool = False  # too short to estimate the seasons, so it gives only effects
     drift_years: float | None = None  # None in a fit of format 2, whose level is a random walk
     usual_slope: float = 0
     scaling: ErrorScaling | None = None  # which is learnt last

@@ -10,10 +10,7 @@ from exceedance.core.spec import Spec
 from exceedance.models import new_data
 from exceedance.models.gap_filling import mean_present, two_way_means
 from exceedance.models.transforms import POWERS, root
-from exceedance.monitoring.angles import (
-    annual_harmonics,
-    harmonics,
-)
+from exceedance.monitoring.angles import annual_harmonics, harmonics
 from exceedance.monitoring.network import own_values, require_variables, step_of_network
 from exceedance.monitoring.quantities import label
 from exceedance.monitoring.timeaxis import DAY, HOUR, times_of
@@ -132,7 +129,7 @@ def climate(term: pd.Series) -> list[float]:
     """A term's usual course through the year, as coefficients of `seasons`."""
     known = term.dropna()
     x = seasons(known.index)
-    # A few months of the year cannot tell its harmonics apart.
+    # Each harmonic needs three more months of the year to be identified.
     x[:, 1 + 2 * ((known.index.month.nunique() - 1) // 3) :] = 0
     return np.linalg.lstsq(x, known.to_numpy())[0].tolist()
 

@@ -211,8 +211,8 @@ class ForecastStudy(GuidedStudy):
             ]
         )
         results.alerts += past.alerts
-        told = [translated_summary(issued, audience), results.verdict, *past.alerts]
-        results.verdict = "\n".join(filter(None, told))
+        texts = [translated_summary(issued, audience), results.verdict, *past.alerts]
+        results.verdict = "\n".join(filter(None, texts))
         results.sections += past.sections
         results.tables |= past.tables | {"parameters": fitted.summary().rename_axis("parameter")}
         if isinstance(fitted, FieldFit) and not fitted.training.unmapped:

@@ -62,9 +62,9 @@ def document_of(
 ) -> dict[str, object]:
     """The forecast's JSON."""
     bulletin = bulletin_of(issued, past_scores)
-    told = {"verdict": bulletin.verdict, "doubts": bulletin.all_doubts, "fared": list(past_scores)}
-    told["summary"] = summary(notice_of(issued, audience))
-    return issued.facts | told | issued.risk.to_dict()
+    texts = {"verdict": bulletin.verdict, "doubts": bulletin.all_doubts, "fared": list(past_scores)}
+    texts["summary"] = summary(notice_of(issued, audience))
+    return issued.facts | texts | issued.risk.to_dict()
 
 
 def risk_results(issued: Issued, past_scores: Sequence[str], audience: Audience) -> Results:

@@ -10,10 +10,7 @@ from exceedance.inference.forecasting.fit import NetworkFit
 from exceedance.inference.forecasting.operation import clock, fresh
 from exceedance.inference.forecasting.operation.issued import ForecastSettings, Issued, doubts_of
 from exceedance.inference.forecasting.operation.measurements import calls_in_files
-from exceedance.inference.forecasting.operation.paths import (
-    risk_and_paths,
-    usable_guidance,
-)
+from exceedance.inference.forecasting.operation.paths import risk_and_paths, usable_guidance
 from exceedance.inference.forecasting.operation.sensitivity import other_answers
 from exceedance.inference.forecasting.operation.silent import silent_monitors
 from exceedance.inference.forecasting.operation.timing import Timing

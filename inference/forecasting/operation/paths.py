@@ -81,7 +81,7 @@ def risk_and_paths(
     for name, drawn in paths.items():
         if drawn.attrs["units"] == UNKNOWN_UNITS:
             paths[name] = drawn.assign_attrs(units=observed[name].attrs["units"])
-    if later is not None and later.sizes["time"]:  # for the fan's dots; no probability reads them
+    if later is not None and later.sizes["time"]:  # only for plotting; no probability uses them
         observed = xr.concat([observed, later[list(observed.data_vars)]], "time")
     risk = forecast_risk(
         paths, observed=observed, rules=settings.rules, standard=settings.standard,

@@ -128,8 +128,8 @@ class DailySeries:
         An outlier would distort the network's mean, so its day counts as missing at its station.
         """
         roots = self.roots[:, first:]
-        gross = (roots >= self.ceilings[:, None]).any(axis=1, keepdims=True)
-        own = summaries(np.where(gross, np.nan, roots), self.powers, 0.75)
+        outlier = (roots >= self.ceilings[:, None]).any(axis=1, keepdims=True)
+        own = summaries(np.where(outlier, np.nan, roots), self.powers, 0.75)
         means = self.signals[:, first:, -len(self.powers) :]
         return own, self.shape(means, first)
 

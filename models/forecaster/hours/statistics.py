@@ -21,7 +21,7 @@ _LEAST_EIGENVALUE = 0.05
 
 
 def chunks(first: pd.Timestamp, last: pd.Timestamp) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
-    """The hours from `first` to `last` in pieces, so that memory does not grow with the record."""
+    """The hours from `first` to `last` in chunks, so that memory does not grow with the record."""
     starts = pd.date_range(first, last, freq=_HOURS_AT_ONCE * HOUR)
     return [(start, min(start + (_HOURS_AT_ONCE - 1) * HOUR, last)) for start in starts]
 

@@ -10,7 +10,7 @@ from exceedance.monitoring.timeaxis import HOUR
 def overhang(
     standard: Standard | None, step: pd.Timedelta = HOUR, index: Index | None = None
 ) -> int:
-    """How many hours into the next day a day's last running mean reaches. Daily values have it."""
+    """How many hours into the next day a day's last running mean reaches; 0 for daily values."""
     measures = [*(standard.short_term if standard else ()), *(index.scales if index else ())]
     reaches = [each.reach for each in measures if each.day_of == "start" and step == HOUR]
     return max(reaches, default=0)
