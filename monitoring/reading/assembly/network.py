@@ -73,12 +73,10 @@ def assemble(
     for name, series in variables.items():
         quantity = series[0].name
         series, unit = in_one_unit(quantity, series, options, from_frame, notes)
-        # Filled a station at a time, which is quicker where each station's values are adjacent.
-        grid = np.full((size, len(stations) if _by_station(series) else 1), np.nan, order="F")
+        grid = np.full((size, len(stations) if _by_station(series) else 1), np.nan)
         for station, parts in _grouped(series, lambda part: part.station).items():
             times, values = _on_step(parts, step, options, notes)
-            grid[:, 0 if station is None else places[station]][(times - first) // step] = values
-        grid = np.ascontiguousarray(grid)
+            grid[(times - first) // step, 0 if station is None else places[station]] = values
         if _check_values(name, quantity, grid, from_frame, notes):
             attrs = {"units": unit, "statistic": _statistic(series[0], step)}
             if cut := [

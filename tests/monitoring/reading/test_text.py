@@ -3,6 +3,7 @@
 import gzip
 
 import pytest
+from commands import run_command
 
 import exceedance as ex
 
@@ -99,3 +100,8 @@ def test_other_files_in_a_folder_are_named(write, tmp_path):
         ex.read(tmp_path)
     write("date,pm10\n2022-05-13,1\n")
     assert "old.rds" in ex.read(tmp_path).attrs["notes"]
+
+
+def test_the_commands_take_an_encoding(write, capsys):
+    path = write(table("日期;站点;PM10", "万寿西宫", 9), encoding="gbk")
+    assert "万寿西宫" in run_command(capsys, "inspect", path, "--encoding", "gbk").out
