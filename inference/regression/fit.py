@@ -198,7 +198,7 @@ class RegressionFit(Fit):
 
         Parameters
         ----------
-        data, network : xarray.Dataset or pandas.DataFrame
+        data : xarray.Dataset or pandas.DataFrame
             The hourly network.
         **changes
             Options of `ex.daily_features` to change, such as `forecasts`.

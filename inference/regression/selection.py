@@ -61,7 +61,7 @@ def select_terms(
         A table with a row a day.
     period : str or (first, last), optional
         The days to fit.
-    alpha, level : float
+    alpha : float, default 0.05
         The significance level.
     together : list of list of str, optional
         Groups that enter or leave as one. By default, each pair NAME_sin and NAME_cos.

@@ -285,7 +285,7 @@ class ExceedanceHMM(Model):
 
         Parameters
         ----------
-        data, counts : xarray.Dataset or pandas.DataFrame
+        data : xarray.Dataset or pandas.DataFrame
             Daily counts with their covariates.
         period : str or (first, last), optional
             The days to use, both ends included.
