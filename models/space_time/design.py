@@ -1,6 +1,7 @@
 """From a network to the rows of a lagged regression, and to their sufficient statistics."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -79,7 +80,7 @@ class LaggedRows:
     target: np.ndarray  # (time, station)
     groups: np.ndarray  # (time,): position of the error variance
 
-    @property
+    @cached_property
     def complete(self) -> np.ndarray:
         return ~(np.isnan(self.target) | np.isnan(self.regressors).any(axis=-1))
 
