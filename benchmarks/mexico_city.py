@@ -133,13 +133,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "fit.nc"
         (seconds, r_hat, ess), peak = in_fresh_process(default_fit, path)
-        card.add("Default fit", seconds, "s", at_most=10)
+        card.add("Default fit", seconds, "s", at_most=2)
         card.add("Default fit: largest R-hat", r_hat, at_most=1.01)
         card.add("Default fit: fewest effective draws", ess, at_least=400)
         card.add("Default fit: peak memory", peak, "GB", at_most=2)
 
         (seconds, gap), peak = in_fresh_process(table_4, path)
-        card.add("Table 4 from 10,000 draws", seconds, "s", at_most=30)
+        card.add("Table 4 from 10,000 draws", seconds, "s", at_most=10)
         card.add("Table 4: largest gap to the paper's means", gap, at_most=1.5)
         card.add("Table 4: peak memory", peak, "GB", at_most=2)
 
