@@ -5,14 +5,22 @@ FOLDERS := core inference models monitoring posterior reporting
 TYPED := build/typed
 # Two single-threaded test workers beat one that competes with its own BLAS threads.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+PYTEST := $(ONE_THREAD) $(BIN)/python -P -m pytest -n 2 --dist loadfile --no-loadscope-reorder
+# Four folders whole. Most tests of the other two fit a model or run a study, so a few are named.
+QUICK := tests/models tests/monitoring tests/posterior tests/reporting \
+	$(addprefix tests/inference/,test_outlook.py test_storage.py trend/test_recovery.py) \
+	$(addprefix tests/exceedance/,test_docstrings.py cli/test_inferred.py studies/test_output.py)
 
-.PHONY: demo test lint notebooks refresh-notebooks docs environment clean
+.PHONY: demo test quick lint notebooks refresh-notebooks docs environment clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/exceedance demo --out out/demo
 
 test: $(VENV)/.has-test
-	$(ONE_THREAD) $(BIN)/python -P -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(PYTEST) $(ARGS)
+
+quick: $(VENV)/.has-test
+	$(PYTEST) -m "not slow" $(QUICK) $(ARGS)
 
 refresh-notebooks: STORE := --store
 notebooks refresh-notebooks: $(VENV)/.has-docs

@@ -9,25 +9,29 @@ import pytest
 matplotlib.use("Agg")
 
 ROOT = Path(__file__).parents[1]
-# These compile for minutes. Started last, one would keep its worker busy while the other idles.
-COMPILING = (
+# These take minutes. Started last, one would keep its worker busy while the other idles.
+LONGEST = (
     "test_contract",
     "test_docs",
     "test_from_pymc",
+    "test_mexico_city_paper",
     "test_nuts",
     "test_own_models",
-    "test_recovery",
-    "test_trend",
 )
 
 # Even an interpreted graph has the steps of a scan built by g++, which takes seconds for each.
-os.environ["PYTENSOR_FLAGS"] = f"cxx=,{os.environ.get('PYTENSOR_FLAGS', '')}"
+# Noting where each variable was made takes a tenth of PyTensor's time.
+os.environ["PYTENSOR_FLAGS"] = f"cxx=,traceback__limit=0,{os.environ.get('PYTENSOR_FLAGS', '')}"
 # Compiled graphs leave millions of objects, which the collector would keep visiting.
 gc.set_threshold(100_000, 50, 50)
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m selects
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: item.path.stem not in COMPILING)
+    for item in items:
+        if {"browser", "real_data"} & set(item.fixturenames):
+            item.add_marker("slow")
+    items.sort(key=lambda item: item.path.stem not in LONGEST)
 
 
 @pytest.fixture
