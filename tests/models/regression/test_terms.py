@@ -92,6 +92,7 @@ def test_single_priors_are_in_the_units_of_the_summary():
         assert stats.kstest(values, distribution.cdf).pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_a_single_prior_and_the_data_combine_as_two_normals_do(tmp_path):
     plain = ex.fit(ex.GaussianRegression("pm10", BOTH), DAYS, method="ml").summary()
     estimate, se = plain.loc["wind:temperature", ["estimate", "se"]]
