@@ -94,9 +94,9 @@ def sample(
         laplace = proposals.at_mode(partial(_safe_log_density, log_density), start)
         if redraw is not None:  # the mode depends on the initial latent values
             for _ in range(3):
-                log_density, _ = redraw(log_density, laplace.warp.centre, rng)
+                log_density, _ = redraw(log_density, laplace.transform.centre, rng)
             laplace = proposals.at_mode(
-                partial(_safe_log_density, log_density), laplace.warp.centre
+                partial(_safe_log_density, log_density), laplace.transform.centre
             )
         samplers = [
             _Chain(log_density, redraw, steps, stream(seed, "collapsed", number), laplace)
@@ -223,4 +223,4 @@ class _Chain:
         possible = (
             each for each in candidates if np.isfinite(_safe_log_density(self.density, each))
         )
-        return next(possible, self.laplace.warp.centre)
+        return next(possible, self.laplace.transform.centre)

@@ -33,7 +33,7 @@ class Drawn(Distribution):
 
 
 def _share(events: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """On (day, 1), under Jeffreys's prior, so that no chance is exactly 0 or 1."""
+    """On (day, 1), under Jeffreys's prior, so that no probability is exactly 0 or 1."""
     share = (events.sum(axis=1, keepdims=True) + 0.5) / (events.shape[1] + 1)
     return np.where(np.isnan(draws[:, :1]), np.nan, share)
 

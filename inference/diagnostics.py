@@ -1,10 +1,10 @@
 """Whether a sampler's output can be trusted."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from exceedance.core.spec import Spec
 from exceedance.inference.mixing import r_hat_and_ess
@@ -31,7 +31,8 @@ class Convergence(Spec):
     @property
     def problems(self) -> list[str]:
         """What is wrong, in words. Empty for a fit that converged."""
-        r_hat, ess = self.table()["r_hat"], self.table()["ess_bulk"]
+        r_hat = self.table()["r_hat"]
+        ess = self.table()["ess_bulk"]
         found = []
         if r_hat.isna().any():
             found.append("R-hat cannot be computed (it needs two or more chains that move)")
@@ -54,22 +55,24 @@ class Convergence(Spec):
         return pd.DataFrame(columns, dtype=float).rename_axis("variable")
 
 
-def check_convergence(idata: xr.DataTree, names: Iterable[str]) -> Convergence:
-    """Rank-normalised split R-hat and bulk ESS of the named variables."""
+def check_convergence(groups: Mapping[str, Any], names: Iterable[str] | None = None) -> Convergence:
+    """Rank-normalised split R-hat and bulk ESS of the named variables, by default of all."""
+    posterior = groups["posterior"]
     r_hat: dict[str, float | None] = {}
     ess: dict[str, float | None] = {}
-    for name in names:
-        values = idata["posterior"][name].transpose(..., "chain", "draw").values
+    for name in posterior if names is None else names:
+        values = posterior[name].transpose(..., "chain", "draw").values
         if not values.size:
             continue
         values = values.reshape(-1, *values.shape[-2:])
-        # An entry that is the same in every draw, such as a matrix's corner, has nothing to judge.
-        if (moving := np.ptp(values, axis=(1, 2)) > 0).any():
-            values = values[moving]
+        # An entry that is the same in every draw, such as a matrix's corner, has no R-hat.
+        if (varying := np.ptp(values, axis=(1, 2)) > 0).any():
+            values = values[varying]
         r_hats, sizes = r_hat_and_ess(values)
-        worst, fewest = r_hats.max(), sizes.min()
+        worst = r_hats.max()
+        fewest = sizes.min()
         r_hat[name] = float(worst) if np.isfinite(worst) else None
         ess[name] = float(fewest) if np.isfinite(fewest) else None
-    stats = idata.children.get("sample_stats", ())
-    diverging = idata["sample_stats"]["diverging"].sum() if "diverging" in stats else 0
+    stats = groups.get("sample_stats") or {}
+    diverging = stats["diverging"].sum() if "diverging" in stats else 0
     return Convergence(r_hat=r_hat, ess=ess, divergences=int(diverging))

@@ -32,7 +32,7 @@ class Family:
     """`methods` has each method's options with their defaults.
 
     `from_draws` makes a fit of the prepared data and of a checked posterior. `changed` serves the
-    subclasses that the accelerators do not stand for; without it, the family serves them too.
+    subclasses with another graph than the accelerators'; without it, the family serves them too.
     """
 
     fit_type: Callable[..., Fit]

@@ -1,8 +1,6 @@
-"""`Fit`: what every fit can do. Here it is done with the graph; a family may accelerate it."""
+"""`Fit`: predictions and log-likelihoods from the graph. A family may accelerate them."""
 
-import html
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,18 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from exceedance.core.errors import (
-    ConvergenceWarning,
-    ExceedanceError,
     held_warnings,
     require_count,
-    warn,
 )
-from exceedance.core.spec import Spec
 from exceedance.inference import graph as graphs
 from exceedance.inference import groups
-from exceedance.inference.record import Record
-from exceedance.inference.registry import specification
-from exceedance.inference.storage import write_fit_file
+from exceedance.inference.result import Result
 from exceedance.models.base import Scope
 from exceedance.models.draws import resolve_seed, spread_draws
 from exceedance.models.labels import Labels, labels_of
@@ -34,7 +26,7 @@ type Groups = dict[str, xr.Dataset]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Result):
     """A fitted model. Methods never change it; those named `with_...` return a new one.
 
     Attributes
@@ -49,58 +41,7 @@ class Fit:
         The seed, options, diagnostics and versions.
     """
 
-    model: Any
-    idata: xr.DataTree
-    training: Any
-    record: Record
-
     _mode: ClassVar[str | None] = None  # PyTensor's, for the graph's draws and densities
-
-    @property
-    def training_type(self) -> type[Spec]:
-        """The class of `training`."""
-        return self.model.training_type
-
-    @property
-    def method(self) -> str:
-        """How it was fitted."""
-        return self.record.method
-
-    @property
-    def notes(self) -> list[str]:
-        """What was left out or assumed while fitting."""
-        return list(self.record.notes)
-
-    @property
-    def problems(self) -> list[str]:
-        """Why the fit cannot be trusted yet. Empty if it converged."""
-        return self.record.convergence.problems if self.record.convergence else []
-
-    @property
-    def converged(self) -> bool:
-        """Whether R-hat is at most 1.01, there are 400 effective draws, and nothing diverged."""
-        return not self.problems
-
-    @property
-    def posterior(self) -> xr.Dataset:
-        """The posterior draws. A point fit has none, and says so."""
-        if "posterior" not in self.idata:
-            raise ExceedanceError(
-                f'This needs a posterior, and method="{self.method}" gives only estimates. '
-                'Fit again with method="nuts".'
-            )
-        return self.idata["posterior"].to_dataset()
-
-    def summary(self) -> pd.DataFrame:
-        """The main parameters, one to a row.
-
-        Returns
-        -------
-        pandas.DataFrame
-        """
-        import arviz_stats
-
-        return arviz_stats.summary(self.posterior, ci_prob=0.95, round_to="none")
 
     def build(self, data: Any, period: Period = None) -> Any:
         """The PyMC model of any data, with this fit's own centring and scaling.
@@ -145,9 +86,10 @@ class Fit:
             On (chain, draw, time, station), in concentration units, and NaN where an input is
             missing. Each time's draws know the observations before it.
         """
-        picked, seed = spread_draws(self.posterior, draws), resolve_seed(seed)
+        picked = spread_draws(self.posterior, draws)
+        seed = resolve_seed(seed)
         if target := self._scope.target:
-            # With one stand-in for every day's answer, no prediction can follow it.
+            # The target is set to one constant, so that it cannot leak into the predictions.
             (seen,) = self.idata["observed_data"].to_dataset().values()
             data = as_frame(as_days(data)).assign(**{target: float(seen.max())})
         graph, labels = self._graph(data, period)
@@ -197,7 +139,8 @@ class Fit:
         period = self._own_period(data, period)
         drawn = self.predict(data, period, draws=draws, seed=seed)
         groups.require_room(drawn.nbytes, f"{draws} predictive draws", groups.FEWER)
-        measured, network = self._measured(data, period, times_of(drawn)), self._scope.network
+        measured = self._measured(data, period, times_of(drawn))
+        network = self._scope.network
         return self._with_groups(**groups.matched_groups(drawn, measured, network=network))
 
     def for_checks(
@@ -222,36 +165,10 @@ class Fit:
             `posterior`, `log_prior`, `log_likelihood`, `posterior_predictive` and
             `observed_data`, in memory. The last three have an entry for each measured value.
         """
-        thin, period = self._thinned(draws), self._own_period(data, period)
+        thin = self._thinned(draws)
+        period = self._own_period(data, period)
         matched = thin._check_groups(data, period, resolve_seed(seed))
         return thin._with_groups(**matched)._with_prior(data, period).idata
-
-    def save(self, path: str | Path) -> None:
-        """Write the fit to one netCDF file, which `ex.load` and ArviZ read.
-
-        Parameters
-        ----------
-        path : str or pathlib.Path
-            The file. An earlier one is replaced only when the new one is whole.
-        """
-        description = {
-            "specification": specification(self.model),
-            "training": self.training.model_dump(),
-            "record": self.record.model_dump(),
-        }
-        write_fit_file(Path(path), self.idata, description)
-
-    def warn_unless_converged(self, remedy: str) -> None:
-        """Issue a `ConvergenceWarning` if the fit has `problems`.
-
-        Parameters
-        ----------
-        remedy : str
-            What to try, with which the warning ends.
-        """
-        if self.problems:
-            reasons = "; ".join(self.problems)
-            warn(f"The fit has not converged: {reasons}. {remedy}", ConvergenceWarning)
 
     @property
     def _estimates(self) -> Any:
@@ -278,12 +195,12 @@ class Fit:
     def _parameters_of(
         self, graph: Any, posterior: xr.Dataset, seed: int | None = None
     ) -> xr.Dataset:
-        """The draws for a graph. `seed` is for any parameters that have to be drawn anew."""
+        """The draws for a graph. `seed` is for any parameters that are drawn for new times."""
         return graphs.parameter_draws(graph, posterior, self.model._derived())
 
     def _measured(self, data: Any, period: Period, times: pd.Index) -> dict[str, np.ndarray]:
         """The values to check against, on (time, place)."""
-        with held_warnings():  # the prediction has given them
+        with held_warnings():  # the prediction has issued them already
             _, labels = self._graph(data, period)
         rows = labels.times.get_indexer(times)
         return {name: outcome.measured[rows] for name, outcome in labels.outcomes.items()}
@@ -300,7 +217,7 @@ class Fit:
         """`log_likelihood` of a network, with each day's predictive density as its only draw."""
         graph, labels = self._graph(data, period)
         terms = graphs.LikelihoodTerms(graph, labels, self._mode)
-        # What is drawn anew for a day is shared by its hours.
+        # A parameter that is drawn for a new day is shared by its hours.
         by_day = bool(graphs.of_other_times(graph, self.posterior))
         draws = self._parameters_of(graph, self.posterior)
         return groups.held_out_groups(terms, labels, draws, by_day)
@@ -332,14 +249,12 @@ class Fit:
             return self._with_groups(log_prior=graphs.log_prior(graph, draws))
 
     def _thinned(self, draws: int) -> Self:
-        """With evenly spaced draws of each chain, and no group that is of the data."""
+        """With evenly spaced draws of each chain, and without the pointwise groups."""
         chains, length = (self.posterior.sizes[dim] for dim in groups.SAMPLE)
         require_count("draws", draws, least=chains)
         kept = min(draws // chains, length)
-        rows, labels = (
-            np.arange(kept) * length // kept,
-            {"chain": range(chains), "draw": range(kept)},
-        )
+        rows = np.arange(kept) * length // kept
+        labels = {"chain": range(chains), "draw": range(kept)}
         thinned = {
             name: self.idata[name].to_dataset().isel(draw=rows).assign_coords(labels)
             for name in ("posterior", "sample_stats", "log_prior")
@@ -347,20 +262,3 @@ class Fit:
         }
         fixed = {n: g.to_dataset() for n, g in self.idata.children.items() if "draw" not in g.dims}
         return replace(self, idata=xr.DataTree.from_dict(fixed | thinned))
-
-    def _upgraded(self) -> Self:
-        """With what this release derives from a posterior, and an earlier one did not store."""
-        return self
-
-    def _with_groups(self, **changed: xr.Dataset) -> Self:
-        kept = {name: group.to_dataset() for name, group in self.idata.children.items()}
-        return replace(self, idata=xr.DataTree.from_dict(kept | changed))
-
-    def __repr__(self) -> str:
-        state = "converged" if self.converged else "NOT converged: " + "; ".join(self.problems)
-        head = f"{type(self.model).__name__} fitted by {self.method}, seed {self.record.seed}"
-        return "\n".join([f"{head}: {state}", *(f"  {note}" for note in self.notes)])
-
-    def _repr_html_(self) -> str:
-        table = self.summary().to_html(float_format="{:.4g}".format, max_rows=60)
-        return f'<pre style="white-space: pre-wrap">{html.escape(repr(self))}</pre>{table}'

@@ -61,7 +61,7 @@ def fit(
         Whether to show a progress bar; by default in terminals and notebooks.
     guidance : xarray.Dataset, pandas.DataFrame or "measured", optional
         For `NetworkForecaster` and `SpaceTimeGP`, an archive of others' forecasts of weather or
-        concentrations, from which they learn its bias and worth. "measured" takes the data's own
+        concentrations, from which they learn its bias and weight. "measured" takes the data's own
         weather for one, and so assumes a perfect forecast.
     **options
         The method's own, such as `draws` (per chain), `tune`, `chains` and `target_accept`.

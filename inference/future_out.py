@@ -28,7 +28,9 @@ class FutureOutWrapper(SamplingWrapper):
         terms: Callable[[Any, str], xr.DataArray],
     ) -> None:
         super().__init__(whole.model, whole.idata)
-        self.days, self.refit, self.terms = days, refit, terms
+        self.days = days
+        self.refit = refit
+        self.terms = terms
         self.latest: Any = None
 
     def sel_observations(self, idx: np.ndarray) -> tuple[str, str]:

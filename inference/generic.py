@@ -1,16 +1,15 @@
-"""Fitting a model by its graph alone, with the checks that a graph of anyone's making needs."""
+"""Fitting a model by its graph alone, with the checks that a user's graph needs."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from exceedance.core.errors import ExceedanceError, held_warnings, listing
 from exceedance.inference import graph as graphs
 from exceedance.inference import probes
-from exceedance.inference.diagnostics import check_convergence
 from exceedance.inference.family import Request
+from exceedance.inference.finishing import sampled_fit
 from exceedance.inference.fit import Fit, Groups
 from exceedance.inference.nuts import sample_nuts
 from exceedance.inference.options import Options, for_nuts
@@ -19,7 +18,6 @@ from exceedance.models.prepared import PreparedData, as_frame
 from exceedance.monitoring.daily.days import as_days
 
 METHODS = {"nuts": {"draws": 1000, "tune": 1000, "chains": 4, "target_accept": 0.9}}
-MORE_DRAWS = "Raise draws, tune or target_accept."
 
 
 def require_nuts(request: Request) -> None:
@@ -35,16 +33,17 @@ def training_graph(request: Request, prepared: Any) -> Any:
         graph = request.model._training_graph(request.data, request.period, prepared)
     if not request.model._accelerated:
         _require_own_units(graph)
-        _require_one_rule_for_all_data(request, prepared, graph)
+        _require_no_leakage(request, prepared, graph)
     return graph
 
 
-def _require_one_rule_for_all_data(request: Request, prepared: Any, graph: Any) -> None:
+def _require_no_leakage(request: Request, prepared: Any, graph: Any) -> None:
     """Refuse a changed graph whose predictions would depend on which days are asked for, or on
-    their answers. A new model is examined more closely, in `own/`."""
+    their outcomes. A new model is examined more closely, in `own/`."""
     if isinstance(prepared, PreparedData):
         return
-    data, period = request.data, request.period
+    data = request.data
+    period = request.period
     probe = probes.Probe.of(request.model, prepared, graph)
     whole = probe.built(data, period)
     probes.require_priors_only(probe, whole, data, period)
@@ -71,12 +70,9 @@ def finished(
     options: Options,
     kind: Callable[..., Fit] = Fit,
 ) -> Fit:
-    idata = xr.DataTree.from_dict(groups)
-    convergence = check_convergence(idata, map(str, groups["posterior"]))
-    record = request.record(method, options, prepared.notes, convergence=convergence)
-    fit = kind(request.model, idata, prepared.training, record)
-    fit.warn_unless_converged(MORE_DRAWS)
-    with held_warnings():  # the notes tell of the days that were left out
+    """`sampled_fit`, with the log-likelihood and the log prior of the training data."""
+    fit = sampled_fit(kind, request, prepared, groups, method, options)
+    with held_warnings():  # the notes already name the days that were left out
         if isinstance(prepared, PreparedData):  # which lack the times before the period
             fit = fit._with_prior(prepared.data, None)
         return fit.with_log_likelihood(request.data, request.period)
@@ -84,7 +80,8 @@ def finished(
 
 def _require_own_units(graph: Any) -> None:
     """Draws and densities are taken to be of the data as measured."""
-    labels, described = labels_of(graph), []
+    labels = labels_of(graph)
+    described = []
     for name, outcome in labels.outcomes.items():
         variable, cells = graphs.observed_variable(graph, outcome)
         described.append(variable)

@@ -16,7 +16,7 @@ from exceedance.core.errors import FILTERS_LOCK, ExceedanceError, listing, silen
 from exceedance.inference.vectorized import draw_together
 from exceedance.models.labels import Labels, Outcome
 
-# NumPy evaluates a graph a few times sooner than Numba compiles it.
+# For a few evaluations, NumPy is done before Numba has compiled.
 INTERPRETED = "FAST_COMPILE"
 # PyTensor's settings and Python's warning filters are global, so threads take turns with them.
 PYMC_LOCK = FILTERS_LOCK
@@ -33,8 +33,8 @@ def kept_variables(graph: Any) -> list[Any]:
     """What a fit keeps of a graph. A deterministic of the data would be stale for new data."""
     times = len(graph.coords.get("time") or ())
     by_time = {name for name, dims in graph.named_vars_to_dims.items() if "time" in dims}
-    bare = [v for v in graph.deterministics if v.name not in graph.named_vars_to_dims]
-    by_time |= {name for name, shape in shapes(bare).items() if times and times in shape}
+    without_dims = [v for v in graph.deterministics if v.name not in graph.named_vars_to_dims]
+    by_time |= {name for name, shape in shapes(without_dims).items() if times and times in shape}
     return parameters(graph) + [v for v in graph.deterministics if v.name not in by_time]
 
 
@@ -78,18 +78,19 @@ def joined_along_time(graph: Any, posterior: xr.Dataset) -> bool:
     """Whether a parameter's times depend on each other, so that new ones cannot be drawn alone."""
     from pytensor.graph import ancestors
 
-    dims, moving = _other_labels(graph, posterior).keys(), of_other_times(graph, posterior)
-    for variable in moving:
+    dims = _other_labels(graph, posterior).keys()
+    time_varying = of_other_times(graph, posterior)
+    for variable in time_varying:
         own = graph.named_vars_to_dims[variable.name]
         joint = getattr(variable.owner.op, "ndim_supp", None)
         if joint is None or dims & set(own[len(own) - joint :]):
             return True
-    return bool(set(ancestors(graph.potentials)) & set(moving))
+    return bool(set(ancestors(graph.potentials)) & set(time_varying))
 
 
 def drawn_anew(graph: Any, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
     """The posterior at the graph's times. At new ones, parameters come from their own equations."""
-    if not (moving := of_other_times(graph, posterior)):
+    if not (time_varying := of_other_times(graph, posterior)):
         return posterior
     posterior = on_graph_labels(graph, posterior).transpose("chain", "draw", ...)
     count = posterior.sizes["chain"] * posterior.sizes["draw"]
@@ -97,7 +98,9 @@ def drawn_anew(graph: Any, posterior: xr.Dataset, rng: np.random.Generator) -> x
     given = {
         v: posterior[v.name].values.reshape(count, *posterior[v.name].shape[2:]) for v in known
     }
-    for variable, values in zip(moving, draw_together(moving, given, count, rng), strict=True):
+    for variable, values in zip(
+        time_varying, draw_together(time_varying, given, count, rng), strict=True
+    ):
         old = posterior[variable.name]
         posterior[variable.name] = old.copy(data=values.reshape(old.shape))
     return posterior
@@ -146,9 +149,9 @@ def parameter_draws(graph: Any, posterior: xr.Dataset, derived: Iterable[str]) -
 
 @contextmanager
 def quiet_pymc() -> Iterator[None]:
-    """Without PyMC's remarks on what is meant here: gaps are drawn, and Potentials are priors.
+    """Without PyMC's warnings about imputed gaps and Potentials, which are intended here.
 
-    A Potential that is no prior is refused before the graph is sampled.
+    A Potential that is not a prior is refused before the graph is sampled.
     """
     from pymc.exceptions import ImplicitFreezeWarning, ImputationWarning
 
@@ -198,18 +201,18 @@ def observed_variable(graph: Any, outcome: Outcome) -> tuple[Any, np.ndarray]:
     return graph[f"{outcome.variable}_observed"], outcome.cells[~outcome.gaps]
 
 
-def _apart_from_gaps(terms: Any, variable: Any, gaps: Any, outcome: Outcome) -> Any:
-    """PyMC may join a variable's gaps to its values though each has a term of its own."""
+def _independent_of_gaps(terms: Any, variable: Any, gaps: Any, outcome: Outcome) -> Any:
+    """Remove the formal dependence of a univariate variable's terms on its missing values."""
     from pytensor.graph import graph_replace
 
     if getattr(variable.owner.op, "ndim_supp", None) != 0:
         return terms
-    anything = np.ones(np.sum(outcome.gaps), gaps.dtype)
-    return graph_replace(terms, {gaps: gaps.type.filter_variable(anything)}, strict=False)
+    placeholder = np.ones(np.sum(outcome.gaps), gaps.dtype)
+    return graph_replace(terms, {gaps: gaps.type.filter_variable(placeholder)}, strict=False)
 
 
 def without_idle_gaps(graph: Any) -> Any:
-    """For sampling: gaps on which nothing depends tell nothing, and would only slow NUTS down."""
+    """For sampling: missing values on which nothing depends would only slow NUTS down."""
     import pymc as pm
     from pytensor.graph import ancestors
 
@@ -217,8 +220,8 @@ def without_idle_gaps(graph: Any) -> Any:
     others = [variable for variable in graph.basic_RVs if variable not in gaps]
     used = set(ancestors([*others, *graph.potentials, *kept_variables(graph)]))
     # Where PyMC draws the values and the gaps in one operation, it needs both.
-    idle = [gap for gap in gaps if gap not in used and gap.owner not in {v.owner for v in others}]
-    ones = {name: np.ones(shape, graph[name].dtype) for name, shape in shapes(idle).items()}
+    unused = [gap for gap in gaps if gap not in used and gap.owner not in {v.owner for v in others}]
+    ones = {name: np.ones(shape, graph[name].dtype) for name, shape in shapes(unused).items()}
     return pm.do(graph, ones) if ones else graph
 
 
@@ -235,7 +238,9 @@ class LikelihoodTerms:
         from pymc.pytensorf import compile
         from pytensor.graph import ancestors
 
-        self.outcomes, self.cells, self.joint = labels.outcomes, {}, set()
+        self.outcomes = labels.outcomes
+        self.cells = {}
+        self.joint = set()
         values, densities = _log_densities(graph, observed)
         terms = []
         for name, outcome in self.outcomes.items():
@@ -246,7 +251,7 @@ class LikelihoodTerms:
             elif terms[-1].ndim != self.cells[name].ndim:
                 raise ExceedanceError(f"The graph's {variable.name} has no term for each time.")
             if (hidden := f"{outcome.variable}_unobserved") in values and name not in self.joint:
-                terms[-1] = _apart_from_gaps(terms[-1], variable, values[hidden], outcome)
+                terms[-1] = _independent_of_gaps(terms[-1], variable, values[hidden], outcome)
         needed = set(ancestors(terms))
         self.inputs = [value for value in values.values() if value in needed]
         if gaps := {v.name for v in self.inputs} - {v.name for v in parameters(graph)}:
@@ -262,8 +267,10 @@ class LikelihoodTerms:
             yield {name: self._placed(name, t) for name, t in zip(self.cells, terms, strict=True)}
 
     def _placed(self, name: str, terms: np.ndarray) -> np.ndarray:
-        outcome, cells = self.outcomes[name], self.cells[name]
-        grid, known = np.full(outcome.measured.shape, np.nan), ~np.isnan(outcome.measured)
+        outcome = self.outcomes[name]
+        cells = self.cells[name]
+        grid = np.full(outcome.measured.shape, np.nan)
+        known = ~np.isnan(outcome.measured)
         if name in self.joint:
             inside = cells[:, 0] >= 0
             grid[cells[inside, 0] // grid.shape[1], 0] = terms[inside]

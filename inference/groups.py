@@ -33,7 +33,7 @@ def block_terms(
 ) -> xr.Dataset:
     """A network's `log_likelihood`, from terms on (chain, draw, block).
 
-    The blocks' `totals` of the values let `ex.compare` see whether fits were scored alike.
+    The blocks' `totals` of the values let `ex.compare` see whether fits scored the same values.
     """
     along = {"time": np.asarray(times), **more, "block": np.arange(len(totals))}
     coords = {name: ("block", v) for name, v in (along | {"observed_total": totals}).items()}
@@ -68,24 +68,28 @@ def matched_groups(
         known = ~np.isnan(firsts).any(axis=0)
         if not known.any():
             raise ExceedanceError(f"No measured value of {name} has a prediction in that period.")
-        days, times, places = known.any(axis=1), draws["time"].values, draws[place].values
+        days = known.any(axis=1)
+        times = draws["time"].values
+        places = draws[place].values
         pick: tuple[Any, ...]
         coords: dict[str, Any]
         if not network and len(places) == 1:
-            pick, dims, coords = (days, 0), ["time"], {"time": times[days]}
+            pick = (days, 0)
+            dims = ["time"]
+            coords = {"time": times[days]}
         elif not network and known[days].all():
-            pick, dims = (days, slice(None)), ["time", place]
+            pick = (days, slice(None))
+            dims = ["time", place]
             coords = {"time": times[days], place: places}
         else:
-            pick, dims, of = (
-                np.nonzero(known),
-                [row := f"row_{name}"],
-                f"_{name}" if network else "",
-            )
+            row = f"row_{name}"
+            pick = np.nonzero(known)
+            dims = [row]
+            suffix = f"_{name}" if network else ""
             coords = {
                 row: np.arange(known.sum()),
-                f"time{of}": (row, times[pick[0]]),
-                f"{place}{of}": (row, places[pick[1]]),
+                f"time{suffix}": (row, times[pick[0]]),
+                f"{place}{suffix}": (row, places[pick[1]]),
             }
         for group, array in arrays.items():
             lead = SAMPLE[: array.ndim - 2]
@@ -168,13 +172,15 @@ def pointwise_groups(
     """`matched_groups` for `each` draw's terms. Values that share one are checked in total."""
     found = {}
     for name, outcome in labels.outcomes.items():
-        values, measured = drawn[[name]].sel(time=labels.times), outcome.measured
+        values = drawn[[name]].sel(time=labels.times)
+        measured = outcome.measured
         grids = np.array([grid[name] for grid in each]).reshape(*values[name].shape[:3], -1)
         if name in joint:
             place = place_dim(values)
             values = values.where(xr.DataArray(~np.isnan(measured), dims=("time", place)))
             values = values.sum(place, keep_attrs=True).expand_dims({place: ["all"]}, axis=-1)
-            measured, grids = np.nansum(measured, axis=1, keepdims=True), grids[..., :1]
+            measured = np.nansum(measured, axis=1, keepdims=True)
+            grids = grids[..., :1]
         found[name] = matched_groups(values, {name: measured}, {name: grids}, network=network)
     names = next(iter(found.values()))
     return {n: xr.merge([part[n] for part in found.values()], join="outer") for n in names}

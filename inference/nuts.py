@@ -1,6 +1,6 @@
-"""NUTS by nutpie, for any graph. Compiling costs more than sampling, so each shape compiles once.
+"""NUTS by nutpie, for any graph. Compiling costs more than sampling, so compiled graphs are cached.
 
-Two graphs have one shape if they compute the same thing, and differ in their `pm.Data` alone.
+Two graphs share compiled code if they differ in the values of their `pm.Data` alone.
 """
 
 import gc
@@ -19,12 +19,12 @@ from exceedance.inference.progress import is_shown
 # For correlated parameters. Where they outnumber the warm-up's draws, nutpie's default of 1e-5
 # takes noise for correlation, and a chain can stall.
 LOW_RANK = {"adaptation": "low_rank", "mass_matrix_gamma": 0.1}
-_KEPT_COMPILED = 16
+_CACHE_SIZE = 16
 _STATS = ["diverging", "energy", "logp", "depth", "n_steps", "step_size"]
 
 
 @dataclass(frozen=True, eq=False)
-class _Shape:
+class _CacheKey:
     """What is compiled of a graph, as a function of its parameters and its shared data."""
 
     outputs: list[Any]
@@ -47,7 +47,8 @@ class _Shape:
     def matches(self, other: Self) -> bool:
         from pytensor.graph.basic import equal_computations
 
-        ours, theirs = self.parameters + self.shared, other.parameters + other.shared
+        ours = self.parameters + self.shared
+        theirs = other.parameters + other.shared
         names = [variable.name for variable in ours]
         return (
             (self.sizes, self.started) == (other.sizes, other.started)
@@ -57,7 +58,7 @@ class _Shape:
         )
 
 
-_compiled: deque[tuple[_Shape, Any]] = deque(maxlen=_KEPT_COMPILED)
+_compiled: deque[tuple[_CacheKey, Any]] = deque(maxlen=_CACHE_SIZE)
 
 
 def sample_nuts(
@@ -106,10 +107,10 @@ def _compile(graph: Any, kept: list[Any], starts: Mapping[str, Any]) -> Any:
     import nutpie
     import pytensor
 
-    shape = _Shape.of(graph, kept, starts)
-    first, compiled = next((each for each in _compiled if each[0].matches(shape)), (None, None))
+    key = _CacheKey.of(graph, kept, starts)
+    first, compiled = next((each for each in _compiled if each[0].matches(key)), (None, None))
     if first is None or compiled is None:
-        # nutpie names its own mode for the density. This spares compiling the starting point.
+        # nutpie names its own mode for the density. This avoids compiling the starting point.
         with pytensor.config.change_flags(mode="FAST_COMPILE"):
             compiled = nutpie.compile_pymc_model(
                 graph,
@@ -117,10 +118,10 @@ def _compile(graph: Any, kept: list[Any], starts: Mapping[str, Any]) -> Any:
                 jitter_rvs={variable for variable in graph.free_RVs if variable.name not in starts},
                 var_names=[variable.name for variable in kept],
             )
-        _compiled.append((shape, compiled))
+        _compiled.append((key, compiled))
         return compiled
-    for old, new in zip(first.shared, shape.shared, strict=True):
+    for old, new in zip(first.shared, key.shared, strict=True):
         old.set_value(new.get_value())  # starting points are still drawn from the first graph
-        with suppress(KeyError):  # the density has no use for it
+        with suppress(KeyError):  # the density does not use it
             compiled = compiled.with_data(**{new.name: new.get_value()})
     return compiled

@@ -32,7 +32,7 @@ def map_tasks[T](
 ) -> list[T]:
     """[task(item, *shared) for item in items], with the tasks' warnings issued once each, in order.
 
-    `shared` travels to a cluster once, and must not be changed by a task. Local tasks run in
+    `shared` is sent to a cluster once, and must not be changed by a task. Local tasks run in
     `threads` threads, by default one for each core: give 1 for work that holds the GIL.
     """
     items = list(items)
@@ -82,7 +82,7 @@ def cluster(address: str | None) -> Iterator[None]:
 
 
 def _filters_restored() -> AbstractContextManager[Any]:
-    """Libraries set and restore the filters of warnings, which in threads can leave one set."""
+    """Libraries change the warning filters temporarily, which in threads can leave one changed."""
     outermost = threading.current_thread() is threading.main_thread()
     return warnings.catch_warnings() if outermost else nullcontext()
 

@@ -41,7 +41,8 @@ def family_name(kind: type) -> str | None:
 
 def specification(model: Model) -> dict[str, Any]:
     """A model as plain data."""
-    name, settings = type(model).__name__, model.model_dump(mode="json")
+    name = type(model).__name__
+    settings = model.model_dump(mode="json")
     if _is_shipped(type(model)):
         return {"type": name} | settings
     return {"type": _OWN, "name": name, "accelerated": model._accelerated, "settings": settings}
@@ -54,8 +55,10 @@ def restored(stored: dict[str, Any], supplied: Any, source: str) -> Model:
         raise ExceedanceError(f"model= takes the model's class, not {supplied!r}.")
     settings = dict(stored)
     name = str(settings.pop("type", None))
-    if own := name == _OWN:
-        name, settings = str(stored.get("name")), stored.get("settings", {})
+    own = name == _OWN
+    if own:
+        name = str(stored.get("name"))
+        settings = stored.get("settings", {})
         if kind is None:
             raise ExceedanceError(
                 f"{source} holds your own model. Supply its class: ex.load(path, model={name}), "

@@ -1,4 +1,4 @@
-"""What `pm.sample` returned, checked against the graph that it is said to be of."""
+"""What `pm.sample` returned, checked against the graph."""
 
 from collections.abc import Iterable
 from dataclasses import replace

@@ -20,7 +20,7 @@ from exceedance.monitoring.timeaxis import Period
 
 @dataclass(frozen=True)
 class Scope:
-    """What a fit gives probabilities to. `target` and the rest are set for a table of days."""
+    """The outcome that a fit describes. `target` and the rest are set for a table of days."""
 
     outcome: str  # in words
     period: tuple[str, str] | None
@@ -110,12 +110,12 @@ class Model(Spec):
         Returns
         -------
         object
-            The prepared data. Its attribute `training` is what a fit would recall of them.
+            The prepared data. Its attribute `training` is what a fit would store about them.
         """
         inputs = self._inputs()
         if training is not None:
-            renew = preparing.new_days if training.table else preparing.new_network
-            return renew(data, period, inputs, training)
+            prepare_new = preparing.new_days if training.table else preparing.new_network
+            return prepare_new(data, period, inputs, training)
         if not isinstance(data, xr.Dataset):
             return preparing.training_days(data, period, self._targets(data), inputs, self.learn)
         targets = self._targets(data)
@@ -170,7 +170,7 @@ class Model(Spec):
         return graph if graph in LABELLERS else self._labelled(graph, prepared)
 
     def _rebuilt(self, training: Any, data: Any, period: Period = None, **options: Any) -> Any:
-        """`build`, with what was learnt of other data."""
+        """`build`, with another data set's `training`."""
         bound = self.model_copy()
         bound._training = training
         if self._inherits("graph", Model):  # then its own `build` takes the prepared data
@@ -186,7 +186,7 @@ class Model(Spec):
         return prepared.training
 
     def _graph_as_given(self, training: Any, network: xr.Dataset) -> Any:
-        """The graph of a network that is known to suit it, without the time that checks take."""
+        """The graph of a network that has been validated already."""
         if not self._redefines_build:
             return self.graph(network, training.learnt)
         bound = self.model_copy()
@@ -256,7 +256,7 @@ class Model(Spec):
 
     @property
     def _accelerated(self) -> bool:
-        """Whether the accelerators stand for this graph: no subclass has redefined any of it."""
+        """Whether the accelerators apply, because no subclass has redefined any of the graph."""
         return self._unchanged_except()
 
     def _unchanged_except(self, *names: str) -> bool:
@@ -270,7 +270,7 @@ def _as_given(data: Any) -> Any:
 
 
 def accelerated[T: type[Model]](model: T) -> T:
-    """Say that the family's accelerators stand for this class's graph, and no subclass's."""
+    """Mark the class whose graph the family's accelerators implement."""
     model._accelerated_class = model
     return model
 

@@ -28,7 +28,8 @@ def spread_draws(posterior: xr.Dataset, draws: int) -> xr.Dataset:
     Chains are kept apart when `draws` divides among them, and are pooled into one otherwise.
     """
     require_count("draws", draws)
-    chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
+    chains = posterior.sizes["chain"]
+    length = posterior.sizes["draw"]
     rows = chains if draws % chains == 0 else 1
     flat = (np.arange(draws) * (chains * length) // draws).reshape(rows, -1)
     picks = {
@@ -130,8 +131,10 @@ class _LaggedDraws:
 
 
 def _generate(of: _LaggedDraws, block_id: tuple[int, ...] = ()) -> np.ndarray:
-    draws, times = of.draw_slices[block_id[1]], of.time_slices[block_id[2]]
-    theta, sd = of.coefficients[..., draws], of.deviations[..., draws]
+    draws = of.draw_slices[block_id[1]]
+    times = of.time_slices[block_id[2]]
+    theta = of.coefficients[..., draws]
+    sd = of.deviations[..., draws]
     block = np.empty((times.stop - times.start, len(theta), *theta.shape[2:]), dtype=np.float32)
     for time, out in enumerate(block, times.start):
         rng = stream(of.seed, of.name, int(of.hours[time]), draws.start)

@@ -49,12 +49,12 @@ def with_expected_weather(
     """`values` on (time, station), each gap set to the station's cycle plus the network's anomaly.
 
     The anomaly is the reporting stations' mean departure from their own cycles. While none
-    reports, the last one fades.
+    reports, the last one decays.
     """
     if not np.isnan(values).any():
         return values
     anomaly = np.zeros(len(values))
-    # In turns, or a station that reported only in winter would be taken for a cold one.
+    # Backfitting, or a station that reported only in winter would be taken for a cold one.
     for _ in range(_BACKFITS):
         cycle = daily_cycle(values - anomaly[:, None], times, fallback)
         anomaly = mean_present(values - cycle, 1)

@@ -23,11 +23,12 @@ def labelled_draws(
 ) -> xr.Dataset:
     """Draws from arrays on (chain, draw, time, place), and each one's units and statistic.
 
-    `places` lends its time zone, and its coordinates along "station", or for counts "pollutant".
+    `places` supplies its time zone, and its coordinates along "station", or for counts "pollutant".
     `attrs` holds at least the `kind` of the draws.
     """
     place = place_dim(places)
-    dims, kind = ("chain", "draw", "time", place), {"kind": attrs["kind"]}
+    dims = ("chain", "draw", "time", place)
+    kind = {"kind": attrs["kind"]}
     variables = {name: (dims, v, {**described[name], **kind}) for name, v in values.items()}
     chains, draws = next(iter(values.values())).shape[:2]
     coords: dict[Any, Any] = {n: c.variable for n, c in places.coords.items() if c.dims == (place,)}
@@ -65,7 +66,8 @@ class Outcome:
                 f"was built for {self.cells.shape}, so their times are unknown. For other data, "
                 "make the graph with fit.build(data)."
             )
-        grid, inside = np.full((*values.shape[:2], self.measured.size), np.nan), self.cells >= 0
+        grid = np.full((*values.shape[:2], self.measured.size), np.nan)
+        inside = self.cells >= 0
         grid[..., self.cells[inside]] = values[..., inside]
         return grid.reshape(*values.shape[:2], *self.measured.shape)
 
@@ -116,8 +118,10 @@ def grid_cells(graph: Any, name: str, times: pd.DatetimeIndex, places: xr.Datase
             f"The graph has no observed variable {name!r}; it observes "
             f"{listing(observed) or 'nothing'}. Name that variable after what it describes."
         )
-    dims, place = tuple(graph.named_vars_to_dims.get(name, ())), place_dim(places)
-    known, rows = places.get_index(place), times.get_indexer(graph_times(graph))
+    dims = tuple(graph.named_vars_to_dims.get(name, ()))
+    place = place_dim(places)
+    known = places.get_index(place)
+    rows = times.get_indexer(graph_times(graph))
     if dims == ("time",) and len(known) == 1:
         return rows
     columns = known.get_indexer(graph.coords.get(place) or [None])

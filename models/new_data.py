@@ -1,4 +1,4 @@
-"""Checks that new data mean what a fit's training data meant."""
+"""Checks that new data have the units, time zone, statistics and stations of the training data."""
 
 from collections.abc import Sequence
 

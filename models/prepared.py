@@ -32,7 +32,7 @@ LONGEST_GAP = 70 * DAY  # across which a graph can carry a value
 
 
 class Training(Spec):
-    """What a fit recalls of its data. `learnt` is what the model's own `learn` returned."""
+    """What a fit stores about its data. `learnt` is what the model's own `learn` returned."""
 
     learnt: dict[str, Any]
     table: bool
@@ -69,12 +69,15 @@ class PreparedData:
     notes: list[str]
 
     def labels(self, graph: Any) -> Labels:
-        data, training = self.data, self.training
+        data = self.data
+        training = self.training
         if isinstance(data, xr.Dataset):
-            places, scored = data, measured_only(data).reindex(time=self.times)
+            places = data
+            scored = measured_only(data).reindex(time=self.times)
             measured = {name: station_values(scored, name) for name in training.targets}
         else:
-            places, days = one_station(training.stations[0]), data.reindex(self.times)
+            places = one_station(training.stations[0])
+            days = data.reindex(self.times)
             measured = {name: days[[name]].to_numpy(float) for name in training.targets}
         outcomes = {}
         for name, values in measured.items():
@@ -103,7 +106,8 @@ def training_days(
     """The days of the period that have every target and input."""
     days = as_days(data).during(period).in_order()
     complete, notes = days.complete({name: days.values(name) for name in targets + inputs})
-    frame = _numeric(days := days[complete], targets + inputs)
+    days = days[complete]
+    frame = _numeric(days, targets + inputs)
     stated = {str(name): days.stated("units", name) for name in frame}
     training = Training(
         learnt=_storable(learn(frame)),
@@ -144,7 +148,8 @@ def training_network(
     require_variables(network, targets, "pollutant")
     require_variables(network, inputs, "covariate")
     network = network.isel(time=within(times_of(network), period))
-    times, read = times_of(network), targets + inputs if inputs else list(map(str, network))
+    times = times_of(network)
+    read = targets + inputs if inputs else list(map(str, network))
     training = Training(
         learnt=_storable(learn(network)),
         table=False,
@@ -170,7 +175,7 @@ def new_network(data: Any, period: Period, inputs: list[str], training: Training
 
 
 def conformed(network: xr.Dataset, inputs: list[str], training: Training) -> xr.Dataset:
-    """New data on the fit's stations and step, once it is clear that they mean what its own did."""
+    """New data on the fit's stations and step, after checks of their units and statistics."""
     require_variables(network, training.targets, "pollutant")
     require_variables(network, [*inputs, *training.covariates], "covariate")
     if training.step == DAY and step_of_network(network) == HOUR:

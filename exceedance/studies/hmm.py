@@ -60,7 +60,8 @@ class HMMStudy(Study):
         return counts, inputs | own_files([self.analysis.standard])
 
     def _joined(self, found: dict[Path, Any]) -> xr.Dataset:
-        paths, tables = list(found), list(found.values())
+        paths = list(found)
+        tables = list(found.values())
         if others := [path for path, table in found.items() if table is None]:
             raise ExceedanceError(
                 f"{others[0]} holds no counts, but other files do. Give counts or measurements."
@@ -78,11 +79,13 @@ class HMMStudy(Study):
             raise ExceedanceError(f"{listing(paths)}: {error}") from None
 
     def analyse(self, data: xr.Dataset) -> Results:
-        options, seed = self.fit.options, self.seed
+        options = self.fit.options
+        seed = self.seed
         if options["method"] == "em":
             options.setdefault("bootstrap", _REPLICATES)
         fitted: HMMFit = fit(self.model, data, period=self.fit.period, seed=seed, **options)
-        days, draws = _daily_results(fitted, seed), self.analysis.draws
+        days = _daily_results(fitted, seed)
+        draws = self.analysis.draws
         tables = {
             "parameters": fitted.summary(),
             "states": hmm_sections.state_table(days),
@@ -110,24 +113,24 @@ class HMMStudy(Study):
             hmm_sections.counts_section(fitted.counts, self.model.all_covariates),
             hmm_sections.checks_section(days["pseudo_residual"], tables, _how_fitted(fitted)),
         ]  # fmt: skip
-        spread = hmm_sections.dispersion_alerts(tables["dispersion"], self.model.emission)
-        return Results(sections, tables, {"fit": fitted}, alerts=fitted.cautions + spread)
+        overdispersion = hmm_sections.dispersion_alerts(tables["dispersion"], self.model.emission)
+        return Results(sections, tables, {"fit": fitted}, alerts=fitted.cautions + overdispersion)
 
     def _comparison(self, fitted: HMMFit) -> pd.DataFrame:
         model = self.model
         other = "beta-binomial" if model.emission == "binomial" else "binomial"
-        rivals = {"This model": model, f"With {other} counts": model.replace(emission=other)}
+        alternatives = {"This model": model, f"With {other} counts": model.replace(emission=other)}
         if model.states > 1:
-            rivals["One state"] = model.replace(states=1)
-            rivals["No memory"] = model.replace(memory=False)
+            alternatives["One state"] = model.replace(states=1)
+            alternatives["No memory"] = model.replace(memory=False)
         rows = {}
-        for name, rival in rivals.items():
+        for name, alternative in alternatives.items():
             if name == "No memory" and not model.memory:
                 continue
-            own = rival is model and fitted.record.options.get("penalised") is False
-            # A rival's separation or competing modes do not spoil its maximum.
+            own = alternative is model and fitted.record.options.get("penalised") is False
+            # An alternative's separation or competing modes do not spoil its maximum.
             with held_warnings():
-                found = fitted if own else self._by_em(rival, fitted)
+                found = fitted if own else self._by_em(alternative, fitted)
             rows[name] = {
                 "parameters": found.parameter_count,
                 "log_likelihood": found.log_likelihood,

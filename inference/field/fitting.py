@@ -12,6 +12,7 @@ from exceedance.inference.field import changed
 from exceedance.inference.field.fit import FieldFit
 from exceedance.inference.field.known import CARRIED, carried
 from exceedance.inference.field.posterior_density import sample_collapsed
+from exceedance.inference.finishing import MORE_DRAWS, sampled_fit
 from exceedance.inference.fit import Fit, Groups
 from exceedance.inference.nuts import LOW_RANK
 from exceedance.inference.options import Options, method_options
@@ -57,15 +58,15 @@ def _finished(
     # A constant has nothing to converge to.
     derived = {variable.name for variable in graph.deterministics} if graph else set()
     judged = [str(n) for n, v in posterior.items() if n not in derived or (v != v[0, 0]).any()]
-    convergence = check_convergence(xr.DataTree.from_dict(groups), judged)
+    convergence = check_convergence(groups, judged)
     if graph:
         groups = groups | {"posterior": changed.with_constants(posterior, graph, design.training)}
     if changed.follows_the_equations(request.model, design, groups["posterior"]):
         groups = groups | carried(design.days)
-    record = request.record(method, options, design.notes, convergence=convergence)
-    fit = _fit_for(request.model, xr.DataTree.from_dict(groups), design.training, record)
-    fit.warn_unless_converged(_REMEDY if method == "collapsed" else generic.MORE_DRAWS)
-    return fit
+    return sampled_fit(
+        _fit_for, request, design, groups, method, options,
+        convergence=convergence, remedy=_REMEDY if method == "collapsed" else MORE_DRAWS,
+    )  # fmt: skip
 
 
 def _fit_for(model: Any, idata: xr.DataTree, *rest: Any) -> Fit:

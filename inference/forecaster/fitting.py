@@ -6,8 +6,8 @@ import xarray as xr
 
 from exceedance.core.errors import require_choice
 from exceedance.inference import generic
-from exceedance.inference.diagnostics import check_convergence
 from exceedance.inference.family import Family, Request
+from exceedance.inference.finishing import sampled_fit
 from exceedance.inference.fit import Fit, Groups
 from exceedance.inference.forecaster import fast_fit
 from exceedance.inference.forecaster.fit import ForecasterFit, GraphFit
@@ -70,12 +70,7 @@ def _sampled(
     groups = groups | design.estimates.groups
     if not request.model._keeps_hours:
         return generic.finished(request, design, groups, method, options, GraphFit)
-    idata = xr.DataTree.from_dict(groups)
-    convergence = check_convergence(idata, map(str, groups["posterior"]))
-    record = request.record(method, options, design.notes, convergence=convergence)
-    fit = ForecasterFit(request.model, idata, design.training, record)
-    fit.warn_unless_converged(generic.MORE_DRAWS)
-    return fit
+    return sampled_fit(ForecasterFit, request, design, groups, method, options)
 
 
 def _changed_fit(model: Any, *parts: Any) -> Fit:

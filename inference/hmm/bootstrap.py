@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from exceedance.inference.hmm.em import Climb, Penalty, climb
+from exceedance.inference.hmm.em import Optimum, Penalty, run_em
 from exceedance.inference.parallel import map_tasks
 from exceedance.models.draws import stream
 from exceedance.models.hmm.chain import HiddenChain
@@ -26,18 +26,19 @@ def replicate_estimates(
     done = map_tasks(
         _refits, batches, theta, series, penalty, seed, label="Bootstrap", progress=progress
     )
-    tops = [top for batch in done for top in batch]
-    thetas = matched(np.array([top.theta for top in tops]), theta, series)
-    return thetas, np.array([top.converged for top in tops])
+    optima = [optimum for batch in done for optimum in batch]
+    thetas = matched(np.array([optimum.theta for optimum in optima]), theta, series)
+    return thetas, np.array([optimum.converged for optimum in optima])
 
 
 def _refits(
     numbers: range, theta: np.ndarray, series: CountArrays, penalty: Penalty, seed: int
-) -> list[Climb]:
-    chain, tops = HiddenChain.of(theta, series), []
+) -> list[Optimum]:
+    chain = HiddenChain.of(theta, series)
+    optima = []
     for number in numbers:
         simulated = chain.simulated(stream(seed, "bootstrap", number)).series
-        # The estimate may lie on a plateau of separation, which a replicate must be able to leave.
-        drawn_in = climb(theta, simulated, penalty.at_least(0.01), tolerance=1e-3, plain_steps=3)
-        tops.append(climb(drawn_in.theta, simulated, penalty, tolerance=1e-6))
-    return tops
+        # A replicate must be able to leave a flat region, where separation may put the estimate.
+        shrunk = run_em(theta, simulated, penalty.at_least(0.01), tolerance=1e-3, plain_steps=3)
+        optima.append(run_em(shrunk.theta, simulated, penalty, tolerance=1e-6))
+    return optima

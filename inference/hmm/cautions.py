@@ -1,4 +1,4 @@
-"""What to know before reading an HMM's estimates: rival modes, thin states, separation."""
+"""Warnings about an HMM's estimates: competing modes, nearly empty states and separation."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,8 @@ from exceedance.models.hmm.design import CountDesign
 from exceedance.models.hmm.kernels import CountArrays
 
 # A rival is at most this much lower in log-likelihood, and puts this share of days elsewhere.
-_CLOSE, _DIFFERENT = 4.0, 0.05
+_CLOSE = 4.0
+_DIFFERENT = 0.05
 _DAYS_PER_COEFFICIENT = 2
 # Log-odds, per standard deviation. No estimate that the data determine comes near this error.
 UNDETERMINED = 25.0
@@ -20,11 +21,11 @@ RIVAL = "Rival mode"
 
 def require_estimable(design: CountDesign) -> None:
     """Raise where no amount of searching could give an estimate."""
-    series, names = design.series, design.training.pollutants
-    if silent := [name for name, n in zip(names, series.n, strict=True) if not n.any()]:
+    series = design.series
+    names = design.training.pollutants
+    if empty := [name for name, n in zip(names, series.n, strict=True) if not n.any()]:
         raise ExceedanceError(
-            f"No station has a count of {listing(silent)} on any day. "
-            "Leave it out with pollutants=."
+            f"No station has a count of {listing(empty)} on any day. Leave it out with pollutants=."
         )
     if design.observed.sum() < max(series.states, len(series.x), len(series.z)) + 1:
         raise ExceedanceError(
@@ -50,7 +51,7 @@ def require_independent(rows: np.ndarray, terms: list[str]) -> None:
 
 def mode_table(modes: list[Mode], series: CountArrays) -> pd.DataFrame:
     """The best modes. `days_changed` is the share of days that one puts in other states."""
-    chains = [HiddenChain.of(mode.top.theta, series) for mode in modes]
+    chains = [HiddenChain.of(mode.optimum.theta, series) for mode in modes]
     best = np.eye(series.states)[chains[0].weights("smoothed").argmax(1)]
     rows = []
     for mode, chain in zip(modes, chains, strict=True):
@@ -60,7 +61,7 @@ def mode_table(modes: list[Mode], series: CountArrays) -> pd.DataFrame:
         rows.append(
             {
                 "log_likelihood": chain.log_likelihood(),
-                "below_best": modes[0].top.objective - mode.top.objective,
+                "below_best": modes[0].optimum.objective - mode.optimum.objective,
                 "runs": mode.runs,
                 "days_changed": 1 - agreed / len(decoded),
             }
@@ -68,7 +69,7 @@ def mode_table(modes: list[Mode], series: CountArrays) -> pd.DataFrame:
     return pd.DataFrame(rows).rename_axis("mode")
 
 
-def rival_modes(modes: pd.DataFrame, settled: bool, sampled: bool) -> list[str]:
+def rival_modes(modes: pd.DataFrame, converged: bool, sampled: bool) -> list[str]:
     found = []
     scope = "span those that the draws reach" if sampled else "describe the best mode alone"
     rivals = modes[(modes["below_best"] < _CLOSE) & (modes["days_changed"] > _DIFFERENT)]
@@ -79,7 +80,7 @@ def rival_modes(modes: pd.DataFrame, settled: bool, sampled: bool) -> list[str]:
             f"{rivals['days_changed'].iloc[0]:.0%} of days in another state. The intervals "
             f"{scope}; see fit.modes."
         )
-    if not settled:
+    if not converged:
         found.append(
             "The search for modes did not settle, so a better one may exist. Raise starts=, or "
             "use fewer states."
@@ -87,7 +88,7 @@ def rival_modes(modes: pd.DataFrame, settled: bool, sampled: bool) -> list[str]:
     return found
 
 
-def thin_states(chain: HiddenChain) -> list[str]:
+def sparse_states(chain: HiddenChain) -> list[str]:
     series = chain.series
     days = chain.weights("smoothed")[series.n.any(axis=0)].sum(axis=0)
     needed = _DAYS_PER_COEFFICIENT * max(len(series.x), len(series.z), 2)
@@ -101,8 +102,10 @@ def thin_states(chain: HiddenChain) -> list[str]:
 
 def separation(errors: pd.Series, has_priors: bool) -> list[str]:
     """From the likelihood's standard errors, indexed by (state, response, term)."""
-    loose = errors.drop("logit_rho", level="term", errors="ignore") > UNDETERMINED
-    where = dict.fromkeys(f"{name} in state {state}" for state, name, _ in loose.index[loose])
+    undetermined = errors.drop("logit_rho", level="term", errors="ignore") > UNDETERMINED
+    where = dict.fromkeys(
+        f"{name} in state {state}" for state, name, _ in undetermined.index[undetermined]
+    )
     if not where:
         return []
     outcome = (

@@ -1,4 +1,4 @@
-"""Where every ability of a fit gets its hidden chains: here, from the compiled kernel."""
+"""The hidden chain at each of a fit's parameter vectors, from the compiled kernel."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from exceedance.models.hmm.design import CountDesign
 
 
 @dataclass(frozen=True)
-class Chains:
+class HiddenChains:
     """The hidden chain of some days at any parameters. `GraphChains` serves a changed graph."""
 
     design: CountDesign

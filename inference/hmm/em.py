@@ -1,8 +1,8 @@
-"""EM for `ExceedanceHMM`, from one starting point to the mode above it.
+"""EM for `ExceedanceHMM`, from one starting point to a local mode.
 
 The E-step is the forward-backward kernel, and the M-step one Newton step on Equations 23 and 24.
-After a few such steps, limited-memory BFGS corrects them for the information that the hidden
-states withhold, which is what makes plain EM crawl. No step that lowers the objective is taken.
+After a few such steps, L-BFGS corrects them for the missing information, which makes plain EM
+slow. A backtracking line search keeps the objective from falling.
 """
 
 from math import sqrt
@@ -16,7 +16,7 @@ from exceedance.models.hmm.model import HMMPriors
 from exceedance.models.hmm.parameters import ParameterLayout
 
 _MEMORY = 8
-_HALVINGS = 25
+_MAX_BACKTRACKS = 25
 _UNKNOWN_PATH = np.empty(0, np.int64)
 
 
@@ -44,7 +44,7 @@ class Penalty(NamedTuple):
         return Penalty(self.mean, np.maximum(self.precision, precision))
 
 
-class Climb(NamedTuple):
+class Optimum(NamedTuple):
     """Where EM ended. `objective` is the penalised log-likelihood, without its constant."""
 
     theta: np.ndarray
@@ -52,7 +52,7 @@ class Climb(NamedTuple):
     converged: bool
 
 
-def climb(
+def run_em(
     theta: np.ndarray,
     series: CountArrays,
     penalty: Penalty,
@@ -61,11 +61,12 @@ def climb(
     steps: int = 2000,
     plain_steps: int = 0,
     path: np.ndarray = _UNKNOWN_PATH,
-) -> Climb:
-    """Iterate until three steps running gain less than `tolerance`. A `path` is taken as known."""
+) -> Optimum:
+    """Iterate until three steps in a row gain less than `tolerance`. A `path` is taken as known."""
     layout = ParameterLayout.of(series)
     band = max(layout.terms, (layout.states - 1) * layout.transition_terms)
-    return Climb(*_climb(theta.copy(), series, path, *penalty, band, tolerance, steps, plain_steps))
+    found = _iterate(theta.copy(), series, path, *penalty, band, tolerance, steps, plain_steps)
+    return Optimum(*found)
 
 
 def covariance(theta: np.ndarray, series: CountArrays, penalty: Penalty) -> np.ndarray:
@@ -102,30 +103,36 @@ def _solve(band: np.ndarray, vector: np.ndarray) -> None:
 
 @kernel
 def _direction(
-    gradient: np.ndarray, band: np.ndarray, moved: np.ndarray, bent: np.ndarray, kept: int
+    gradient: np.ndarray,
+    band: np.ndarray,
+    step_history: np.ndarray,
+    gradient_history: np.ndarray,
+    kept: int,
 ) -> np.ndarray:
-    """The M-step, corrected by the last `kept` moves and the changes of gradient over them."""
+    """L-BFGS's two-loop recursion over the last `kept` steps, preconditioned by the M-step."""
     size = len(gradient)
-    direction, shares, scales = gradient.copy(), np.zeros(_MEMORY), np.zeros(_MEMORY)
+    direction = gradient.copy()
+    alpha = np.zeros(_MEMORY)
+    curvatures = np.zeros(_MEMORY)
     for age in range(min(kept, _MEMORY)):
         m = (kept - 1 - age) % _MEMORY
         for r in range(size):
-            scales[m] += moved[m, r] * bent[m, r]
-            shares[m] += moved[m, r] * direction[r]
+            curvatures[m] += step_history[m, r] * gradient_history[m, r]
+            alpha[m] += step_history[m, r] * direction[r]
         for r in range(size):
-            direction[r] -= shares[m] / scales[m] * bent[m, r]
+            direction[r] -= alpha[m] / curvatures[m] * gradient_history[m, r]
     _solve(band, direction)
     for age in range(min(kept, _MEMORY) - 1, -1, -1):
         m = (kept - 1 - age) % _MEMORY
         for r in range(size):
-            shares[m] -= bent[m, r] * direction[r]
+            alpha[m] -= gradient_history[m, r] * direction[r]
         for r in range(size):
-            direction[r] += shares[m] / scales[m] * moved[m, r]
+            direction[r] += alpha[m] / curvatures[m] * step_history[m, r]
     return direction
 
 
 @kernel
-def _climb(
+def _iterate(
     theta: np.ndarray,
     series: CountArrays,
     path: np.ndarray,
@@ -137,47 +144,54 @@ def _climb(
     plain_steps: int,
 ) -> tuple[np.ndarray, float, bool]:
     size = len(theta)
-    moved, bent = np.zeros((_MEMORY, size)), np.zeros((_MEMORY, size))
-    direction, gradient, trial = np.zeros(size), np.zeros(size), np.zeros(size)
-    value, kept, quiet = -np.inf, np.int64(0), 0
+    step_history = np.zeros((_MEMORY, size))
+    gradient_history = np.zeros((_MEMORY, size))
+    direction = np.zeros(size)
+    gradient = np.zeros(size)
+    trial = np.zeros(size)
+    value = -np.inf
+    kept = np.int64(0)
+    stalled = 0
     for step in range(steps + 1):
         length = 1.0
         for r in range(size):
             length = min(length, (5 + abs(theta[r])) / (abs(direction[r]) + 1e-300))
-        for _ in range(_HALVINGS):
+        for _ in range(_MAX_BACKTRACKS):
             for r in range(size):
                 trial[r] = theta[r] + length * direction[r]
             band = np.zeros((size, width))
-            reached, slope, _ = score(trial, series, path, band)
+            trial_value, trial_gradient, _ = score(trial, series, path, band)
             for r in range(size):
-                reached -= precision[r] * (trial[r] - mean[r]) ** 2 / 2
-                slope[r] -= precision[r] * (trial[r] - mean[r])
-                # Damping that fades at the mode, for where the curvature is next to nothing.
-                band[r, 0] += precision[r] + abs(slope[r]) / (8 + 4 * abs(trial[r]))
-            if reached >= value:
+                trial_value -= precision[r] * (trial[r] - mean[r]) ** 2 / 2
+                trial_gradient[r] -= precision[r] * (trial[r] - mean[r])
+                # Levenberg damping for flat regions, which vanishes at the mode.
+                band[r, 0] += precision[r] + abs(trial_gradient[r]) / (8 + 4 * abs(trial[r]))
+            if trial_value >= value:
                 break
             length /= 3
-        if not reached >= value:
-            # No step gains: the mode, unless the corrections were misleading.
+        if not trial_value >= value:
+            # No step improves: converged, unless the L-BFGS history was misleading.
             if kept == 0:
                 return theta, value, value > -np.inf
             kept = np.int64(0)
             for r in range(size):
                 direction[r] = 0.0
             continue
-        bend = 0.0
+        curvature = 0.0
         for r in range(size):
-            bend += (trial[r] - theta[r]) * (gradient[r] - slope[r])
-        if bend <= 1e-14:
+            curvature += (trial[r] - theta[r]) * (gradient[r] - trial_gradient[r])
+        if curvature <= 1e-14:
             kept = np.int64(0)
         elif step > plain_steps:
             for r in range(size):
-                moved[kept % _MEMORY, r] = trial[r] - theta[r]
-                bent[kept % _MEMORY, r] = gradient[r] - slope[r]
+                step_history[kept % _MEMORY, r] = trial[r] - theta[r]
+                gradient_history[kept % _MEMORY, r] = gradient[r] - trial_gradient[r]
             kept += 1
-        quiet = quiet + 1 if reached - value < tolerance else 0
-        theta, trial, value, gradient = trial, theta, reached, slope
-        if quiet == 3:
+        stalled = stalled + 1 if trial_value - value < tolerance else 0
+        theta, trial = trial, theta
+        value = trial_value
+        gradient = trial_gradient
+        if stalled == 3:
             return theta, value, True
-        direction = _direction(gradient, band, moved, bent, kept)
+        direction = _direction(gradient, band, step_history, gradient_history, kept)
     return theta, value, False

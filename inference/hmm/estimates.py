@@ -40,7 +40,8 @@ def coefficient_index(model: ExceedanceHMM, pollutants: list[str]) -> pd.MultiIn
 
 def to_own_scale(index: pd.MultiIndex, training: CountTraining) -> np.ndarray:
     """The matrix that turns coefficients per standard deviation into ones per unit."""
-    matrix, intercept = np.eye(len(index)), 0
+    matrix = np.eye(len(index))
+    intercept = 0
     for row, term in enumerate(index.get_level_values("term")):
         if term == "intercept":
             intercept = row
@@ -53,8 +54,13 @@ def to_own_scale(index: pd.MultiIndex, training: CountTraining) -> np.ndarray:
 def from_information(estimate: np.ndarray, covariance: np.ndarray, prob: float) -> dict[str, Any]:
     """Wald intervals."""
     se = np.sqrt(np.diag(covariance))
-    reach = ndtri((1 + prob) / 2) * se
-    return {"estimate": estimate, "se": se, "lower": estimate - reach, "upper": estimate + reach}
+    half_width = ndtri((1 + prob) / 2) * se
+    return {
+        "estimate": estimate,
+        "se": se,
+        "lower": estimate - half_width,
+        "upper": estimate + half_width,
+    }
 
 
 def from_replicates(estimate: np.ndarray, replicates: np.ndarray, prob: float) -> dict[str, Any]:

@@ -59,7 +59,8 @@ class HMMFit(HMMScoring, HMMStates):
         -------
         xarray.DataArray
         """
-        chains, rng = self._chains(data, period), stream(resolve_seed(seed), "residuals")
+        chains = self._chains(data, period)
+        rng = stream(resolve_seed(seed), "residuals")
         design = chains.design
         values = checks.pseudo_residuals(chains, self._averaged(chains, 100), rng)
         coords = {"time": design.times, "pollutant": self.training.pollutants}
@@ -89,5 +90,6 @@ class HMMFit(HMMScoring, HMMStates):
         -------
         pandas.DataFrame
         """
-        chains, rng = self._chains(data, period), stream(resolve_seed(seed), "dispersion")
+        chains = self._chains(data, period)
+        rng = stream(resolve_seed(seed), "dispersion")
         return checks.dispersion(chains, np.concatenate(self._drawn(chains, draws)), rng)

@@ -9,10 +9,10 @@ from exceedance.core.errors import require_choice, require_count, warn
 from exceedance.inference.family import Family, Request
 from exceedance.inference.fit import Fit, Groups
 from exceedance.inference.groups import SAMPLE
-from exceedance.inference.hmm import finishing, sampling
+from exceedance.inference.hmm import sampling
 from exceedance.inference.hmm.best_mode import BestMode
 from exceedance.inference.hmm.changed import fitting as changed
-from exceedance.inference.hmm.estimates import coefficient_index, labelled
+from exceedance.inference.hmm.estimates import labelled
 from exceedance.inference.hmm.fit import HMMFit
 from exceedance.inference.options import Options, method_options
 from exceedance.models.hmm.design import CountDesign
@@ -32,30 +32,31 @@ def fit_hmm(request: Request) -> Fit:
     design = request.model.prepare(request.data, request.period)
     best = BestMode.search(request, design, options)
     if method == "em":
-        return _em_fit(request, design, best, options | best.effort)
+        return _em_fit(request, design, best, options | best.search_options)
     sample = partial(_sample, design, best)
     groups, options, notes = sampling.until_converged(sample, request, options)
-    return _finished(request, design, best, groups, options | best.effort, notes)
+    return _finished(request, design, best, groups, options | best.search_options, notes)
 
 
 def _from_draws(request: Request, design: CountDesign, groups: Groups) -> Fit:
     best = BestMode.search(request, design, {})
     posterior = _labelled(request, design, best.in_order(design, groups["posterior"]))
     groups = groups | {"posterior": posterior}
-    return _finished(request, design, best, groups, request.options | best.effort, [])
+    return _finished(request, design, best, groups, request.options | best.search_options, [])
 
 
 def _em_fit(request: Request, design: CountDesign, best: BestMode, options: Options) -> HMMFit:
     for caution in best.cautions:
         warn(caution)
-    model, pollutants = request.model, design.training.pollutants
-    size = len(coefficient_index(model, pollutants))
-    estimates = labelled(best.top.theta, model, design.layout, pollutants)
-    estimates["covariance"] = (("row", "column"), best.spread[:size, :size])
+    model = request.model
+    pollutants = design.training.pollutants
+    size = len(best.index)
+    estimates = labelled(best.optimum.theta, model, design.layout, pollutants)
+    estimates["covariance"] = (("row", "column"), best.covariance[:size, :size])
     groups = {
         "constant_data": design.counts.drop_attrs(deep=False),
         "modes": best.group(),
-        "estimates": estimates.assign_attrs(converged=int(best.top.converged)),
+        "estimates": estimates.assign_attrs(converged=int(best.optimum.converged)),
     }
     record = request.record("em", options, design.notes + best.cautions)
     fit = HMMFit(model, xr.DataTree.from_dict(groups), design.training, record)
@@ -68,7 +69,7 @@ def _em_fit(request: Request, design: CountDesign, best: BestMode, options: Opti
 def _sample(design: CountDesign, best: BestMode, request: Request, options: Options) -> Groups:
     graph = sampling.graph_to_sample(request, design, options["likelihood"])
     groups = sampling.run_nuts(request, design, graph, best, options)
-    thetas, stats = sampling.jumped(
+    thetas, stats = sampling.after_mode_jumps(
         best.in_order(design, groups["posterior"]), groups["sample_stats"],
         sampling.papers_density(request.model.priors, design), design, best, request.seed,
     )  # fmt: skip
@@ -87,9 +88,10 @@ def _finished(
     options: Options,
     notes: list[str],
 ) -> Fit:
-    modes, rivals = finishing.at_modes(request, design, best, groups["posterior"])
+    thetas = design.layout.vector(groups["posterior"])
+    modes = best.group(thetas)
     groups = groups | {"constant_data": design.counts.drop_attrs(deep=False), "modes": modes}
-    return finishing.finished(HMMFit, request, design, groups, options, notes + rivals)
+    return sampling.finished(HMMFit, request, design, groups, options, notes + best.rivals(thetas))
 
 
 FAMILY = Family(HMMFit, _METHODS, fit_hmm, _from_draws, changed.FAMILY)

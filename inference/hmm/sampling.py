@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 from scipy.special import log_softmax
 
+from exceedance.core.errors import warn
 from exceedance.inference import generic
 from exceedance.inference.diagnostics import Convergence, check_convergence
 from exceedance.inference.family import Request
-from exceedance.inference.fit import Groups
+from exceedance.inference.fit import Fit, Groups
 from exceedance.inference.groups import SAMPLE
 from exceedance.inference.hmm.best_mode import BestMode
 from exceedance.inference.hmm.jumps import LogDensity
@@ -23,7 +24,8 @@ from exceedance.models.hmm.model import HMMPriors
 from exceedance.models.hmm.parameters import matched
 
 NUTS = generic.METHODS["nuts"] | {"starts": None, "likelihood": "compiled", "thin": 1}
-_STUCK_R_HAT, _CAREFUL_ACCEPT = 1.1, 0.98
+_STUCK_R_HAT = 1.1
+_CAREFUL_ACCEPT = 0.98
 
 
 def graph_to_sample(request: Request, design: CountDesign, likelihood: str) -> Any:
@@ -39,10 +41,11 @@ def run_nuts(
     groups = generic.sample_graph(
         request, graph, longer, starts=best.chain_starts(design, graph), adaptation="low_rank"
     )
-    # A kept draw answers for the divergences of those dropped after it.
+    # A kept draw counts as divergent if one that is thinned out after it was.
     diverging = groups["sample_stats"]["diverging"].values
     diverging = diverging.reshape(options["chains"], options["draws"], -1).any(-1)
-    kept, labels = slice(None, None, options["thin"]), np.arange(options["draws"])
+    kept = slice(None, None, options["thin"])
+    labels = np.arange(options["draws"])
     groups = {name: g.isel(draw=kept).assign_coords(draw=labels) for name, g in groups.items()}
     return groups | {"sample_stats": groups["sample_stats"].assign(diverging=(SAMPLE, diverging))}
 
@@ -54,7 +57,7 @@ def until_converged(
     groups = sample(request, options)
     if any(request.options.get(name) is not None for name in ("draws", "thin")):
         return groups, options, []
-    convergence = check_convergence(xr.DataTree.from_dict(groups), map(str, groups["posterior"]))
+    convergence = check_convergence(groups)
     if not convergence.problems:
         return groups, options, []
     change = _remedy(convergence, options)
@@ -83,7 +86,7 @@ def papers_density(priors: HMMPriors, design: CountDesign) -> LogDensity:
     return log_density
 
 
-def jumped(
+def after_mode_jumps(
     thetas: np.ndarray,
     stats: xr.Dataset,
     log_density: LogDensity,
@@ -100,10 +103,31 @@ def jumped(
         logits = np.insert(design.layout.split(points)[2], 0, 0, axis=-1)
         log_jacobian = log_softmax(-logits, axis=-1).sum(axis=-1)
         # A jump that renamed the states would count the same model twice.
-        named_alike = (matched(points, best.top.theta, design.series) == points).all(axis=-1)
+        same_labels = (matched(points, best.optimum.theta, design.series) == points).all(axis=-1)
         density = log_density(points.reshape(thetas.shape)).ravel() + log_jacobian
-        return np.where(named_alike, density, -np.inf)
+        return np.where(same_labels, density, -np.inf)
 
     moved, change = best.mixture.jump(np.concatenate(thetas), target, stream(seed, "jumps"))
     lp = stats["lp"] + change.reshape(thetas.shape[:2])
     return moved.reshape(thetas.shape), stats.assign(lp=lp)
+
+
+def finished(
+    kind: type[Fit],
+    request: Request,
+    design: CountDesign,
+    groups: Groups,
+    options: Options,
+    notes: list[str],
+) -> Fit:
+    """`groups` hold the counts as `constant_data`, and the `modes` with their cautions."""
+    cautions = groups["modes"].attrs["cautions"].splitlines()
+    for caution in cautions:
+        warn(caution)
+    design = replace(design, notes=design.notes + cautions + notes)
+    method = "pymc" if request.method == "pymc" else "nuts"
+    # No day outside the period may inform the terms of those within it.
+    request = replace(request, data=groups["constant_data"], period=None)
+    fit = generic.finished(request, design, groups, method, options, kind)
+    fit.idata["log_likelihood"].attrs["of_fitted_days"] = 1
+    return fit._upgraded()

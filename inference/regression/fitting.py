@@ -9,10 +9,12 @@ from exceedance.core.errors import ExceedanceError, held_warnings, require_choic
 from exceedance.inference import generic
 from exceedance.inference.diagnostics import check_convergence
 from exceedance.inference.family import Family, Request
+from exceedance.inference.finishing import sampled_fit
 from exceedance.inference.fit import Groups
 from exceedance.inference.nuts import without_garbage_collection
 from exceedance.inference.options import Options, method_options
-from exceedance.inference.regression.fit import RegressionFit, flat_samples
+from exceedance.inference.regression.estimates import flat_samples
+from exceedance.inference.regression.fit import RegressionFit
 from exceedance.inference.regression.map import regularised_optimum
 from exceedance.inference.regression.ml import (
     Optimum,
@@ -25,23 +27,26 @@ from exceedance.models.regression.design import RegressionDesign
 from exceedance.models.regression.effects import own_covariance, own_scale
 from exceedance.models.regression.predictor import Regression
 
-_KEPT = {"log_likelihood": True}
+_LOG_LIKELIHOOD = {"log_likelihood": True}
 _METHODS: dict[str, Options] = {
     "nuts": {"draws": 1000, "tune": 500, "chains": 4, "target_accept": 0.8, "backend": "numba"}
-    | _KEPT,
-    "map": {"starts": 3} | _KEPT,
-    "ml": _KEPT,
+    | _LOG_LIKELIHOOD,
+    "map": {"starts": 3} | _LOG_LIKELIHOOD,
+    "ml": _LOG_LIKELIHOOD,
 }
 # Rare events say little about the scales of the weights, whose funnel needs short steps.
-_NETWORK_TUNE, _NETWORK_ACCEPT, _EVENT_NETWORK_ACCEPT = 400, 0.95, 0.99
-# Predictions forget their past long before the weights make a U-turn.
+_NETWORK_TUNE = 400
+_NETWORK_ACCEPT = 0.95
+_EVENT_NETWORK_ACCEPT = 0.99
+# Predictions decorrelate long before the weights make a U-turn.
 _NETWORK_DEPTH = 9
 _FIRST_SCALE = 0.05
 _PROBE_DAYS = 50
 
 
 def _chosen_method(request: Request) -> str:
-    model, method = request.model, request.method
+    model = request.model
+    method = request.method
     require_choice("method", method, ("auto", "nuts", "ml", "map", "paper"))
     papers = "map" if model.hidden_units else "ml"
     if method in ("ml", "map") and method != papers:
@@ -52,27 +57,30 @@ def _chosen_method(request: Request) -> str:
 
 def fit_regression(request: Request) -> RegressionFit:
     """Fit by "nuts", "ml" (linear models), "map" (networks), or "paper" for whichever suits."""
-    model, method, defaults = request.model, _chosen_method(request), dict(_METHODS)
+    model = request.model
+    method = _chosen_method(request)
+    defaults = dict(_METHODS)
     if model.hidden_units:
         accept = _EVENT_NETWORK_ACCEPT if model.likelihood == "bernoulli" else _NETWORK_ACCEPT
         defaults["nuts"] = defaults["nuts"] | {"tune": _NETWORK_TUNE, "target_accept": accept}
     options = method_options(method, defaults, request.options)
-    scored = options.pop("log_likelihood")
+    pointwise = options.pop("log_likelihood")
     design = model.prepare(request.data, request.period)
     design = replace(design, notes=design.notes + _cautions(model, design, method))
     if method == "nuts":
         groups = sample_posterior(request, design, options)
-        return _posterior_fit(request, design, groups, method, options, scored)
+        return _posterior_fit(request, design, groups, method, options, pointwise)
     groups = _point_groups(model, design, _optimum(request, design, options))
+    idata = xr.DataTree.from_dict(groups | _observed_data(model, design))
     record = request.record(method, options, design.notes)
-    return RegressionFit(model, _tree(model, design, groups), design.training, record)
+    return RegressionFit(model, idata, design.training, record)
 
 
 @without_garbage_collection()  # while PyMC loads, too
 def sample_posterior(request: Request, design: RegressionDesign, options: Options) -> Groups:
-    """A network starts with small weights, and so near the mean and its spread.
+    """A network starts with small weights, and so near the target's mean and variance.
 
-    From wilder predictions, a chain can settle where a huge spread excuses a wrong mean.
+    From a dispersed start, a chain can stick in a mode with a wrong mean and a huge variance.
     """
     import pymc as pm
 
@@ -104,23 +112,24 @@ def _posterior_fit(
     groups: Groups,
     method: str,
     options: Options,
-    scored: bool,
+    pointwise: bool,
 ) -> RegressionFit:
-    model, sampled = request.model, groups["posterior"]
-    judged = [str(name) for name in sampled if name not in model._derived()]
+    model = request.model
+    sampled = groups["posterior"]
+    diagnosed = [str(name) for name in sampled if name not in model._derived()]
     if model.parameter_dims.keys() <= sampled.keys():
         groups = groups | {"posterior": _with_effects(model, design, sampled)}
         if model.hidden_units:
             # Its weights are not identified, so its convergence is judged on what it predicts.
-            others = [name for name in judged if name not in model._standardised_variables()]
-            judged = [f"{output}predictor" for output in model.outputs] + others
-    idata = _tree(model, design, groups)
-    convergence = check_convergence(idata, judged)
-    record = request.record(method, options, design.notes, convergence=convergence)
-    fit = RegressionFit(model, idata, design.training, record)
-    fit.warn_unless_converged(generic.MORE_DRAWS)
+            others = [name for name in diagnosed if name not in model._standardised_variables()]
+            diagnosed = [f"{output}predictor" for output in model.outputs] + others
+    groups = groups | _observed_data(model, design)
+    convergence = check_convergence(groups, diagnosed)
+    fit = sampled_fit(
+        RegressionFit, request, design, groups, method, options, convergence=convergence
+    )
     with held_warnings():
-        return fit.with_log_likelihood(design.days) if scored else fit
+        return fit.with_log_likelihood(design.days) if pointwise else fit
 
 
 def _cautions(model: Regression, design: RegressionDesign, method: str) -> list[str]:
@@ -140,7 +149,8 @@ def _cautions(model: Regression, design: RegressionDesign, method: str) -> list[
 
 def _with_effects(model: Regression, design: RegressionDesign, sampled: xr.Dataset) -> xr.Dataset:
     posterior = sampled.assign_coords(term=_terms(model))
-    samples, shape = flat_samples(posterior, model), (sampled.sizes["chain"], sampled.sizes["draw"])
+    samples = flat_samples(posterior, model)
+    shape = (sampled.sizes["chain"], sampled.sizes["draw"])
     for name, values in own_scale(model, samples, design.x, design.training).items():
         dims = ("chain", "draw", "term")[: values.ndim + 1]
         posterior[name] = dims, values.reshape(*shape, *values.shape[1:])
@@ -185,10 +195,9 @@ def _terms(model: Regression) -> np.ndarray:
     return np.array(model.covariates, dtype=object if model.covariates else str)
 
 
-def _tree(model: Regression, design: RegressionDesign, groups: Groups) -> xr.DataTree:
+def _observed_data(model: Regression, design: RegressionDesign) -> Groups:
     observed = {model.outcome_name: ("time", model.outcome(design.y))}
-    data = xr.Dataset(observed, {"time": design.days.times})
-    return xr.DataTree.from_dict(groups | {"observed_data": data})
+    return {"observed_data": xr.Dataset(observed, {"time": design.days.times})}
 
 
 _FOR_ANY_GRAPH = Family(RegressionFit, _METHODS, fit_regression, _from_draws, nuts_only=False)

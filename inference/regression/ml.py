@@ -29,65 +29,70 @@ class Optimum:
 
 
 def maximum_likelihood(model: Regression, design: RegressionDesign) -> Optimum:
-    x, z = np.c_[np.ones(len(design.x)), design.x], model.standardised(design)
+    x = np.c_[np.ones(len(design.x)), design.x]
+    z = model.standardised(design)
     if model.likelihood == "gamma":
-        coefficients, covariance, spread, found = _gamma(x, z)
+        found = _gamma(x, z)
     elif model.likelihood == "bernoulli":
         _require_overlap(design.x, z)
-        coefficients, covariance, spread, found = _logistic(x, z)
+        found = _logistic(x, z)
     elif model.noise:
-        coefficients, covariance, spread, found = _least_squares(x, z)
-        found["sigma"] = spread * design.training.scale
+        found = _least_squares(x, z)
+        found.statistics["sigma"] = found.spread * design.training.scale
     else:
-        coefficients, covariance, spread, found = _heteroscedastic(x, z)
+        found = _heteroscedastic(x, z)
     parameters: dict[str, np.ndarray] = {}
-    for output, row in zip(model.outputs, coefficients.reshape(-1, x.shape[1]), strict=True):
+    for output, row in zip(model.outputs, found.coefficients.reshape(-1, x.shape[1]), strict=True):
         parameters |= {f"{output}intercept_z": np.array(row[0]), f"{output}beta_z": row[1:]}
-    # The likelihood peaks at another spread than the unbiased one that errors and draws use.
-    peak = dict(parameters)
+    at_maximum = {name: values[None] for name, values in parameters.items()}
     if model.noise:
-        parameters[model.noise], peak[model.noise] = np.array(spread), np.array(found.pop("peak"))
-    sample = {name: values[None] for name, values in peak.items()}
-    distribution = model.given(sample, design.x, design.training)
+        parameters[model.noise] = np.array(found.spread)
+        at_maximum[model.noise] = np.array([found.ml_spread])
+    distribution = model.given(at_maximum, design.x, design.training)
     log_likelihood = float(distribution.log_density(model.outcome(design.y)[:, None]).sum())
-    count = len(coefficients) + bool(model.noise)
-    common = {"days": len(z), "degrees_of_freedom": len(z) - len(coefficients)}
-    return Optimum(parameters, covariance, common | found | _akaike(log_likelihood, count))
+    count = len(found.coefficients)
+    statistics = {"days": len(z), "degrees_of_freedom": len(z) - count} | found.statistics
+    statistics |= _akaike(log_likelihood, count + bool(model.noise))
+    return Optimum(parameters, found.covariance, statistics)
 
 
-def graph_maximum(flat: Objective) -> Optimum:
+def graph_maximum(objective: Objective) -> Optimum:
     """The maximum for any graph, with errors from the observed information."""
     from statsmodels.tools.numdiff import approx_fprime
 
-    model = flat.model
-    days = len(flat.design.y)
+    model = objective.model
+    days = len(objective.design.y)
     if model.likelihood == "bernoulli":
-        _require_overlap(flat.design.x, model.standardised(flat.design))
+        _require_overlap(objective.design.x, model.standardised(objective.design))
 
     def cost(vector: np.ndarray) -> tuple[float, np.ndarray]:
-        value, slope = flat.with_gradient(vector)
-        return (-value / days if np.isfinite(value) else np.inf), -slope / days
+        value, gradient = objective.with_gradient(vector)
+        return (-value / days if np.isfinite(value) else np.inf), -gradient / days
 
     def reported(vector: np.ndarray) -> np.ndarray:
-        named = flat.named(vector) | flat.added(vector)
+        named = objective.named(vector) | objective.added(vector)
         return np.concatenate([np.ravel(v) for name, v in named.items() if name != model.noise])
 
     with silenced(RuntimeWarning), np.errstate(all="ignore"):
-        best = optimize.minimize(cost, flat.start, jac=True, method="BFGS", options={"gtol": 1e-9})
-        slopes = approx_fprime(best.x, lambda vector: cost(vector)[1], centered=True)
-    information = days * np.atleast_2d(slopes + slopes.T) / 2
-    sound = np.isfinite(information).all() and linalg.eigvalsh(information)[0] > _LEAST_INFORMATION
+        best = optimize.minimize(
+            cost, objective.start, jac=True, method="BFGS", options={"gtol": 1e-9}
+        )
+        hessian = approx_fprime(best.x, lambda vector: cost(vector)[1], centered=True)
+    information = days * np.atleast_2d(hessian + hessian.T) / 2
+    definite = (
+        np.isfinite(information).all() and linalg.eigvalsh(information)[0] > _LEAST_INFORMATION
+    )
     # Newton's next step would gain half of this in log-likelihood.
-    if not (sound and days**2 * best.jac @ np.linalg.solve(information, best.jac) < 1e-4):
+    if not (definite and days**2 * best.jac @ np.linalg.solve(information, best.jac) < 1e-4):
         raise ExceedanceError(
             f"The likelihood of {type(model).__name__}'s graph has no single maximum: the data do "
             f"not determine all of its parameters. {_USE_NUTS}"
         )
-    change = np.atleast_2d(approx_fprime(best.x, reported, centered=True))
-    covariance = change @ np.linalg.solve(information, change.T)
-    common = {"days": days, "degrees_of_freedom": days - flat.size + bool(model.noise)}
-    measures = common | _akaike(flat.log_likelihood(best.x), flat.size)
-    return Optimum(flat.named(best.x) | flat.added(best.x), covariance, measures)
+    jacobian = np.atleast_2d(approx_fprime(best.x, reported, centered=True))
+    covariance = jacobian @ np.linalg.solve(information, jacobian.T)
+    common = {"days": days, "degrees_of_freedom": days - objective.size + bool(model.noise)}
+    measures = common | _akaike(objective.log_likelihood(best.x), objective.size)
+    return Optimum(objective.named(best.x) | objective.added(best.x), covariance, measures)
 
 
 def _akaike(log_likelihood: float, parameters: int) -> dict[str, float]:
@@ -101,7 +106,7 @@ def _require_overlap(inputs: np.ndarray, events: np.ndarray) -> None:
 
 
 def separation(inputs: np.ndarray, events: np.ndarray) -> str | None:
-    """Why a logistic likelihood rises for ever, if it does.
+    """Why a logistic likelihood has no maximum, or None if it has one.
 
     A linear programme looks for a direction that puts no day on the wrong side.
     """
@@ -117,7 +122,13 @@ def separation(inputs: np.ndarray, events: np.ndarray) -> str | None:
     return None
 
 
-type _Estimates = tuple[np.ndarray, np.ndarray, float, dict[str, float]]
+@dataclass(frozen=True)
+class _Estimates:
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    statistics: dict[str, float]
+    spread: float = np.nan  # the unbiased estimate, for standard errors and draws
+    ml_spread: float = np.nan  # the one that maximises the likelihood
 
 
 def _glm(x: np.ndarray, z: np.ndarray, family: Any) -> Any:
@@ -149,16 +160,17 @@ def _gamma(x: np.ndarray, z: np.ndarray) -> _Estimates:
         "dispersion": result.scale,
         "anscombe": np.sum(9 * (np.cbrt(z / result.mu) - 1) ** 2),
         "r_squared": 1 - np.sum((z - result.mu) ** 2) / (len(z) * z.var()),
-        "peak": np.exp(log_shape),
     }
-    return result.params, result.cov_params(), 1 / result.scale, found
+    return _Estimates(
+        result.params, result.cov_params(), found, 1 / result.scale, np.exp(log_shape)
+    )
 
 
 def _logistic(x: np.ndarray, z: np.ndarray) -> _Estimates:
     from statsmodels.genmod import families
 
     result = _glm(x, z, families.Binomial())
-    return result.params, result.cov_params(), np.nan, {"deviance": result.deviance}
+    return _Estimates(result.params, result.cov_params(), {"deviance": result.deviance})
 
 
 def _least_squares(x: np.ndarray, z: np.ndarray) -> _Estimates:
@@ -166,8 +178,9 @@ def _least_squares(x: np.ndarray, z: np.ndarray) -> _Estimates:
     squares = np.sum((z - x @ (inverse @ z)) ** 2)
     variance = squares / (len(z) - x.shape[1])
     _require_noise(np.sqrt(variance))
-    found = {"r_squared": 1 - squares / (len(z) * z.var()), "peak": np.sqrt(squares / len(z))}
-    return inverse @ z, variance * inverse @ inverse.T, np.sqrt(variance), found
+    found = {"r_squared": 1 - squares / (len(z) * z.var())}
+    covariance = variance * inverse @ inverse.T
+    return _Estimates(inverse @ z, covariance, found, np.sqrt(variance), np.sqrt(squares / len(z)))
 
 
 def _heteroscedastic(x: np.ndarray, z: np.ndarray) -> _Estimates:
@@ -176,11 +189,12 @@ def _heteroscedastic(x: np.ndarray, z: np.ndarray) -> _Estimates:
     def cost(both: np.ndarray) -> tuple[float, np.ndarray]:
         mean, log_sd = both.reshape(2, -1) @ x.T
         errors = (z - mean) * np.exp(-log_sd)
-        slopes = np.stack([-errors * np.exp(-log_sd), 1 - errors**2])
-        return np.mean(errors**2 / 2 + log_sd), (slopes @ x).ravel() / len(z)
+        scores = np.stack([-errors * np.exp(-log_sd), 1 - errors**2])
+        return np.mean(errors**2 / 2 + log_sd), (scores @ x).ravel() / len(z)
 
-    start, _, sd, _ = _least_squares(x, z)
-    start = np.r_[start, np.log(sd), np.zeros(x.shape[1] - 1)]
+    homoscedastic = _least_squares(x, z)
+    sd = homoscedastic.spread
+    start = np.r_[homoscedastic.coefficients, np.log(sd), np.zeros(x.shape[1] - 1)]
     with np.errstate(all="ignore"):
         best = optimize.minimize(cost, start, jac=True, method="BFGS", options={"gtol": 1e-8})
         mean, log_sd = best.x.reshape(2, -1) @ x.T
@@ -190,7 +204,7 @@ def _heteroscedastic(x: np.ndarray, z: np.ndarray) -> _Estimates:
         )
     information = linalg.block_diag((x.T * np.exp(-2 * log_sd)) @ x, 2 * x.T @ x)
     r_squared = 1 - np.mean((z - mean) ** 2) / z.var()
-    return best.x, np.linalg.inv(information), np.nan, {"r_squared": r_squared}
+    return _Estimates(best.x, np.linalg.inv(information), {"r_squared": r_squared})
 
 
 def _require_noise(sd: float) -> None:

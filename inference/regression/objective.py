@@ -16,7 +16,7 @@ from exceedance.models.regression.design import RegressionDesign
 class Objective:
     """The log-likelihood of the standardised target.
 
-    `places` gives the positions of the predictor's parameters, with the spread held as its log.
+    `positions` gives the positions of the predictor's parameters, with the spread held as its log.
     The variables that a subclass adds follow, unconstrained. In a network their priors count,
     as those of the weights do.
     """
@@ -26,22 +26,22 @@ class Objective:
         self.model = model = request.model
         self.design = replace(design, for_fitting=True, layer_dtype="float64")
         self.size = 0
-        self.places: dict[str, np.ndarray] = {}
+        self.positions: dict[str, np.ndarray] = {}
         sizes = {"term": len(model.covariates), "unit": model.hidden_units}
         if model.hidden_units:
-            layer = self._more_places(sizes["unit"], 1 + sizes["term"])
-            self.places = {"hidden_bias": layer[:, 0], "input_weights": layer[:, 1:]}
+            layer = self._allocate(sizes["unit"], 1 + sizes["term"])
+            self.positions = {"hidden_bias": layer[:, 0], "input_weights": layer[:, 1:]}
         stems = ("intercept_z", "beta_z", "output_weights")
         for name in (*(output + stem for output in model.outputs for stem in stems), model.noise):
             if (dims := model.parameter_dims.get(name)) is not None:
-                self.places[name] = self._more_places(*(sizes[dim] for dim in dims))
+                self.positions[name] = self._allocate(*(sizes[dim] for dim in dims))
         starts = {} if model._accelerated else self._added_starts()
-        self.added_places = {name: self._more_places(*v.shape) for name, v in starts.items()}
+        self.added_positions = {name: self._allocate(*v.shape) for name, v in starts.items()}
         self.start = np.zeros(self.size)
         for name, values in starts.items():
-            self.start[self.added_places[name]] = values
+            self.start[self.added_positions[name]] = values
 
-    def _more_places(self, *shape: int) -> np.ndarray:
+    def _allocate(self, *shape: int) -> np.ndarray:
         first = self.size
         self.size += int(np.prod(shape))
         return np.arange(first, self.size).reshape(shape)
@@ -53,14 +53,14 @@ class Objective:
 
         graph = generic.training_graph(self.request, self.design)
         name = type(self.model).__name__
-        if lacking := [each for each in self.places if each not in graph.named_vars]:
+        if lacking := [each for each in self.positions if each not in graph.named_vars]:
             raise ExceedanceError(f'{name}\'s graph has no {listing(lacking)}. Use method="nuts".')
         if graph.potentials:
             raise ExceedanceError(
                 f"{name}'s graph has a Potential, which a point estimate would ignore. Use "
                 'method="nuts".'
             )
-        graph = pm.do(graph, {each: np.ones(at.shape) for each, at in self.places.items()})
+        graph = pm.do(graph, {each: np.ones(at.shape) for each, at in self.positions.items()})
         ours = self.model._standardised_variables() | self.model._derived()
         return graph, [variable for variable in graph.free_RVs if variable.name not in ours]
 
@@ -79,7 +79,7 @@ class Objective:
         """The predictor's parameters."""
         return {
             name: np.exp(vector[at]) if name == self.model.noise else vector[at]
-            for name, at in self.places.items()
+            for name, at in self.positions.items()
         }
 
     def _of_vector(self, graph: Any, outputs: list[Any]) -> tuple[Any, list[Any]]:
@@ -89,7 +89,7 @@ class Objective:
         vector = pt.dvector("parameters", shape=(self.size,))
         given = {graph[name]: values for name, values in self.named(vector).items()}
         for value in graph.value_vars:
-            at = self.added_places.get(value.name)
+            at = self.added_positions.get(value.name)
             if at is not None or value.ndim == 0:
                 given[value] = pt.constant(0.0, dtype=value.dtype) if at is None else vector[at]
         given = {old: old.type.filter_variable(new) for old, new in given.items()}
@@ -105,7 +105,7 @@ class Objective:
         network = bool(self.model.hidden_units)
         density = graph.logp(graph.observed_RVs + (added if network else []), jacobian=False)
         vector, (value,) = self._of_vector(graph, [density])
-        # Without the units of the target, so that they do not move the optimiser's last step.
+        # For the standardised target, so that the stopping rule does not depend on its units.
         value += len(self.design.y) * pt.log(graph["target_scaling"][1])
         return compile(
             [vector], [value, pt.grad(value, vector)], mode=None if network else INTERPRETED

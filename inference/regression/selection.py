@@ -81,10 +81,11 @@ def select_terms(
         )
     if not 0 < alpha < 1:
         raise ExceedanceError(f"The level alpha must lie between 0 and 1, not {alpha!r}.")
-    terms, keep = model.covariates, [keep] if isinstance(keep, str) else keep
+    terms = model.covariates
+    keep = [keep] if isinstance(keep, str) else keep
     if together is None:
-        twins = {term: re.sub(r"_sin(?=:|$)", "_cos", term) for term in terms}
-        together = [(term, twin) for term, twin in twins.items() if twin != term and twin in terms]
+        cosines = {term: re.sub(r"_sin(?=:|$)", "_cos", term) for term in terms}
+        together = [(term, cos) for term, cos in cosines.items() if cos != term and cos in terms]
     if needs is None:
         needs = {"sunday": "weekend"} if {"sunday", "weekend"} <= set(terms) else {}
     for name in (*keep, *needs, *needs.values(), *(term for group in together for term in group)):

@@ -11,6 +11,7 @@ from exceedance.core.errors import ExceedanceError, listing, require_choice, war
 from exceedance.inference import generic
 from exceedance.inference.diagnostics import MIN_EFFECTIVE_DRAWS, Convergence, check_convergence
 from exceedance.inference.family import Family, Request
+from exceedance.inference.finishing import sampled_fit
 from exceedance.inference.fit import Fit, Groups
 from exceedance.inference.nuts import sample_nuts
 from exceedance.inference.options import Options, for_nuts, method_options
@@ -126,7 +127,7 @@ def _diagnosed(model: SpaceTimeAR, groups: Groups, diagnose: str) -> Convergence
     names = [str(name) for name in groups["posterior"] if "corr_factor" not in str(name)]
     if diagnose == "predictive":
         names = predictive_variables(model)
-    return check_convergence(xr.DataTree.from_dict(groups), names)
+    return check_convergence(groups, names)
 
 
 def _finished(
@@ -140,12 +141,12 @@ def _finished(
 ) -> SpaceTimeFit:
     counts = _row_counts(problem, series or {})
     notes = _notes(problem, counts, series if series and options.get("impute") else {})
-    record = request.record(method, options, notes, convergence=convergence)
-    idata = xr.DataTree.from_dict(groups | {"constant_data": counts} | history.group(problem))
-    fit = SpaceTimeFit(problem.model, idata, problem.training, record)
+    groups = groups | {"constant_data": counts} | history.group(problem)
     shorter_steps = "" if method == "gibbs" else " Try a higher target_accept."
-    fit.warn_unless_converged(f"Ask for more draws.{shorter_steps}")
-    return fit
+    return sampled_fit(
+        SpaceTimeFit, request, problem, groups, method, options,
+        notes=notes, convergence=convergence, remedy=f"Ask for more draws.{shorter_steps}",
+    )  # fmt: skip
 
 
 def sample_by_nuts(problem: SpaceTimeProblem, **options: Any) -> Groups:

@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_limits
 
 from exceedance.core.errors import warn
 from exceedance.inference import collapsed, generic
-from exceedance.inference.diagnostics import check_convergence
 from exceedance.inference.family import Family, Request
+from exceedance.inference.finishing import MORE_DRAWS, sampled_fit
 from exceedance.inference.fit import Fit, Groups
 from exceedance.inference.graph import quiet_pymc
 from exceedance.inference.nuts import LOW_RANK
@@ -86,8 +86,6 @@ def _finished(
 ) -> Fit:
     for doubt in design.doubts:
         warn(doubt)
-    convergence = check_convergence(xr.DataTree.from_dict(groups), map(str, groups["posterior"]))
-    record = request.record(method, options, design.notes, convergence=convergence)
     days = design.days.reset_coords(drop=True).drop_attrs(deep=False)
     if not request.model._accelerated:
         with quiet_pymc():
@@ -95,10 +93,9 @@ def _finished(
         days.attrs = GraphChanges.of(
             request.model, design.training, graph, groups["posterior"]
         ).attrs
-    idata = xr.DataTree.from_dict(groups | {CARRIED: days})
-    fit = TrendFit(request.model, idata, design.training, record)
-    fit.warn_unless_converged("Raise draws." if method == "collapsed" else generic.MORE_DRAWS)
-    return fit
+    groups = groups | {CARRIED: days}
+    remedy = "Raise draws." if method == "collapsed" else MORE_DRAWS
+    return sampled_fit(TrendFit, request, design, groups, method, options, remedy=remedy)
 
 
 def _loaded(model: Any, idata: xr.DataTree, training: TrendTraining, record: Record) -> Fit:

@@ -23,7 +23,7 @@ _METHODS = ("stacking", "BB-pseudo-BMA", "pseudo-BMA")
 
 @dataclass(frozen=True)
 class _Scored:
-    """A fit's or a DataTree's pointwise log-likelihood, and what it is of."""
+    """A fit's or a DataTree's pointwise log-likelihood, and what it describes."""
 
     terms: xr.DataArray  # on (chain, draw, term), with the terms' `time` if they have one
     kind: str | None
@@ -113,7 +113,8 @@ def compare(
         for name, fit in fits.items()
     }
     for first, other in combinations(scored, 2):
-        pair, both = f"{first!r} and {other!r}", (scored[first], scored[other])
+        pair = f"{first!r} and {other!r}"
+        both = (scored[first], scored[other])
         if both[0].scope and both[1].scope:
             _require_same_outcome(pair, both[0].scope, both[1].scope)
             _require_same_training(pair, *both)
@@ -148,7 +149,7 @@ def _of_tree(name: str, tree: xr.DataTree, period: Period) -> _Scored:
 
 
 def _of_fit(
-    name: str, fit: Any, everyone: list[Any], data: Any, period: Period, guidance: Any
+    name: str, fit: Any, all_fits: list[Any], data: Any, period: Period, guidance: Any
 ) -> _Scored:
     if not isinstance(fit, Fit):
         raise ExceedanceError(
@@ -164,7 +165,8 @@ def _of_fit(
         raise ExceedanceError(
             f"{name!r} holds no log-likelihood. Pass what it was fitted to: ex.compare(fits, data)."
         )
-    scope, fitted = fit._scope, None
+    scope = fit._scope
+    fitted = None
     if isinstance(fit, ForecasterFit) and fit.training.guidance:
         data = fit.model._guided(data, guidance)
     begin = period_bounds(period)[0]
@@ -173,12 +175,14 @@ def _of_fit(
         return replace(_Scored.of(idata), scope=scope, held_out=True)
     if "observed_data" in fit.idata and not scope.network:
         fitted = fit.idata["observed_data"].to_dataset().indexes.get("time")
-    idata = fit._for_comparison(everyone, data, period or scope.period).idata
+    idata = fit._for_comparison(all_fits, data, period or scope.period).idata
     scored = replace(_Scored.of(idata), scope=scope, fitted_days=fitted)
     times = pd.DatetimeIndex(scored.times)
     first, last = (pd.Timestamp(end) for end in scope.period or (times[0], times[-1]))
     beyond = (times < first.normalize()) | (times > last)
-    if (beyond := beyond | (False if fitted is None else ~times.isin(fitted))).any():
+    if fitted is not None:
+        beyond |= ~times.isin(fitted)
+    if beyond.any():
         raise ExceedanceError(
             f"{name!r} was not fitted to {times[beyond][0]:%Y-%m-%d}, and leave-one-out holds for "
             "the fitted days alone. "
@@ -235,7 +239,8 @@ def _require_same_days(pair: str, first: pd.Index | None, second: pd.Index | Non
 
 
 def _require_same_terms(pair: str, first: _Scored, second: _Scored) -> None:
-    a, b = first.terms, second.terms
+    a = first.terms
+    b = second.terms
     other_kind = first.kind != second.kind and first.scope and second.scope
     if (
         other_kind

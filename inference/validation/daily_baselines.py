@@ -61,7 +61,7 @@ def _frequency(events: np.ndarray, cases: np.ndarray | int) -> Bernoulli:
 
 
 def _smoothed(members: np.ndarray, y: np.ndarray, train: np.ndarray) -> Distribution:
-    """With Silverman's bandwidth, and the members drawn in so that the variance stays theirs."""
+    """With Silverman's bandwidth, and the members shrunk so that their variance is preserved."""
     signed = y.min() < 0
     members = baselines.on_error_scale(members, signed)
     centre = members.mean(axis=1, keepdims=True)

@@ -10,7 +10,6 @@ import xarray as xr
 from scipy import special
 
 from exceedance.core.errors import (
-    ConvergenceWarning,
     ExceedanceError,
     listing,
     require_choice,
@@ -31,6 +30,7 @@ from exceedance.monitoring.timeaxis import Period, within
 from exceedance.posterior.verification.differences import BASELINES
 from exceedance.posterior.verification.evaluation import Evaluation
 
+type _Predictor = Callable[[np.ndarray], Distribution]
 _DRAWS = 1000
 
 
@@ -114,7 +114,8 @@ def evaluate(
     days, notes = _complete(models, target, every_day.during(period))
     scheme, folds = _folds(days, leave_out, train, test)
     scopes = [model._scope(model.prepare(days).training) for model in models.values()]
-    scope, threshold = scopes[0], _threshold(scopes, threshold)
+    scope = scopes[0]
+    threshold = _threshold(scopes, threshold)
     if len({(each.units, each.statistic) for each in scopes}) > 1:
         raise ExceedanceError("The models state different units or statistics for their target.")
     column = persistence or baselines.persistence_column(days, target, str(scope.statistic))
@@ -145,8 +146,8 @@ def evaluate(
     forecasts = forecasts.assign(observed=("time", work.y[rows])).assign_coords(
         model=np.array(names, dtype=object), time=days.times[rows], fold=("time", labels)
     )
-    if quiet := [fold.name for fold in folds if len(set(work.y[fold.test] > threshold)) == 1]:
-        notes.append(f"No day exceeds, or all do, in {listing(quiet)}: no ROC area of its own.")
+    if one_class := [fold.name for fold in folds if len(set(work.y[fold.test] > threshold)) == 1]:
+        notes.append(f"No day exceeds, or all do, in {listing(one_class)}: no ROC area of its own.")
     forecasts.attrs = {
         "target": target,
         "threshold": threshold,
@@ -214,7 +215,8 @@ def _folds(
 ) -> tuple[str, list[_Fold]]:
     days.require_dates("Holding days out")
     if train is None and test is None:
-        require_choice("leave_out", leave_out := leave_out or "year", ("year", "winter"))
+        leave_out = leave_out or "year"
+        require_choice("leave_out", leave_out, ("year", "winter"))
         labels = season_labels(days.times, leave_out)
         if len(names := np.unique(labels)) < 2:
             raise ExceedanceError(
@@ -242,20 +244,25 @@ def _forecast(task: tuple[str, _Fold], work: _Work) -> tuple[xr.Dataset, list[st
     """One forecaster's forecasts of one fold's test days, and why its fit cannot be trusted."""
     name, fold = task
     place = f"{name}, without {fold.name}"
-    with named_task(place) as held:
-        forecasts = _summarised(_forecaster(name, fold, work), fold, work)
-    return forecasts, [f"{place}: {text}" for text, kind in held if kind is ConvergenceWarning]
+    with named_task(place):
+        predict, problems = _forecaster(name, fold, work)
+        forecasts = _summarised(predict, fold, work)
+    reasons = "; ".join(problems)
+    return forecasts, [f"{place}: The fit has not converged: {reasons}."] if problems else []
 
 
-def _forecaster(name: str, fold: _Fold, work: _Work) -> Callable[[np.ndarray], Distribution]:
+def _forecaster(name: str, fold: _Fold, work: _Work) -> tuple[_Predictor, list[str]]:
+    """The predictive distribution as a function of the rows, and the fit's `problems`."""
     if name == "persistence":
-        return partial(baselines.persistence, work.y, work.latest, fold.train)
+        return partial(baselines.persistence, work.y, work.latest, fold.train), []
     if name == "climatology":
-        return partial(baselines.climatology, work.y, work.days, fold.train)
-    model, days, options = work.models[name], work.days[fold.train], dict(work.options)
+        return partial(baselines.climatology, work.y, work.days, fold.train), []
+    model = work.models[name]
+    days = work.days[fold.train]
+    options = dict(work.options)
     if not isinstance(model, Regression):
         own = fit(model, days, seed=work.seed, progress=False, **_for_any_graph(options))
-        return lambda rows: graph_distribution(own, work.days[rows])
+        return lambda rows: graph_distribution(own, work.days[rows]), own.problems
     if name in work.selected:
         model = select_terms(model, days).model
     if not model._accelerated:
@@ -265,7 +272,7 @@ def _forecaster(name: str, fold: _Fold, work: _Work) -> Callable[[np.ndarray], D
     options["log_likelihood"] = False
     fitted = fit(model, days, seed=work.seed, progress=False, **options)
     model.check_target(work.y[fold.test], work.days[fold.test])
-    return lambda rows: fitted._distribution(work.days[rows])
+    return lambda rows: fitted._distribution(work.days[rows]), fitted.problems
 
 
 def _for_any_graph(options: dict[str, Any]) -> dict[str, Any]:
@@ -273,18 +280,17 @@ def _for_any_graph(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name not in ("starts", "backend")}
 
 
-def _summarised(
-    given: Callable[[np.ndarray], Distribution], fold: _Fold, work: _Work
-) -> xr.Dataset:
-    held_out, y = given(fold.test), work.y[fold.test]
-    # Every forecaster gets the same random numbers, which keeps noise out of their differences.
+def _summarised(predict: _Predictor, fold: _Fold, work: _Work) -> xr.Dataset:
+    held_out = predict(fold.test)
+    y = work.y[fold.test]
+    # Common random numbers keep Monte Carlo noise out of their differences.
     rng = stream(work.seed, f"evaluation {fold.name}")
     found = {"probability": held_out.above(work.threshold).mean(axis=1)}
     if isinstance(held_out, Bernoulli):
         found |= dict.fromkeys(("point", "log_density", "constant_sd"), np.full(len(y), np.nan))
     else:
         densities = held_out.log_density(y[:, None])
-        errors = given(fold.train).point().mean(axis=1) - work.y[fold.train]
+        errors = predict(fold.train).point().mean(axis=1) - work.y[fold.train]
         found["point"] = held_out.point().mean(axis=1)
         found["log_density"] = special.logsumexp(densities, axis=1) - np.log(densities.shape[1])
         found["constant_sd"] = np.full(len(y), np.sqrt(np.mean(errors**2)))

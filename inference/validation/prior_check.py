@@ -1,4 +1,4 @@
-"""The prior predictive check of any model: what its graph draws before it has learnt anything."""
+"""The prior predictive check of any model: data sets drawn from its graph."""
 
 import html
 from collections.abc import Callable
@@ -115,7 +115,7 @@ def prior_check(
     >>> ex.prior_check(model, days, seed=1).problems[0][:30]
     'The prior of pm10 is too wide:'
     """
-    family_of(model)  # which refuses what is no model
+    family_of(model)  # raises unless it is a model
     require_count("draws", draws, least=100)  # fewer could not show a share of 1%
     data = model._guided(data, guidance)
     request = Request(model, data, period, "prior", resolve_seed(seed), False, {})

@@ -30,7 +30,7 @@ class HiddenChain:
     """Each day's transitions and emissions, whichever equations gave them, and the counts."""
 
     series: CountArrays
-    log_moves: np.ndarray  # (time, from, to)
+    log_trans: np.ndarray  # (time, from, to)
     logits: np.ndarray  # (state, pollutant, time): the log-odds that a station exceeds
     logit_rho: np.ndarray  # (state, pollutant); read only if the series is `dispersed`
 
@@ -51,43 +51,43 @@ class HiddenChain:
 
     def one_step(self) -> np.ndarray:
         """log p(y_t | earlier days), without the binomial coefficients."""
-        return recursions.forward(self.log_moves, self.log_emit)[0]
+        return recursions.forward(self.log_trans, self.log_emit)[0]
 
     def leave_one_out(self) -> np.ndarray:
         """log p(y_t | all other days), without the binomial coefficients."""
-        return recursions.leave_one_out(self.log_moves, self.log_emit)
+        return recursions.leave_one_out(self.log_trans, self.log_emit)
 
     def log_likelihood(self) -> float:
         return float((self.one_step() + log_coefficients(self.series)).sum())
 
     def viterbi(self) -> np.ndarray:
-        return recursions.viterbi(self.log_moves, self.log_emit)
+        return recursions.viterbi(self.log_trans, self.log_emit)
 
     def weights(self, using: str) -> np.ndarray:
         """P(s_t = k | what `using` names) on (time, state)."""
         if using == "smoothed":
-            return recursions.forward_backward(self.log_moves, self.log_emit)[1]
-        log_emit = np.zeros(self.log_moves.shape[:2]) if using == "weather" else self.log_emit
-        terms, log_weights, _ = recursions.forward(self.log_moves, log_emit)
+            return recursions.forward_backward(self.log_trans, self.log_emit)[1]
+        log_emit = np.zeros(self.log_trans.shape[:2]) if using == "weather" else self.log_emit
+        terms, log_weights, _ = recursions.forward(self.log_trans, log_emit)
         if using == "filtered":
             log_weights += log_emit - terms[:, None]
         return np.exp(log_weights)
 
     def draw_states(self, using: str, rng: np.random.Generator) -> np.ndarray:
         """A state a day: a joint path if "smoothed" or "weather", else each day by itself."""
-        uniforms = rng.random(len(self.log_moves))
+        uniforms = rng.random(len(self.log_trans))
         if using == "weather":
-            return recursions.walk(np.exp(self.log_moves), uniforms)
+            return recursions.walk(np.exp(self.log_trans), uniforms)
         if using == "smoothed":
-            return recursions.sample_path(self.log_moves, self.log_emit, uniforms)
+            return recursions.sample_path(self.log_trans, self.log_emit, uniforms)
         below = self.weights(using).cumsum(axis=1)[:, :-1]
         return (uniforms[:, None] >= below).sum(axis=1)
 
     def onward_states(self, uniforms: np.ndarray) -> np.ndarray:
         """A joint path of the last len(uniforms) days, given the counts before them."""
-        moves = np.exp(self.log_moves[-len(uniforms) :])
-        moves[0] = self.weights("one-step")[-len(uniforms)]
-        return recursions.walk(moves, uniforms)
+        trans = np.exp(self.log_trans[-len(uniforms) :])
+        trans[0] = self.weights("one-step")[-len(uniforms)]
+        return recursions.walk(trans, uniforms)
 
     def draw_counts(self, path: np.ndarray, n: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Counts on (time, pollutant) for the last len(path) days. `n` is on (pollutant, time)."""
@@ -109,13 +109,16 @@ class HiddenChain:
     def count_probabilities(self, n: np.ndarray) -> Iterator[np.ndarray]:
         """P(y = 0), P(y = 1) and so on up to the largest `n`, each on (state, pollutant, time)."""
         logits = self.logits.clip(-_LARGEST_LOGIT, _LARGEST_LOGIT)
-        p, q, most = expit(logits), expit(-logits), int(n.max())
+        p = expit(logits)
+        q = expit(-logits)
+        most = int(n.max())
         if self.series.dispersed:
             c = np.exp(self.logit_rho[..., None])
             factors = ((r < n) * np.log((q + r * c) / (1 + r * c)) for r in range(max(most, 1)))
             log_mass = sum(factors)
         else:
-            c, log_mass = np.zeros(1), n * np.log(q)
+            c = np.zeros(1)
+            log_mass = n * np.log(q)
         for y in range(most + 1):
             yield np.exp(np.where(y <= n, log_mass, -np.inf))
             left = (n - y).clip(1)

@@ -39,7 +39,7 @@ class CountSettings(Protocol):
 
 
 class CountTraining(Spec):
-    """What a fit recalls of its data, so that new days are treated as the fitted ones were."""
+    """What a fit stores about its data, so that new days are treated as the fitted ones were."""
 
     pollutants: list[str]
     centres: dict[str, float]
@@ -58,7 +58,7 @@ class CountDesign:
     training: CountTraining
     wanted: np.ndarray  # the days of the period asked for; the others only inform the states
     notes: list[str]
-    own_scaling: bool  # whether `training` was learnt of these days
+    own_scaling: bool  # whether `training` comes from these days
     likelihood: str = "scan"
 
     @property
@@ -104,7 +104,8 @@ def make_design(
     counts = as_counts(data)
     wanted = within(times_of(counts), period)
     if training is None:
-        counts, wanted = counts.isel(time=wanted), wanted[wanted]
+        counts = counts.isel(time=wanted)
+        wanted = wanted[wanted]
     counts = _chosen(counts, model, training)
     notes: list[str] = []
     first = _sequence_starts(counts, wanted, notes, model.memory)

@@ -1,9 +1,9 @@
 """The recursions of a hidden Markov chain, compiled. They know nothing of counts or covariates.
 
-    log_moves[t, j, k] = log P(s_t = k | s_{t-1} = j)
+    log_trans[t, j, k] = log P(s_t = k | s_{t-1} = j)
     log_emit[t, k]     = log p(y_t | s_t = k)
 
-On the first day of a sequence, day 0 included, every row of `log_moves` holds the initial
+On the first day of a sequence, day 0 included, every row of `log_trans` holds the initial
 distribution. Probabilities that multiply along time are kept as logarithms, with no floor, so
 results stay exact when a transition or an emission is too unlikely for a float.
 """
@@ -20,7 +20,7 @@ kernel = compiling.kernel(error_model="numpy")
 
 @kernel
 def forward(
-    log_moves: np.ndarray, log_emit: np.ndarray
+    log_trans: np.ndarray, log_emit: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Equations 10 to 12, normalised each day.
 
@@ -29,23 +29,27 @@ def forward(
     origins[t, j, k]    = P(s_{t-1} = j | s_t = k, y_{<t})
     """
     days, states = log_emit.shape
-    terms, log_predicted = np.empty(days), np.empty((days, states))
-    origins, previous = np.empty((days, states, states)), np.empty(states)
+    terms = np.empty(days)
+    log_predicted = np.empty((days, states))
+    origins = np.empty((days, states, states))
+    previous = np.empty(states)
     for k in range(states):
         previous[k] = -log(states)
     for t in range(days):
         for k in range(states):
-            top, total = -inf, 0.0
+            top = -inf
+            total = 0.0
             for j in range(states):
-                top = max(top, previous[j] + log_moves[t, j, k])
+                top = max(top, previous[j] + log_trans[t, j, k])
             for j in range(states):
-                below = previous[j] + log_moves[t, j, k] - top
+                below = previous[j] + log_trans[t, j, k] - top
                 origins[t, j, k] = exp(below) if below != 0 else 1.0
                 total += origins[t, j, k]
             for j in range(states):
                 origins[t, j, k] /= total
             log_predicted[t, k] = top + log(total)
-        top, total = -inf, 0.0
+        top = -inf
+        total = 0.0
         for k in range(states):
             previous[k] = log_predicted[t, k] + log_emit[t, k]
             top = max(top, previous[k])
@@ -59,18 +63,19 @@ def forward(
 
 @kernel
 def forward_backward(
-    log_moves: np.ndarray, log_emit: np.ndarray
+    log_trans: np.ndarray, log_emit: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-    """The log-likelihood, and its derivatives by `log_emit` and `log_moves` (Equations 20, 21).
+    """The log-likelihood, and its derivatives by `log_emit` and `log_trans` (Equations 20, 21).
 
     smoothed[t, k] = P(s_t = k | all y)
     pairs[t, j, k] = P(s_{t-1} = j, s_t = k | all y)
 
     Last come the log-likelihood's daily `terms`.
     """
-    terms, log_predicted, pairs = forward(log_moves, log_emit)
+    terms, log_predicted, pairs = forward(log_trans, log_emit)
     days, states = log_emit.shape
-    smoothed, total = np.zeros((days, states)), 0.0
+    smoothed = np.zeros((days, states))
+    total = 0.0
     for k in range(states):
         smoothed[-1, k] = exp(log_predicted[-1, k] + log_emit[-1, k] - terms[-1])
     for t in range(days - 1, -1, -1):
@@ -84,15 +89,17 @@ def forward_backward(
 
 
 @kernel
-def log_backward(log_moves: np.ndarray, log_emit: np.ndarray) -> np.ndarray:
+def log_backward(log_trans: np.ndarray, log_emit: np.ndarray) -> np.ndarray:
     """log p(y_{>t} | s_t = j), up to a constant for each day (Equations 13 to 15)."""
     days, states = log_emit.shape
-    result, ahead = np.zeros((days, states)), np.empty(states)
+    result = np.zeros((days, states))
+    ahead = np.empty(states)
     for t in range(days - 1, 0, -1):
         for j in range(states):
-            top, total = -inf, 0.0
+            top = -inf
+            total = 0.0
             for k in range(states):
-                ahead[k] = log_moves[t, j, k] + log_emit[t, k] + (result[t, k] - result[t, 0])
+                ahead[k] = log_trans[t, j, k] + log_emit[t, k] + (result[t, k] - result[t, 0])
                 top = max(top, ahead[k])
             for k in range(states):
                 total += exp(ahead[k] - top)
@@ -100,18 +107,20 @@ def log_backward(log_moves: np.ndarray, log_emit: np.ndarray) -> np.ndarray:
     return result
 
 
-def leave_one_out(log_moves: np.ndarray, log_emit: np.ndarray) -> np.ndarray:
+def leave_one_out(log_trans: np.ndarray, log_emit: np.ndarray) -> np.ndarray:
     """log p(y_t | y on all other days)."""
-    others = forward(log_moves, log_emit)[1] + log_backward(log_moves, log_emit)
+    others = forward(log_trans, log_emit)[1] + log_backward(log_trans, log_emit)
     return np.logaddexp.reduce(others + log_emit, axis=1) - np.logaddexp.reduce(others, axis=1)
 
 
-def viterbi(log_moves: np.ndarray, log_emit: np.ndarray) -> np.ndarray:
+def viterbi(log_trans: np.ndarray, log_emit: np.ndarray) -> np.ndarray:
     """The path that maximises P(s_0, ..., s_T | all y)."""
-    best, origins = np.zeros(log_emit.shape[1]), np.empty(log_emit.shape, dtype=np.int64)
-    for t, (moves, emit) in enumerate(zip(log_moves, log_emit, strict=True)):
-        scores = best[:, None] + moves
-        origins[t], best = scores.argmax(axis=0), scores.max(axis=0) + emit
+    best = np.zeros(log_emit.shape[1])
+    origins = np.empty(log_emit.shape, dtype=np.int64)
+    for t, (trans, emit) in enumerate(zip(log_trans, log_emit, strict=True)):
+        scores = best[:, None] + trans
+        origins[t] = scores.argmax(axis=0)
+        best = scores.max(axis=0) + emit
     path = [best.argmax()]
     for origin in origins[:0:-1]:
         path.append(origin[path[-1]])
@@ -119,23 +128,25 @@ def viterbi(log_moves: np.ndarray, log_emit: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def walk(moves: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
-    """A path of the chain whose probabilities are moves[t, from, to]."""
-    path, state = np.empty(len(moves), np.int64), 0
-    for t in range(len(moves)):
-        origin, state = state, 0
-        left = uniforms[t] - moves[t, origin, 0]
-        while left >= 0 and state < moves.shape[2] - 1:
+def walk(trans: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+    """A path of the chain whose probabilities are trans[t, from, to]."""
+    path = np.empty(len(trans), np.int64)
+    state = 0
+    for t in range(len(trans)):
+        origin = state
+        state = 0
+        left = uniforms[t] - trans[t, origin, 0]
+        while left >= 0 and state < trans.shape[2] - 1:
             state += 1
-            left -= moves[t, origin, state]
+            left -= trans[t, origin, state]
         path[t] = state
     return path
 
 
-def sample_path(log_moves: np.ndarray, log_emit: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+def sample_path(log_trans: np.ndarray, log_emit: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
     """A draw from P(s_0, ..., s_T | all y): the chain walked backwards from its last day."""
-    terms, log_predicted, origins = forward(log_moves, log_emit)
-    moves = np.empty_like(origins)
-    moves[0] = np.exp(log_predicted[-1] + log_emit[-1] - terms[-1])
-    moves[1:] = origins[:0:-1].transpose(0, 2, 1)
-    return walk(moves, uniforms)[::-1]
+    terms, log_predicted, origins = forward(log_trans, log_emit)
+    trans = np.empty_like(origins)
+    trans[0] = np.exp(log_predicted[-1] + log_emit[-1] - terms[-1])
+    trans[1:] = origins[:0:-1].transpose(0, 2, 1)
+    return walk(trans, uniforms)[::-1]

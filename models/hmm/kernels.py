@@ -1,6 +1,6 @@
 """The compiled log-likelihood and its gradient: the accelerator of `ExceedanceHMM`'s graph.
 
-Parameters travel as one vector, which `ParameterLayout` labels:
+The parameters are one vector, which `ParameterLayout` labels:
 
     for each state and pollutant   the coefficients β, then logit ρ if beta-binomial
     for each state left            for each other state, the coefficients γ
@@ -77,33 +77,44 @@ def emissions(
 
         ∏_{r<y} (π + rc) ∏_{r<n−y} (1 − π + rc) / ∏_{r<n} (1 + rc),
 
-    which, unlike gamma functions, keeps its digits as ρ or π nears zero.
+    which, unlike gamma functions, stays accurate as ρ or π nears zero.
     """
-    y, n = series.y, series.n
+    y = series.y
+    n = series.n
     pollutants, days = y.shape
     log_emit = np.zeros((days, series.states))
-    slopes = np.empty((3, series.states, pollutants, days))
+    derivatives = np.empty((3, series.states, pollutants, days))
     for k in range(series.states):
         for i in range(pollutants):
             eta = logits[k, i]
             c = exp(logit_rho[k, i]) if series.dispersed else 0.0
-            known, log_divisor, divisor_slope = -1.0, 0.0, 0.0
+            cached_n = -1.0
+            log_divisor = 0.0
+            divisor_by_rho = 0.0
             for t in range(days):
                 small = exp(-abs(eta[t]))
-                large, soft = 1 / (1 + small), log(1 + small)
+                large = 1 / (1 + small)
+                softplus = log(1 + small)
                 p, q = (large, small * large) if eta[t] > 0 else (small * large, large)
-                above, below = y[i, t], n[i, t] - y[i, t]
-                # How often π and 1 − π stand alone as factors.
+                above = y[i, t]
+                below = n[i, t] - y[i, t]
+                # The powers of π and 1 − π: in the beta-binomial, its factors with r = 0.
                 a, b = (min(above, 1.0), min(below, 1.0)) if series.dispersed else (above, below)
-                value = a * (min(eta[t], 0.0) - soft) + b * (min(-eta[t], 0.0) - soft)
-                slope, curve = a * q - b * p, (a + b) * p * q
+                value = a * (min(eta[t], 0.0) - softplus) + b * (min(-eta[t], 0.0) - softplus)
+                by_logit = a * q - b * p
+                curvature = (a + b) * p * q
                 if series.dispersed:
-                    if n[i, t] != known:
-                        known, log_divisor, divisor_slope = n[i, t], 0.0, 0.0
-                        for r in range(1, int(known)):
+                    if n[i, t] != cached_n:
+                        cached_n = n[i, t]
+                        log_divisor = 0.0
+                        divisor_by_rho = 0.0
+                        for r in range(1, int(cached_n)):
                             log_divisor += log(1 + r * c)
-                            divisor_slope += r * c / (1 + r * c)
-                    product, signed, squared, by_rho = 1.0, 0.0, 0.0, -divisor_slope
+                            divisor_by_rho += r * c / (1 + r * c)
+                    product = 1.0
+                    signed = 0.0
+                    squared = 0.0
+                    by_rho = -divisor_by_rho
                     for share, count, sign in ((p, above, 1.0), (q, below, -1.0)):
                         for r in range(1, int(count)):
                             product *= share + r * c
@@ -112,22 +123,28 @@ def emissions(
                             squared += inverse * inverse
                             by_rho += r * c * inverse
                             if not 1e-100 < product < 1e100:
-                                value, product = value + log(product), 1.0
+                                value = value + log(product)
+                                product = 1.0
                     value += log(product) - log_divisor
-                    slope += p * q * signed
-                    curve = max(curve + p * q * (p * q * squared - (q - p) * signed), curve / 4)
-                    slopes[2, k, i, t] = by_rho
+                    by_logit += p * q * signed
+                    curvature = max(
+                        curvature + p * q * (p * q * squared - (q - p) * signed), curvature / 4
+                    )
+                    derivatives[2, k, i, t] = by_rho
                 log_emit[t, k] += value
-                slopes[0, k, i, t], slopes[1, k, i, t] = slope, curve
-    return log_emit, slopes
+                derivatives[0, k, i, t] = by_logit
+                derivatives[1, k, i, t] = curvature
+    return log_emit, derivatives
 
 
 @kernel
 def transitions(theta: np.ndarray, series: CountArrays) -> tuple[np.ndarray, np.ndarray]:
     """Equations 5 to 7: log q and q on (time, from, to), with δ on the first day of a sequence."""
-    z, states = series.z, series.states
+    z = series.z
+    states = series.states
     days = z.shape[1]
-    log_moves, moves = np.empty((days, states, states)), np.empty((days, states, states))
+    log_trans = np.empty((days, states, states))
+    trans = np.empty((days, states, states))
     at = states * len(series.y) * (len(series.x) + series.dispersed)
     initial = len(theta) - states
     staying = np.empty((states, days))
@@ -139,21 +156,25 @@ def transitions(theta: np.ndarray, series: CountArrays) -> tuple[np.ndarray, np.
         for t in range(days):
             if j and (series.first[t] or not series.memory):
                 for k in range(states):
-                    log_moves[t, j, k], moves[t, j, k] = log_moves[t, 0, k], moves[t, 0, k]
+                    log_trans[t, j, k] = log_trans[t, 0, k]
+                    trans[t, j, k] = trans[t, 0, k]
                 continue
-            starts, top, total = series.first[t] > 0 and series.memory, 0.0, 0.0
+            starts = series.first[t] > 0 and series.memory
+            top = 0.0
+            total = 0.0
             for k in range(states):
                 logit = 0.0 if k == j else -theta[initial + k] if starts else -staying[k, t]
-                log_moves[t, j, k], top = logit, max(top, logit)
+                log_trans[t, j, k] = logit
+                top = max(top, logit)
             for k in range(states):
-                below = log_moves[t, j, k] - top
-                moves[t, j, k] = exp(below) if below != 0 else 1.0
-                total += moves[t, j, k]
+                below = log_trans[t, j, k] - top
+                trans[t, j, k] = exp(below) if below != 0 else 1.0
+                total += trans[t, j, k]
             shift = top + log(total)
             for k in range(states):
-                log_moves[t, j, k] -= shift
-                moves[t, j, k] /= total
-    return log_moves, moves
+                log_trans[t, j, k] -= shift
+                trans[t, j, k] /= total
+    return log_trans, trans
 
 
 @kernel
@@ -167,27 +188,32 @@ def score(
     A `path` that is not empty is taken as known. An `information` that is not empty receives the
     curvature of Equation 17, which is block diagonal: its element (r, c ≤ r) at [r, r − c].
     """
-    x, z, states = series.x, series.z, series.states
+    x = series.x
+    z = series.z
+    states = series.states
     pollutants, days = series.y.shape
     logits, logit_rho = _emission_parameters(theta, series)
-    log_emit, slopes = emissions(logits, logit_rho, series)
-    log_moves, moves = transitions(theta, series)
+    log_emit, derivatives = emissions(logits, logit_rho, series)
+    log_trans, trans = transitions(theta, series)
     for t in range(len(path)):
         for k in range(states):
             log_emit[t, k] += 0.0 if k == path[t] else _RULED_OUT
-    value, smoothed, pairs, daily = forward_backward(log_moves, log_emit)
+    value, smoothed, pairs, daily = forward_backward(log_trans, log_emit)
 
-    gradient, weights, curved = np.zeros(len(theta)), np.empty(days), len(information) > 0
-    at, ones = np.int64(0), np.int64(0)  # typed, or Numba compiles a version for the literal
+    gradient = np.zeros(len(theta))
+    weights = np.empty(days)
+    with_information = len(information) > 0
+    at = np.int64(0)  # typed, or Numba compiles a version for the literal
+    ones = np.int64(0)
     for k in range(states):
         for i in range(pollutants):
             for t in range(days):
-                weights[t] = smoothed[t, k] * slopes[0, k, i, t]
+                weights[t] = smoothed[t, k] * derivatives[0, k, i, t]
             for a in range(len(x)):
                 gradient[at + a] = _weighted_dot(weights, x, a, ones)
-            if curved:
+            if with_information:
                 for t in range(days):
-                    weights[t] = smoothed[t, k] * slopes[1, k, i, t]
+                    weights[t] = smoothed[t, k] * derivatives[1, k, i, t]
                 for a in range(len(x)):
                     for b in range(a + 1):
                         information[at + a, a - b] = _weighted_dot(weights, x, a, b)
@@ -195,9 +221,9 @@ def score(
             if series.dispersed:
                 squares = 0.0
                 for t in range(days):
-                    gradient[at] += smoothed[t, k] * slopes[2, k, i, t]
-                    squares += smoothed[t, k] * slopes[2, k, i, t] ** 2
-                if curved:
+                    gradient[at] += smoothed[t, k] * derivatives[2, k, i, t]
+                    squares += smoothed[t, k] * derivatives[2, k, i, t] ** 2
+                if with_information:
                     information[at, 0] = squares
                 at += 1
 
@@ -213,13 +239,13 @@ def score(
             k = m + (m >= j)
             for t in range(days):
                 arrived = pairs[t, j, k] if series.memory and row < states else smoothed[t, k]
-                weights[t] = leaving[t] * moves[t, j, k] - arrived if leaving[t] else 0.0
+                weights[t] = leaving[t] * trans[t, j, k] - arrived if leaving[t] else 0.0
             for a in range(terms):
                 gradient[at + m * terms + a] = _weighted_dot(weights, z, a, ones)
-            for other in range(m + 1 if curved else 0):
+            for other in range(m + 1 if with_information else 0):
                 for t in range(days):
-                    spread = (other == m) - moves[t, j, other + (other >= j)]
-                    weights[t] = leaving[t] * moves[t, j, k] * spread
+                    spread = (other == m) - trans[t, j, other + (other >= j)]
+                    weights[t] = leaving[t] * trans[t, j, k] * spread
                 for a in range(terms):
                     for b in range(a + 1 if other == m else terms):
                         offset = (m - other) * terms + a - b
@@ -237,5 +263,6 @@ def log_coefficients(series: CountArrays) -> np.ndarray:
     """Each day's sum of log binomial coefficients."""
     from scipy.special import gammaln
 
-    y, n = series.y, series.n
+    y = series.y
+    n = series.n
     return (gammaln(n + 1) - gammaln(y + 1) - gammaln(n - y + 1)).sum(axis=0)

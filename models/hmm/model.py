@@ -216,15 +216,21 @@ class ExceedanceHMM(Model):
         rows = range(self.states) if self.memory else [0] * self.states
         others = np.array([np.delete(np.eye(self.states), j, 0) for j in rows])
         full = (others[..., None] * gamma[..., None, :]).sum(axis=1)
-        log_moves = normalised(-pt.tensordot(z, full, axes=[[1], [2]]))
+        log_trans = normalised(-pt.tensordot(z, full, axes=[[1], [2]]))
         if not self.memory:
-            return log_moves
-        return pt.where(first[:, None, None] > 0, pt.log(initial), log_moves)
+            return log_trans
+        return pt.where(first[:, None, None] > 0, pt.log(initial), log_trans)
 
     def graph(self, data: CountDesign, learnt: CountTraining) -> Any:
         import pymc as pm
 
-        series, layout, dims, cells = data.series, data.layout, self.dims, ("time", "pollutant")
+        from exceedance.models.hmm.distribution import HiddenMarkovCounts
+        from exceedance.models.hmm.operation import parameter_vector
+
+        series = data.series
+        layout = data.layout
+        dims = self.dims
+        cells = ("time", "pollutant")
         mu, sigma = map(layout.named, self.priors.moments(layout))
         coords = self.coords(learnt.pollutants)
         coords |= {"time": data.times, "transition_term": self.transition_terms}
@@ -247,20 +253,19 @@ class ExceedanceHMM(Model):
             if "initial" in dims:
                 free["initial"] = pm.Dirichlet("initial", np.ones(self.states), dims="state")
             logits = self.emission_logits(x, free["beta"])
-            log_moves = self.log_transitions(z, first, free.get("gamma"), free.get("initial"))
+            log_trans = self.log_transitions(z, first, free.get("gamma"), free.get("initial"))
             if data.own_scaling:
                 for name, (value_dims, value) in self._uncentred(free, learnt).items():
                     logits = same_scaling(logits, name, value, value_dims)
             logit_rho = free.get("logit_rho", np.zeros(mu["beta"].shape[:2]))
-            for_kernel, signature = [], "(k,p),(k,k),(k,p),(p),(p)"
+            for_kernel = []
+            signature = "(k,p),(k,k),(k,p),(p),(p)"
             if data.likelihood == "compiled":
-                from exceedance.models.hmm.operation import parameter_vector
-
                 for_kernel = [parameter_vector(free), x, z, first]
                 signature += ",(v),(d),(e),()"
-            counts = _HiddenMarkovCounts(layout)
+            counts = HiddenMarkovCounts(layout)
             pm.CustomDist(
-                "exceeding", logits, log_moves, logit_rho, n, unknown, *for_kernel,
+                "exceeding", logits, log_trans, logit_rho, n, unknown, *for_kernel,
                 dist=counts.draw, logp=counts.logp, observed=y, dims=cells,
                 signature=f"{signature}->(p)", class_name=_DISTRIBUTION,
             )  # fmt: skip
@@ -355,96 +360,10 @@ class ExceedanceHMM(Model):
 def chain_variables(graph: Any) -> tuple[Any, ...] | None:
     """The logits, log transitions and logit ρ that go into the graph's `exceeding`.
 
-    None if a subclass gives the counts another distribution. They are no Deterministics, since
+    None if a subclass gives the counts another distribution. They are not Deterministics, since
     `pm.sample` would store those for every day and draw.
     """
     node = graph["exceeding"].owner if "exceeding" in graph.named_vars else None
     if node is None or type(node.op).__name__ != _DISTRIBUTION:
         return None
     return node.op.dist_params(node)[:3]
-
-
-class _HiddenMarkovCounts:
-    """The counts' distribution, given the logits of Equation 4 and the transitions."""
-
-    def __init__(self, layout: ParameterLayout) -> None:
-        self.layout = layout
-
-    def logp(
-        self,
-        y: Any,
-        logits: Any,
-        log_moves: Any,
-        logit_rho: Any,
-        n: Any,
-        unknown: Any,
-        *kernel: Any,
-    ) -> Any:
-        """log p(y_t | earlier days) for each day. Stations without a count add nothing."""
-        from exceedance.models.hmm.stable import log_choose
-
-        n = n - unknown
-        if kernel:
-            from exceedance.models.hmm.operation import ForwardBackward
-
-            theta, x, z, first = kernel
-            terms = ForwardBackward(self.layout)(theta, x, z, y, n, first)[0]
-        else:
-            terms = self.forward(log_moves, self.log_emissions(y, n, logits, logit_rho))
-        return terms + log_choose(n, y).sum(axis=1)
-
-    def log_emissions(self, y: Any, n: Any, logits: Any, logit_rho: Any) -> Any:
-        """Equation 4 on (time, state), without the binomial coefficients."""
-        import pytensor.tensor as pt
-
-        from exceedance.models.hmm.stable import log_rising
-
-        log_p, log_q = -pt.softplus(-logits), -pt.softplus(logits)
-        y, n = y[:, None, :], n[:, None, :]
-        if not self.layout.dispersed:
-            return (y * log_p + (n - y) * log_q).sum(axis=2)
-        log_size = -logit_rho  # α + β = (1 − ρ) / ρ
-        rising = log_rising(log_size + log_p, y) + log_rising(log_size + log_q, n - y)
-        return (rising - log_rising(log_size, n)).sum(axis=2)
-
-    def forward(self, log_moves: Any, log_emit: Any) -> Any:
-        """The scan: Equations 10 to 12 on the log scale, as each day's term."""
-        import pytensor
-        import pytensor.tensor as pt
-
-        from exceedance.models.hmm.stable import logsumexp
-
-        if self.layout.states == 1 or not self.layout.memory:
-            return logsumexp(log_moves[:, 0] + log_emit, axis=1)
-
-        def step(moves: Any, emit: Any, log_alpha: Any) -> Any:
-            return logsumexp(log_alpha[:, None] + moves, axis=0) + emit
-
-        # The first day's rows are alike, so the distribution before it does not matter.
-        before = pt.full((self.layout.states,), -np.log(self.layout.states))
-        log_alpha = pytensor.scan(
-            step, sequences=[log_moves, log_emit], outputs_info=[before], return_updates=False
-        )
-        return pt.diff(pt.concatenate([pt.zeros(1), logsumexp(log_alpha, axis=1)]))
-
-    def draw(self, logits: Any, log_moves: Any, logit_rho: Any, n: Any, *_: Any) -> Any:
-        """A path of states, and then the counts."""
-        import pymc as pm
-        import pytensor
-        import pytensor.tensor as pt
-
-        days = logits.shape[0]
-        below = pt.exp(log_moves).cumsum(axis=2)[..., :-1]
-        onward = (pm.Uniform.dist(size=(days,))[:, None, None] >= below).sum(axis=2)
-        path = pytensor.scan(
-            lambda into, state: into[state],
-            sequences=[onward],
-            outputs_info=[pt.zeros((), "int64")],
-            return_updates=False,
-        )
-        logit = logits[pt.arange(days), path]
-        share = pt.sigmoid(logit)
-        if self.layout.dispersed:
-            size = pt.exp(-logit_rho[path])
-            share = pm.Beta.dist(size * share, size * pt.sigmoid(-logit))
-        return pm.Binomial.dist(n, share)

@@ -49,7 +49,9 @@ class ForwardBackward(Op):
 
 @register_funcify_and_cache_key(ForwardBackward)
 def _in_numba(op: ForwardBackward, **_: Any) -> tuple[Any, str]:
-    states, memory, dispersed = op.layout.states, op.layout.memory, op.layout.dispersed
+    states = op.layout.states
+    memory = op.layout.memory
+    dispersed = op.layout.dispersed
 
     @numba_njit
     def run(theta: Any, x: Any, z: Any, y: Any, n: Any, first: Any) -> tuple[Any, Any]:

@@ -112,7 +112,7 @@ def nearest_states(logits: np.ndarray, reference: np.ndarray) -> np.ndarray:
 
 
 def matched(thetas: np.ndarray, reference: np.ndarray, series: CountArrays) -> np.ndarray:
-    """Each vector with its states named after the nearest ones of `reference`."""
+    """Each vector with its states relabelled as the nearest ones of `reference`."""
     layout = ParameterLayout.of(series)
     days = series.x.shape[1]
     x = series.x[:, np.linspace(0, days - 1, min(days, _DAYS_COMPARED)).astype(int)]

@@ -1,4 +1,4 @@
-"""Functions of PyTensor variables that keep their digits, and their gradients', at extremes."""
+"""Numerically stable functions of PyTensor variables, with stable gradients."""
 
 from typing import Any
 
@@ -11,8 +11,8 @@ _LOG_LARGE = 8.0
 def log_rising(log_a: Any, count: Any) -> Any:
     """log Γ(a + count) / Γ(a), for any a.
 
-    The first factor stands apart, since a may underflow. For large a the gamma functions would
-    cancel each other's digits, and Stirling's series takes over.
+    The first factor is separate, since a may underflow. For large a the difference of log gamma
+    functions loses precision, so Stirling's series is used.
     """
     a = pt.exp(pt.minimum(log_a, _LOG_LARGE + 1))
     small = (count > 0) * (log_a + pt.gammaln(a + pt.maximum(count, 1)) - pt.gammaln(a + 1))
@@ -35,6 +35,7 @@ def normalised(logits: Any) -> Any:
 def log_choose(n: Any, y: Any) -> Any:
     """Minus infinity where y is not one of 0 to n."""
     # From a table, since a gamma function for each count would cost half as much as the kernel.
-    log_factorial, possible = pt.gammaln(pt.arange(n.max() + 1) + 1.0), pt.clip(y, 0, n)
+    log_factorial = pt.gammaln(pt.arange(n.max() + 1) + 1.0)
+    possible = pt.clip(y, 0, n)
     value = log_factorial[n] - log_factorial[possible] - log_factorial[n - possible]
     return pt.where(pt.eq(y, possible), value, -float("inf"))

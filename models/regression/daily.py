@@ -1,4 +1,4 @@
-"""What the regressions do with a table of days before any equation: checks, scaling and labels."""
+"""Preparing a table of days for a regression: checks, scaling and labels."""
 
 from typing import Any, ClassVar, Self
 
@@ -18,7 +18,8 @@ from exceedance.monitoring.timeaxis import Period
 from exceedance.monitoring.units import canonical
 
 # The prefixes of the parameters of the two outputs: the mean, and the log standard deviation.
-MEAN, LOG_SD = "", "log_sd_"
+MEAN = ""
+LOG_SD = "log_sd_"
 
 
 class DailyModel(Model):
@@ -123,7 +124,8 @@ class DailyModel(Model):
         """
 
     def learn(self, data: Days) -> RegressionTraining:
-        y, inputs = data.values(self.target), input_matrix(data, self.covariates)
+        y = data.values(self.target)
+        inputs = input_matrix(data, self.covariates)
         signed = (y.min() < 0 and self.likelihood != "gamma") or y.max() <= 0
         floor = None if signed else zero_floor(y)
         centre, scale = self.scaling(self.response(y, floor))
@@ -170,7 +172,8 @@ class DailyModel(Model):
                 f"Only {complete.sum()} days are complete, and this model needs at least "
                 f"{needed}. {' '.join(notes)} Use more days or fewer covariates."
             )
-        days, y = days[complete], columns[self.target][complete]
+        days = days[complete]
+        y = columns[self.target][complete]
         self.check_target(y, days)
         if self.likelihood != "bernoulli" and np.ptp(y) == 0:
             raise ExceedanceError(f"{self.target} is {y[0]:g} on every day; nothing can be fitted.")
@@ -199,7 +202,8 @@ class DailyModel(Model):
         return attrs if self._threshold is None else attrs | {"threshold": self._threshold}
 
     def _labels(self, prepared: RegressionDesign, graph: Any) -> Labels:
-        own, places = graph_times(graph), one_station(prepared.training.station)
+        own = graph_times(graph)
+        places = one_station(prepared.training.station)
         times = prepared.asked if own.isin(prepared.asked).all() else own  # after pm.set_data
         outcome = np.where(np.isnan(prepared.y), np.nan, self.outcome(prepared.y))
         measured = np.r_[outcome, np.nan][prepared.days.times.get_indexer(times), None]

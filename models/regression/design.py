@@ -19,7 +19,7 @@ _FAR_OUTSIDE = 10  # standard deviations beyond the range of the training days
 
 
 class RegressionTraining(Spec):
-    """What a fit recalls of its days."""
+    """What a fit stores about its training days."""
 
     input_centres: list[float]
     input_scales: list[float]
@@ -64,7 +64,7 @@ class RegressionDesign:
     training: RegressionTraining
     notes: list[str]
     asked: pd.DatetimeIndex  # the days to label draws with
-    own_scaling: bool  # whether `training` was learnt of these days
+    own_scaling: bool  # whether `training` comes from these days
     layer_dtype: str | None = None  # the precision of the compiled hidden layer, if it is used
     for_fitting: bool = False  # then no user sets the graph's data or variables
 
@@ -72,9 +72,9 @@ class RegressionDesign:
 def interaction_mixing(
     days: Days, terms: Sequence[str], fixed: set[str]
 ) -> list[list[float]] | None:
-    """The matrix that takes from each scaled interaction what its lower-order terms explain.
+    """The matrix that orthogonalises each scaled interaction against its lower-order terms.
 
-    A raw product follows its factors closely if they lie far from zero, and a prior on it would
+    A raw product is collinear with its factors if they lie far from zero, and a prior on it would
     then mean one thing in kelvin and another in degrees. The `fixed` terms have priors on their
     own coefficients, which mixing would change.
     """
@@ -94,7 +94,7 @@ def constant_terms(inputs: np.ndarray, terms: Sequence[str]) -> list[str]:
 
 
 def require_independent(inputs: np.ndarray, terms: Sequence[str]) -> None:
-    """Refuse inputs whose coefficients no amount of such data could tell apart."""
+    """Refuse inputs whose coefficients are not identified."""
     if not terms:
         return
     if constant := constant_terms(inputs, terms):
@@ -121,7 +121,8 @@ def new_inputs(days: Days, terms: Sequence[str], training: RegressionTraining) -
     """Standardised inputs of days to predict. A row with a missing input is all NaN."""
     for name, units in stated_units(days, terms).items():
         require_fitted_units(name, units, training.input_units.get(name))
-    inputs, complete = input_matrix(days, terms), days.predictable(input_columns(days, terms))
+    inputs = input_matrix(days, terms)
+    complete = days.predictable(input_columns(days, terms))
     for term, values, (low, high), scale in zip(
         terms, inputs.T, training.input_ranges, training.input_scales, strict=True
     ):

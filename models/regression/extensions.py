@@ -53,7 +53,8 @@ class StudentTRegression(LinearOrNetwork):
 
     nu: Prior = Prior("Gamma", alpha=2, beta=0.1)
     linear: bool = True
-    outputs, likelihood = (MEAN, LOG_SD), "student-t"
+    outputs = (MEAN, LOG_SD)
+    likelihood = "student-t"
 
     @field_validator("nu")
     @classmethod
@@ -100,7 +101,8 @@ class DoubleGammaGLM(GammaGLM):
     ['intercept_z', 'beta_z', 'log_dispersion_intercept_z', 'log_dispersion_beta_z']
     """
 
-    outputs, noise = (MEAN, "log_dispersion_"), None
+    outputs = (MEAN, "log_dispersion_")
+    noise = None
 
     @property
     def _spread_intercept_prior(self) -> Prior:

@@ -52,14 +52,19 @@ def _forward(
     x: np.ndarray, first: np.ndarray, second: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The predictors on (output, day), and the hidden units' values and slopes."""
-    (outputs, units), days, real = second.shape, x.shape[1], x.dtype.type
+    outputs, units = second.shape
+    days = x.shape[1]
+    real = x.dtype.type
     # One product gives the hidden units' totals and the outputs' linear parts.
-    totals, slopes = _as_type(first, x) @ x, np.empty((units, days), x.dtype)
+    totals = _as_type(first, x) @ x
+    slopes = np.empty((units, days), x.dtype)
     for u in range(units):
-        value, slope = totals[u], slopes[u]
+        value = totals[u]
+        slope = slopes[u]
         for i in range(days):
             shrink = real(1) / math.sqrt(real(1) + value[i] * value[i])
-            value[i], slope[i] = value[i] * shrink, shrink * shrink * shrink
+            value[i] = value[i] * shrink
+            slope[i] = shrink * shrink * shrink
         for o in range(outputs):
             _add(totals[units + o], real(second[o, u]), value)
     return _as_type(totals[units:], second), totals[:units], slopes
@@ -70,22 +75,26 @@ def _backward(
     x: np.ndarray, second: np.ndarray, values: np.ndarray, slopes: np.ndarray, by_output: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The gradients by `first` and `second`, by back-propagation."""
-    (outputs, units), real, pull = second.shape, x.dtype.type, _as_type(by_output, x)
-    by_first, by_second = np.empty((units + outputs, len(x))), np.empty((outputs, units))
-    back = np.empty(x.shape[1], x.dtype)
+    outputs, units = second.shape
+    real = x.dtype.type
+    upstream = _as_type(by_output, x)
+    by_first = np.empty((units + outputs, len(x)))
+    by_second = np.empty((outputs, units))
+    by_total = np.empty(x.shape[1], x.dtype)
     for u in range(units):
-        back[:], slope = 0, slopes[u]
+        by_total[:] = 0
+        slope = slopes[u]
         for o in range(outputs):
-            by_second[o, u] = _dot(pull[o], values[u])
-            _add(back, real(second[o, u]), pull[o])
-        for i in range(len(back)):
-            back[i] *= slope[i]
+            by_second[o, u] = _dot(upstream[o], values[u])
+            _add(by_total, real(second[o, u]), upstream[o])
+        for i in range(len(by_total)):
+            by_total[i] *= slope[i]
         # BLAS takes twice as long over a product so thin.
         for j in range(len(x)):
-            by_first[u, j] = _dot(back, x[j])
+            by_first[u, j] = _dot(by_total, x[j])
     for o in range(outputs):
         for j in range(len(x)):
-            by_first[units + o, j] = _dot(pull[o], x[j])
+            by_first[units + o, j] = _dot(upstream[o], x[j])
     return by_first, by_second
 
 

@@ -55,7 +55,7 @@ class GammaGLM(Regression):
     noise: ClassVar[str | None] = "shape"
     likelihood = "gamma"
 
-    # These are of logs, where a width that suits the other links would be a factor of thousands.
+    # On the log scale, the priors of the other links would allow factors of thousands.
     @property
     def _intercept_prior(self) -> Prior:
         return Prior("Normal", mu=0, sigma=0.5)
@@ -127,7 +127,8 @@ class SqrtRegression(Regression):
     ['intercept_z', 'beta_z', 'sigma_z']
     """
 
-    noise, likelihood = "sigma_z", "normal"
+    noise = "sigma_z"
+    likelihood = "normal"
 
     @property
     def _intercept_prior(self) -> Prior:

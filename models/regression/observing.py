@@ -12,7 +12,8 @@ def target_scaling(design: RegressionDesign) -> tuple[Any, Any, Any]:
     """The centre, scale and floor as data, so that the graph of other days needs no compiling."""
     import pymc as pm
 
-    graph, training = pm.modelcontext(None), design.training
+    graph = pm.modelcontext(None)
+    training = design.training
     if "target_scaling" not in graph.named_vars:
         values = np.array([training.centre, training.scale, training.floor or 0])
         pm.Data("target_scaling", values, shape=(3,))
@@ -37,7 +38,7 @@ def concentration(
 ) -> Any:
     """Observe y = max(X, 0) ** power, where X has the PyMC distribution `family` with `p`.
 
-    A reading of zero stands for anything up to the floor, half the least positive training
+    A reading of zero is censored at the floor, half the least positive training
     value, and gets the mean density there. A target that has been negative is X itself.
     """
     import pymc as pm
@@ -59,7 +60,9 @@ def concentration(
         return pm.logp(of(values), root) - pt.log(power * root ** (power - 1))
 
     def logp(y: Any, floor: Any, *values: Any) -> Any:
-        if design.for_fitting and not (design.y <= 0).any():  # which spares compiling the rest
+        if (
+            design.for_fitting and not (design.y <= 0).any()
+        ):  # the censored part need not be compiled
             return density(y, values)
         zeros = pt.nonzero(y <= 0)
         there = of([pt.broadcast_to(value, y.shape)[zeros] for value in values])

@@ -92,7 +92,8 @@ class Gamma(Distribution):
 
     def log_density(self, values: np.ndarray) -> np.ndarray:
         values = np.where(values > 0, values, self.floor or np.nan)
-        ratio, shape = values / self.location, self.spread
+        ratio = values / self.location
+        shape = self.spread
         constant = shape * np.log(shape) - special.gammaln(shape)
         return constant + shape * (np.log(ratio) - ratio) - np.log(values)
 

@@ -135,7 +135,7 @@ class Regression(DailyModel):
             for name, dims in self.weight_classes.items():
                 weights = p[f"{name}_scale"] * _laplace(pm.Normal(f"{name}_raw", dims=dims))
                 p[name] = pm.Deterministic(name, weights, dims=dims)
-            if not data.for_fitting:  # their scaling would have each refit compile again
+            if not data.for_fitting:  # its constants would make each refit recompile
                 p = self._through_reported(p, data)
             mean, *log_spread = self._predictors_in_graph(p, data)
             centre, scale, _ = target_scaling(data)
@@ -166,7 +166,7 @@ class Regression(DailyModel):
         import pymc as pm
 
         training = design.training
-        again = dict(p)
+        recomputed = dict(p)
         for output in (MEAN,) if self.hidden_units else self.outputs:
             centre, scale = output_scaling(output, training)
             intercept = own_intercept(p, training, output)
@@ -177,13 +177,13 @@ class Regression(DailyModel):
             if not self.hidden_units:
                 change = slope_scaling(output, training)
                 beta = pm.Deterministic(f"{output}beta", change @ p[f"{output}beta_z"], dims="term")
-                again[f"{output}beta_z"] = np.linalg.inv(change) @ beta
-            at_zero = terms_at_zero(again, training, output)
-            again[f"{output}intercept_z"] = (intercept - centre) / scale - at_zero
+                recomputed[f"{output}beta_z"] = np.linalg.inv(change) @ beta
+            at_zero = terms_at_zero(recomputed, training, output)
+            recomputed[f"{output}intercept_z"] = (intercept - centre) / scale - at_zero
         if "sigma_z" in p:
             sigma = pm.Deterministic("sigma", training.scale * p["sigma_z"])
-            again["sigma_z"] = sigma / training.scale
-        return again
+            recomputed["sigma_z"] = sigma / training.scale
+        return recomputed
 
     def _predictors_in_graph(self, p: Parameters, design: RegressionDesign) -> list[Any]:
         import pymc as pm
@@ -341,7 +341,7 @@ class LinearOrNetwork(Regression):
 
 
 def _laplace(normal: Any) -> Any:
-    """A standard Laplace variable from a normal one, which has no kink for NUTS to trip on."""
+    """A standard Laplace variable from a normal one, whose density is smooth, as NUTS needs."""
     import pytensor.tensor as pt
 
     return -pt.sign(normal) * pt.log(pt.erfc(pt.abs(normal) / np.sqrt(2)))

@@ -24,7 +24,8 @@ def state_table(days: xr.Dataset) -> pd.DataFrame:
 
     `days` holds `smoothed`, `viterbi`, `log_odds` and `sequence`.
     """
-    weights, path = days["smoothed"], days["viterbi"].values
+    weights = days["smoothed"]
+    path = days["viterbi"].values
     begins = np.r_[True, (np.diff(path) != 0) | (np.diff(days["sequence"].values) != 0)]
     spells = pd.Series(begins).groupby(path).mean()
     chance = (weights * expit(days["log_odds"])).sum("time") / weights.sum("time")

@@ -32,10 +32,12 @@ class Candidate(Spec):
 
     def model(self, name: str, days: pd.DataFrame, threshold: float) -> Regression:
         """By default on all inputs, with the log of the lag under the gamma as in the paper."""
-        target, own = str(days.columns[0]), self.model_extra or {}
+        target = str(days.columns[0])
+        own = self.model_extra or {}
         if "target" in own:
             raise ExceedanceError(f"[models.{name}] takes no target. It stands under [features].")
-        lag, covariates = f"{target}_lag", days.attrs["inputs"]
+        lag = f"{target}_lag"
+        covariates = days.attrs["inputs"]
         if self.type.endswith("GammaGLM") and lag in covariates and not (days[lag] <= 0).any():
             covariates = [f"log({lag})" if term == lag else term for term in covariates]
         defaults: dict[str, Any] = {"target": target, "covariates": covariates}

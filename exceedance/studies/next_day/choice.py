@@ -12,7 +12,7 @@ from exceedance.posterior.verification.evaluation import Evaluation
 from exceedance.reporting.document import Text
 from exceedance.reporting.wording import joined
 
-_RULES_OF_THUMB = {
+_BASELINES_IN_WORDS = {
     "persistence": "going by the latest reading",
     "climatology": "going by the season",
 }
@@ -41,11 +41,11 @@ def recommend(evaluation: Evaluation, parameters: Mapping[str, int]) -> Choice:
             f"better. {name} is {'the simplest' if alone else 'as simple as any'}."
         )
     against = evaluation.differences("brier", name)["verdict"]
-    unbeaten = [words for rule, words in _RULES_OF_THUMB.items() if against[rule] != "worse"]
+    unbeaten = [words for rule, words in _BASELINES_IN_WORDS.items() if against[rule] != "worse"]
     if unbeaten:
         why += f" But it was not clearly better than {' or '.join(unbeaten)}."
     else:
-        why += f" It clearly beat {joined(list(_RULES_OF_THUMB.values()))}."
+        why += f" It clearly beat {joined(list(_BASELINES_IN_WORDS.values()))}."
     return Choice(name, Text(f"Use the model {name}.\n{why}", "open" if unbeaten else "clear"))
 
 

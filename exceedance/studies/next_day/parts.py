@@ -54,7 +54,8 @@ def coming_days(
     days: pd.DataFrame, fits: Fits, threshold: float, costs: Mapping[str, float]
 ) -> pd.DataFrame:
     """Each model's forecast of the days after the last measured one, where it has its inputs."""
-    ahead, found = days[days.index > days.iloc[:, 0].last_valid_index()], {}
+    ahead = days[days.index > days.iloc[:, 0].last_valid_index()]
+    found = {}
     for name, fitted in fits.items() if len(ahead) else ():
         known = ahead[~np.isnan(input_matrix(as_days(ahead), fitted.model.covariates)).any(axis=1)]
         if len(known):
@@ -73,8 +74,10 @@ def answer_section(
     costs: Mapping[str, float],
     seed: int,
 ) -> Section:
-    best, outcomes = choice.name, evaluation.warnings(**costs)
-    done, naive = outcomes.loc[best], outcomes.loc["persistence"]
+    best = choice.name
+    outcomes = evaluation.warnings(**costs)
+    done = outcomes.loc[best]
+    naive = outcomes.loc["persistence"]
     headlines = [
         (
             f"{done['hits']:.0f} of {done['exceedances']:.0f}",
@@ -208,7 +211,8 @@ def days_section(
     days: pd.DataFrame, threshold: float, season: str, splits: Mapping[str, Any] | None
 ) -> Part:
     """The inputs, and Tables 1 and 2 of Stadlober et al."""
-    target, attrs = str(days.columns[0]), days.attrs
+    target = str(days.columns[0])
+    attrs = days.attrs
     kinds = dict.fromkeys(attrs["units"], "measured by the issue hour") | {target: "target"}
     kinds |= dict.fromkeys(attrs["forecast"], "weather forecast")
     inputs = days.describe().T[["count", "mean", "min", "max"]].rename(columns={"count": "days"})

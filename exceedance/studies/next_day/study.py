@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
 
-from exceedance.core.errors import held_warnings, warn
 from exceedance.core.spec import Spec
 from exceedance.inference.fitting import fit
+from exceedance.inference.parallel import named_task
 from exceedance.inference.record import StudySettings
 from exceedance.inference.regression.fit import RegressionFit
 from exceedance.inference.regression.selection import Selection, select_terms
@@ -85,7 +85,8 @@ class NextDayStudy(Study):
 
     def remembered(self, data: NextDayData) -> StudySettings:
         """Its costs become an alert, raised from the probability at which a warning pays."""
-        analysis, forecasts = self.analysis, self.forecasts
+        analysis = self.analysis
+        forecasts = self.forecasts
         options = {}
         if forecasts:
             options = forecasts.replace(folder=self.data.folder).portable_options(data.forecasts)
@@ -100,7 +101,8 @@ class NextDayStudy(Study):
         )
 
     def analyse(self, data: NextDayData) -> Results:
-        analysis, settings = self.analysis, dict(self.features)
+        analysis = self.analysis
+        settings = dict(self.features)
         days = daily_features(data.network, forecasts=data.forecasts, **settings)
         candidates = self.models or default_candidates(self.features.paper)
         models = {name: c.model(name, days, analysis.threshold) for name, c in candidates.items()}
@@ -118,9 +120,10 @@ class NextDayStudy(Study):
                 persistence=analysis.persistence, seed=self.seed, **self.fit.options,
             )  # fmt: skip
 
-        evaluation, blind = evaluated(days), None
+        evaluation = evaluated(days)
+        no_weather = None
         if analysis.without_weather:
-            blind = evaluated(daily_features(data.network, **settings | {"weather": "latest"}))
+            no_weather = evaluated(daily_features(data.network, **settings | {"weather": "latest"}))
         complete = parts.complete_days(used, models)
         selections = {name: select_terms(models[name], complete) for name in selected}
         fits = {
@@ -140,26 +143,27 @@ class NextDayStudy(Study):
             *sections.concentration_sections(evaluation),
             sections.season_section(evaluation, best, season, analysis.allowed),
             *(
-                [sections.without_weather_section(evaluation, blind, analysis.costs)]
-                if blind
+                [sections.without_weather_section(evaluation, no_weather, analysis.costs)]
+                if no_weather
                 else []
             ),
             explained.section,
             described.section,
         ]
         tables = result_tables(evaluation, analysis.costs, season, analysis.allowed)
-        if blind:
-            again = result_tables(blind, analysis.costs, season, analysis.allowed)
+        if no_weather:
+            again = result_tables(no_weather, analysis.costs, season, analysis.allowed)
             tables |= {f"{name}_without_weather": table for name, table in again.items()}
         tables |= explained.tables | described.tables | {"days": days}
         tables |= {} if coming.empty else {"forecast": coming}
-        problems = evaluation.problems + (blind.problems if blind else [])
+        problems = evaluation.problems + (no_weather.problems if no_weather else [])
         alert = (
             f"{len(problems)} fit(s) to the folds have not converged. The last section lists them."
         )
         alerts = [alert] if problems else []
         tested = [parts.held_out_record(evaluation, best, analysis.costs, days)]
-        files, verdict = _by_file_name(fits, best), choice.text.text
+        files = _by_file_name(fits, best)
+        verdict = choice.text.text
         return Results(found, tables, files, alerts=alerts, verdict=verdict, tested=tested)
 
     def _fitted(
@@ -169,11 +173,8 @@ class NextDayStudy(Study):
         options: dict[str, Any] = self.fit.options | {"log_likelihood": False}
         if not model.hidden_units:
             options.pop("starts", None)
-        with held_warnings() as messages:
-            fitted = fit(model, days, seed=self.seed, **options)
-        for message, category in messages:
-            warn(f"{name}: {message}", category)
-        return fitted
+        with named_task(name):
+            return fit(model, days, seed=self.seed, **options)
 
 
 def _on_inputs_of(days: pd.DataFrame, model: Regression) -> Regression:

@@ -22,7 +22,7 @@ from exceedance.inference.groups import SAMPLE
 from exceedance.inference.hmm import estimates as hmm_estimates
 from exceedance.inference.hmm.bootstrap import replicate_estimates
 from exceedance.inference.hmm.cautions import RIVAL, UNDETERMINED
-from exceedance.inference.hmm.chains import Chains
+from exceedance.inference.hmm.chains import HiddenChains
 from exceedance.inference.hmm.em import Penalty
 from exceedance.models.draws import resolve_seed, spread_draws
 from exceedance.models.hmm.design import CountDesign, CountTraining
@@ -127,14 +127,17 @@ class HMMEstimation(Fit):
             return self._vectors(values)[..., : len(index)] @ change.T
 
         if self.method != "em":
-            source, columns = "posterior", hmm_estimates.from_draws(rows(self.posterior), prob)
+            source = "posterior"
+            columns = hmm_estimates.from_draws(rows(self.posterior), prob)
         elif "bootstrap" in self.idata:
-            source, replicates = "parametric bootstrap", rows(self.idata["bootstrap"].to_dataset())
+            source = "parametric bootstrap"
+            replicates = rows(self.idata["bootstrap"].to_dataset())
             columns = hmm_estimates.from_replicates(rows(self.estimates), replicates, prob)
         else:
-            source, estimates = "observed information", self.idata["estimates"].to_dataset()
-            spread = change @ estimates["covariance"].values @ change.T
-            columns = hmm_estimates.from_information(rows(self.estimates), spread, prob)
+            source = "observed information"
+            estimates = self.idata["estimates"].to_dataset()
+            covariance = change @ estimates["covariance"].values @ change.T
+            columns = hmm_estimates.from_information(rows(self.estimates), covariance, prob)
         table = pd.DataFrame(columns, index).sort_index(
             level="state", sort_remaining=False, kind="stable"
         )
@@ -161,8 +164,10 @@ class HMMEstimation(Fit):
         """
         self._require_em("The bootstrap", "A NUTS fit has its posterior instead.")
         require_count("bootstrap replicates", replicates, least=2)
-        design, seed = self._fitted, resolve_seed(seed)
-        layout, penalty = design.layout, Penalty.vanishing(design.layout.size)
+        design = self._fitted
+        seed = resolve_seed(seed)
+        layout = design.layout
+        penalty = Penalty.vanishing(design.layout.size)
         if self.record.options["penalised"]:
             penalty = Penalty.of_priors(self.model.priors, layout)
         thetas, converged = replicate_estimates(
@@ -213,13 +218,13 @@ class HMMEstimation(Fit):
 
     @property
     def _stored(self) -> xr.Dataset:
-        """What stands for `data` when none are given."""
+        """The default for `data`: the fitted counts."""
         attrs = {"standard": self.training.standard, "thresholds": self.training.thresholds}
         return self.idata["constant_data"].to_dataset().assign_attrs(attrs)
 
     @cached_property
     def _fitted(self) -> CountDesign:
-        with held_warnings():  # the fit has given them
+        with held_warnings():  # the fit has issued them already
             return self.model.prepare(self._stored, None, self.training)
 
     def _design(self, data: Data, period: Period) -> CountDesign:
@@ -230,21 +235,21 @@ class HMMEstimation(Fit):
     def _graph(self, data: Data, period: Period) -> tuple[Any, Labels]:
         return super()._graph(self._stored if data is None else data, period)
 
-    def _chains(self, data: Data, period: Period) -> Chains:
-        return Chains(self._design(data, period))
+    def _chains(self, data: Data, period: Period) -> HiddenChains:
+        return HiddenChains(self._design(data, period))
 
     def _vectors(self, values: xr.Dataset) -> np.ndarray:
         """The paper's parameters, in the kernel's order."""
         return self.model._layout(self.training.pollutants).vector(values)
 
-    def _drawn(self, chains: Chains, draws: int) -> np.ndarray:
+    def _drawn(self, chains: HiddenChains, draws: int) -> np.ndarray:
         """`draws` parameter vectors on (chain, draw, parameter). EM's are all its estimates."""
         require_count("draws", draws)
         if self.method == "em":
             return np.tile(chains.vectors(self.estimates), (1, draws, 1))
         return chains.vectors(spread_draws(self.posterior, draws))
 
-    def _averaged(self, chains: Chains, most: int = 400) -> np.ndarray:
+    def _averaged(self, chains: HiddenChains, most: int = 400) -> np.ndarray:
         """The parameter vectors to average a probability over, on (vector, parameter)."""
         held = 1 if self.method == "em" else prod(self.posterior.sizes[dim] for dim in SAMPLE)
         return np.concatenate(self._drawn(chains, min(most, held)))

@@ -27,10 +27,12 @@ def forecast_days(
 
     The earlier counts are those in `data`, preceded by the `fitted` ones.
     """
-    days, pollutants = as_daily_dataset(data), fitted["pollutant"].values.tolist()
+    days = as_daily_dataset(data)
+    pollutants = fitted["pollutant"].values.tolist()
     days = days.reset_coords([name for name in covariates if name in days.coords])
     require_variables(days, covariates, "covariate")
-    times, has_counts = times_of(days), "exceeding" in days.variables
+    times = times_of(days)
+    has_counts = "exceeding" in days.variables
     if start is not None:
         first = instant(start)
     elif has_counts and (known := as_counts(days)["exceeding"].notnull().any("pollutant")).any():
@@ -101,7 +103,8 @@ def _stations(
 
 
 def _uncounted(days: xr.Dataset, covariates: list[str], stations: dict[str, int]) -> xr.Dataset:
-    n, dims = np.tile(list(stations.values()), (days.sizes["time"], 1)), ("time", "pollutant")
+    n = np.tile(list(stations.values()), (days.sizes["time"], 1))
+    dims = ("time", "pollutant")
     counts = {"exceeding": (dims, np.full(n.shape, np.nan)), "operating": (dims, n)}
     weather = {name: days[name].variable for name in covariates}
     return xr.Dataset(counts | weather, {"time": times_of(days), "pollutant": list(stations)})

@@ -85,7 +85,8 @@ class HMMPrediction(HMMEstimation):
         xarray.Dataset
         """
         require_choice("value of using", using, ("one-step", "weather", "smoothed"))
-        chains, seed = self._chains(data, period), resolve_seed(seed)
+        chains = self._chains(data, period)
+        seed = resolve_seed(seed)
         design = chains.design
 
         def draw(theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -134,9 +135,10 @@ class HMMPrediction(HMMEstimation):
             self._stored, data, self._forecast_inputs(data),
             start=start, steps=steps, until=until, operating=operating,
         )  # fmt: skip
-        with held_warnings():  # of a gap before the start, which is said better below
+        with held_warnings():  # of a gap before the start, which has its own warning below
             chains = self._chains(days, (first, None))
-        design, seed = chains.design, resolve_seed(seed)
+        design = chains.design
+        seed = resolve_seed(seed)
         if self.model.memory and self.model.states > 1 and first - DAY not in design.times:
             warn(
                 f"The data lack the day before {first:%Y-%m-%d}, so the forecast starts a new "

@@ -1,4 +1,4 @@
-"""A fitted HMM's chances of an exceedance, averaged over parameter vectors `thetas`."""
+"""A fitted HMM's probabilities of an exceedance, averaged over parameter vectors `thetas`."""
 
 from itertools import compress, product
 
@@ -6,14 +6,15 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit
 
-from exceedance.inference.hmm.chains import Chains
+from exceedance.inference.hmm.chains import HiddenChains
 
 _MOST_JOINT = 8  # pollutants, whose combinations double with each
 
 
-def exceedance_probabilities(chains: Chains, thetas: np.ndarray, using: str) -> xr.Dataset:
+def exceedance_probabilities(chains: HiddenChains, thetas: np.ndarray, using: str) -> xr.Dataset:
     design = chains.design
-    n, names = design.operating, design.training.pollutants
+    n = design.operating
+    names = design.training.pollutants
     patterns = list(product((0, 1), repeat=len(names))) if len(names) <= _MOST_JOINT else []
     totals: dict[str, np.ndarray] = {}
     for chain in map(chains.at, thetas):
@@ -32,7 +33,8 @@ def exceedance_probabilities(chains: Chains, thetas: np.ndarray, using: str) -> 
         for name, values in in_states.items():
             mean = np.einsum("kt,k...t->t...", weights, values) / len(thetas)
             totals[name] = totals.get(name, 0) + mean
-    dims, measured = ("time", "pollutant"), xr.DataArray(n.T > 0, dims=("time", "pollutant"))
+    dims = ("time", "pollutant")
+    measured = xr.DataArray(n.T > 0, dims=("time", "pollutant"))
     every = measured.all("pollutant")
     result = xr.Dataset(
         {

@@ -17,19 +17,20 @@ from exceedance.models.draws import stream
 from exceedance.models.hmm.kernels import log_coefficients
 from exceedance.monitoring.timeaxis import Period
 
-LEAVE_ONE_OUT, ONE_STEP = "leave-one-out", "one-step"
+LEAVE_ONE_OUT = "leave-one-out"
+ONE_STEP = "one-step"
 
 
 def summing_to(log_likelihood: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """Leave-one-out `terms`, on (chain, draw, term), that add up to the likelihood and a constant.
 
     ArviZ reads one group in two ways: `loo` takes each term's harmonic mean over the draws, and
-    power-scaling each draw's sum. Terms given all other days count the ties between days twice.
-    So each takes an equal share of what the sum lacks, less the constant that restores its
-    harmonic mean. Neither reading then differs from the exact one.
+    power-scaling each draw's sum. Full conditionals count the dependence between days twice.
+    So each term takes an equal share of the difference from the log-likelihood, less the constant
+    that restores its harmonic mean. Both results are then exact.
     """
-    moved = terms + (log_likelihood - terms.sum(axis=-1))[..., None] / terms.shape[-1]
-    return moved + (logsumexp(-moved, axis=(0, 1)) - logsumexp(-terms, axis=(0, 1)))
+    shifted = terms + (log_likelihood - terms.sum(axis=-1))[..., None] / terms.shape[-1]
+    return shifted + (logsumexp(-shifted, axis=(0, 1)) - logsumexp(-terms, axis=(0, 1)))
 
 
 class HMMScoring(HMMPrediction):
@@ -143,15 +144,16 @@ class HMMScoring(HMMPrediction):
 
     def _scored(self, data: Data, period: Period, terms: str) -> Self:
         require_choice("kind of terms", terms, (LEAVE_ONE_OUT, ONE_STEP))
-        posterior, own_days = self.posterior, data is None and period is None
-        if own_days and self._has_terms(terms):
+        posterior = self.posterior
+        fitted_days = data is None and period is None
+        if fitted_days and self._has_terms(terms):
             return self
         design = self._design(data, period)
         if not (days := design.observed).any():
             raise ExceedanceError("No day in the period has a count. Choose another.")
         values = self._daily_terms(data, period, terms)
         group = groups.day_terms("exceeding", values, posterior, design.times[days])
-        group.attrs = {"terms": terms, "of_fitted_days": int(own_days), "sums_to_likelihood": 1}
+        group.attrs = {"terms": terms, "of_fitted_days": int(fitted_days), "sums_to_likelihood": 1}
         observed = design.counts[["exceeding", "operating"]].isel(time=days)
         observed = observed.reset_coords(drop=True).drop_attrs()
         return self._with_groups(log_likelihood=group, observed_data=observed)
@@ -159,8 +161,10 @@ class HMMScoring(HMMPrediction):
     def _daily_terms(self, data: Data, period: Period, terms: str) -> np.ndarray:
         """On (chain, draw, day with a count)."""
         chains = self._chains(data, period)
-        thetas, days = chains.vectors(self.posterior), chains.design.observed
-        values, totals = np.empty((*thetas.shape[:2], days.sum())), np.empty(thetas.shape[:2])
+        thetas = chains.vectors(self.posterior)
+        days = chains.design.observed
+        values = np.empty((*thetas.shape[:2], days.sum()))
+        totals = np.empty(thetas.shape[:2])
         for place in np.ndindex(totals.shape):
             chain = chains.at(thetas[place])
             values[place] = chain.one_step()[days]
@@ -172,15 +176,18 @@ class HMMScoring(HMMPrediction):
         return values + log_coefficients(chains.design.series)[days]
 
     def _check_groups(self, data: Data, period: Period, seed: int) -> Groups:
-        chains, rng = self._chains(data, period), stream(seed, "checks")
-        design, thetas = chains.design, chains.vectors(self.posterior)
+        chains = self._chains(data, period)
+        rng = stream(seed, "checks")
+        design = chains.design
+        thetas = chains.vectors(self.posterior)
         measured = design.labels().outcomes["exceeding"].measured
         terms, counts = np.empty((2, *thetas.shape[:2], *measured.shape))
         totals = np.empty(thetas.shape[:2])
         for place in np.ndindex(totals.shape):
             chain = chains.at(thetas[place])
             own, drawn = checks.given_all_others(chain, rng)
-            terms[place], counts[place] = own[design.wanted], drawn[design.wanted]
+            terms[place] = own[design.wanted]
+            counts[place] = drawn[design.wanted]
             totals[place] = chain.one_step()[design.wanted].sum()
         if (known := ~np.isnan(measured)).any():
             terms[..., known] = summing_to(totals, terms[..., known])
@@ -198,22 +205,23 @@ class HMMScoring(HMMPrediction):
         kinds = {o._best_terms(data) if isinstance(o, HMMScoring) else ONE_STEP for o in others}
         if ONE_STEP in kinds:
             return self._scored(data, period, ONE_STEP)
-        as_held = data is None and self._held_terms.get("terms") == LEAVE_ONE_OUT
-        return self if as_held else self._scored(data, period, LEAVE_ONE_OUT)
+        as_stored = data is None and self._stored_terms.get("terms") == LEAVE_ONE_OUT
+        return self if as_stored else self._scored(data, period, LEAVE_ONE_OUT)
 
     @property
-    def _held_terms(self) -> dict[Any, Any]:
+    def _stored_terms(self) -> dict[Any, Any]:
         return self.idata["log_likelihood"].attrs if "log_likelihood" in self.idata else {}
 
     def _has_terms(self, terms: str) -> bool:
         """Whether it holds these terms of the fitted days, in today's form."""
-        held = self._held_terms
-        current = terms == ONE_STEP or "sums_to_likelihood" in held
-        return held.get("terms") == terms and bool(held.get("of_fitted_days", 1)) and current
+        stored = self._stored_terms
+        current = terms == ONE_STEP or "sums_to_likelihood" in stored
+        return stored.get("terms") == terms and bool(stored.get("of_fitted_days", 1)) and current
 
     def _upgraded(self) -> Self:
         """Earlier releases stored leave-one-out terms that power-scaling would misread."""
-        fit, held = super()._upgraded(), self._held_terms
-        if held.get("terms") == LEAVE_ONE_OUT and held["of_fitted_days"]:
+        fit = super()._upgraded()
+        stored = self._stored_terms
+        if stored.get("terms") == LEAVE_ONE_OUT and stored["of_fitted_days"]:
             return fit._scored(None, None, LEAVE_ONE_OUT)
         return fit

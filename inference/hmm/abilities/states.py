@@ -36,7 +36,8 @@ class HMMStates(HMMEstimation):
         require_choice("value of using", using, USING)
         chains = self._chains(data, period)
         chains.require_closed_form(using)
-        design, thetas = chains.design, self._averaged(chains)
+        design = chains.design
+        thetas = self._averaged(chains)
         total = sum(chains.at(theta).weights(using) for theta in thetas)
         coords = {"time": design.times, "state": np.arange(self.model.states)}
         result = xr.DataArray(
@@ -59,7 +60,8 @@ class HMMStates(HMMEstimation):
         xarray.DataArray
         """
         chains = self._chains(data, period)
-        design, path = chains.design, chains.at(chains.vectors(self.estimates)).viterbi()
+        design = chains.design
+        path = chains.at(chains.vectors(self.estimates)).viterbi()
         return xr.DataArray(path, {"time": design.times}, name="state").isel(time=design.wanted)
 
     def log_odds(self, data: Data = None, period: Period = None) -> xr.DataArray:
@@ -77,8 +79,10 @@ class HMMStates(HMMEstimation):
         xarray.DataArray
         """
         chains = self._chains(data, period)
-        design, values = chains.design, chains.at(chains.vectors(self.estimates)).logits
-        states, names = np.arange(self.model.states), self.training.pollutants
+        design = chains.design
+        values = chains.at(chains.vectors(self.estimates)).logits
+        states = np.arange(self.model.states)
+        names = self.training.pollutants
         coords = {"state": states, "pollutant": names, "time": design.times}
         result = xr.DataArray(values, coords, name="log_odds")
         return result.transpose("time", ...).isel(time=design.wanted)
@@ -108,7 +112,8 @@ class HMMStates(HMMEstimation):
         -------
         xarray.DataArray
         """
-        chains, seed = self._chains(data, period), resolve_seed(seed)
+        chains = self._chains(data, period)
+        seed = resolve_seed(seed)
         wanted = chains.design.wanted
         times = chains.design.times[wanted]
 

@@ -12,7 +12,7 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError
 from exceedance.inference import graph as graphs
 from exceedance.inference.groups import SAMPLE
-from exceedance.inference.hmm.chains import Chains
+from exceedance.inference.hmm.chains import HiddenChains
 from exceedance.models.hmm.chain import HiddenChain
 from exceedance.models.hmm.design import CountDesign
 from exceedance.models.hmm.model import chain_variables
@@ -31,7 +31,7 @@ def reads_counts(graph: Any) -> bool:
 
 
 @dataclass(frozen=True)
-class GraphChains(Chains):
+class GraphChains(HiddenChains):
     """A vector holds all of the graph's parameters, one after another."""
 
     shapes: dict[str, tuple[int, ...]]
@@ -76,13 +76,14 @@ class GraphChains(Chains):
         series = self.design.series
         parts = np.split(theta, np.cumsum([prod(shape) for shape in self.shapes.values()])[:-1])
         with _LOCK:
-            logits, log_moves, logit_rho = self.function(
+            logits, log_trans, logit_rho = self.function(
                 y.T, (self.design.operating - n).T, *map(np.reshape, parts, self.shapes.values())
             )
-        states, (pollutants, days) = series.states, y.shape
+        states = series.states
+        pollutants, days = y.shape
         logits = np.broadcast_to(logits, (days, states, pollutants)).transpose(1, 2, 0)
-        log_moves = np.broadcast_to(log_moves, (days, states, states))
-        arrays = (each.clip(-_LARGEST, _LARGEST) for each in (log_moves, logits, logit_rho))
+        log_trans = np.broadcast_to(log_trans, (days, states, states))
+        arrays = (each.clip(-_LARGEST, _LARGEST) for each in (log_trans, logits, logit_rho))
         return HiddenChain(series, *(np.ascontiguousarray(each, float) for each in arrays))
 
     def draw(self, theta: np.ndarray, using: str, rng: np.random.Generator) -> np.ndarray:
@@ -98,8 +99,10 @@ class GraphChains(Chains):
         """
         if not self.reads_counts:
             return super().draw_onward(theta, days, rng)
-        operating, coming = self.design.operating, np.arange(-days, 0)
-        y, n = self.design.series.y.copy(), self.design.series.n.copy()
+        operating = self.design.operating
+        coming = np.arange(-days, 0)
+        y = self.design.series.y.copy()
+        n = self.design.series.n.copy()
         y[:, coming] = 0
         n[:, coming] = operating[:, coming]
         uniforms = rng.random((days, 1 + len(y)))

@@ -1,4 +1,4 @@
-"""A changed graph's draws: their posterior density, and one numbering of their states."""
+"""A changed graph's draws: their posterior density, and the relabelling of their states."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +12,7 @@ from exceedance.inference.groups import SAMPLE
 from exceedance.inference.hmm.changed.chains import GraphChains
 from exceedance.models.hmm.parameters import nearest_states
 
-_TRIED = 20  # draws
+_REFERENCE_CANDIDATES = 20  # draws
 
 
 @dataclass(frozen=True)
@@ -43,17 +43,20 @@ class GraphPosterior:
         return draws.assign({name: ((*SAMPLE, *self.dims[name]), v) for name, v in values.items()})
 
     def ordered(self, draws: xr.Dataset) -> xr.Dataset:
-        """The draws with their states numbered alike, the cleanest first.
+        """The draws with their states labelled consistently, the cleanest first.
 
-        They are left as they are if the change tells the states apart, as a term for one does.
+        They are left as they are if the posterior is not invariant to relabelling.
         """
         if not self.has_papers_parameters or self.chains.design.layout.states == 1:
             return draws
         thetas = self.chains.vectors(draws)
         every = np.concatenate(thetas)
-        tried = [self.chains.at(theta) for theta in every[:: max(1, len(every) // _TRIED)]]
-        reference = max(tried, key=lambda chain: chain.one_step().sum()).logits
-        orders, means = [], []
+        candidates = [
+            self.chains.at(theta) for theta in every[:: max(1, len(every) // _REFERENCE_CANDIDATES)]
+        ]
+        reference = max(candidates, key=lambda chain: chain.one_step().sum()).logits
+        orders = []
+        means = []
         for theta in every:
             logits = self.chains.at(theta).logits
             orders.append(nearest_states(logits, reference))
@@ -61,12 +64,12 @@ class GraphPosterior:
         order = np.array(orders)[:, np.mean(means, axis=0).argsort()]
         if (np.diff(order) > 0).all():
             return draws
-        renamed = self._renamed(draws, order.reshape(*thetas.shape[:2], -1))
-        same = np.allclose(self.log_density(renamed), self.log_density(draws), rtol=1e-9)
-        return renamed if same else draws
+        relabelled = self._relabelled(draws, order.reshape(*thetas.shape[:2], -1))
+        same = np.allclose(self.log_density(relabelled), self.log_density(draws), rtol=1e-9)
+        return relabelled if same else draws
 
     def with_deterministics(self, draws: xr.Dataset) -> xr.Dataset:
-        """The graph's Deterministics, computed anew for draws that have moved."""
+        """The graph's Deterministics, recomputed for draws that have changed."""
         import pymc as pm
 
         kept = graphs.kept_variables(self.graph)
@@ -83,7 +86,7 @@ class GraphPosterior:
             self.graph,
         )
 
-    def _renamed(self, draws: xr.Dataset, orders: np.ndarray) -> xr.Dataset:
+    def _relabelled(self, draws: xr.Dataset, orders: np.ndarray) -> xr.Dataset:
         """With each draw's state orders[k] called k, in the added parameters too."""
         layout = self.chains.design.layout
         thetas = layout.vector(draws)

@@ -1,4 +1,4 @@
-"""`ChangedHMMFit`: every ability of `HMMFit`, taken from a subclass's own graph."""
+"""`ChangedHMMFit`: the methods of `HMMFit`, computed from a subclass's own graph."""
 
 from dataclasses import replace
 from functools import partial
@@ -30,7 +30,7 @@ from exceedance.models.labels import graph_times
 from exceedance.monitoring.daily.counts import COUNTS, CountsLike, as_daily_dataset
 from exceedance.monitoring.timeaxis import Period
 
-ONE_STEP_ALONE = (
+ONE_STEP_ONLY = (
     "This graph has one-step terms alone, and az.compare would set them against another model's "
     "leave-one-out terms, which are higher. Use ex.compare(fits, counts)."
 )
@@ -49,7 +49,7 @@ class ChangedHMMFit(HMMFit):
         """The best modes that the search found, if the subclass has the paper's posterior."""
         if "modes" not in self.idata or not self.idata["modes"].data_vars:
             raise ExceedanceError(
-                f"The search for modes climbs the paper's posterior, which "
+                f"The search for modes maximises the paper's posterior, which "
                 f"{type(self.model).__name__} has changed. See whether its chains agree, in "
                 "fit.record.convergence."
             )
@@ -82,7 +82,8 @@ class ChangedHMMFit(HMMFit):
         """
         require_choice("scale", scale, ("standardised", "original"))
         require_probability(prob)
-        tables, shown = [], {"initial", *self.model._derived()}
+        tables = []
+        shown = {"initial", *self.model._derived()}
         if self.model.dims.keys() <= self.posterior.keys():
             tables.append(super().summary(prob=prob, scale=scale))
             shown |= {*self.model.dims, "rho"}
@@ -107,7 +108,7 @@ class ChangedHMMFit(HMMFit):
         draws: int = 1000,
         seed: int | None = None,
     ) -> xr.Dataset:
-        """As for `HMMFit`. A graph that shows no states gives its own draws."""
+        """As for `HMMFit`. A graph without hidden states gives its own draws."""
         if using in ("one-step", "weather") and not self._has_states(data):
             return Fit.predict(self, data, period, draws=draws, seed=seed)
         return super().predict(data, period, using=using, draws=draws, seed=seed)
@@ -119,7 +120,7 @@ class ChangedHMMFit(HMMFit):
         if terms is None:
             terms = self._best_terms(data)
             if terms == ONE_STEP:
-                warn(ONE_STEP_ALONE)
+                warn(ONE_STEP_ONLY)
         return super().with_log_likelihood(data, period, terms=terms)
 
     def _best_terms(self, data: Data) -> str:
@@ -133,7 +134,7 @@ class ChangedHMMFit(HMMFit):
                 "Leave-one-out terms need the hidden states, and equations that read no earlier "
                 f'counts, which {type(self.model).__name__} has changed. Use terms="one-step".'
             )
-        with held_warnings():  # the design has given them
+        with held_warnings():  # the design has issued them already
             if self._has_states(data):
                 return super()._daily_terms(data, period, terms)
             return self._likelihood_groups(data, period)["log_likelihood"]["exceeding"].values
@@ -163,15 +164,16 @@ class ChangedHMMFit(HMMFit):
         return super()._stored
 
     def _built(self, data: Data, period: Period = None) -> Any:
-        with held_warnings():  # the design gives them
+        with held_warnings():  # the design issues them
             return self._graph(data, period)[0]
 
     def _has_states(self, data: Data) -> bool:
         return chain_variables(self._built(data)) is not None
 
     def _chains(self, data: Data, period: Period) -> GraphChains:
-        design, graph = self._design(data, period), self._built(data, period)
-        self._parameters_of(graph, self.posterior.isel(chain=[0], draw=[0]))  # or it refuses
+        design = self._design(data, period)
+        graph = self._built(data, period)
+        self._parameters_of(graph, self.posterior.isel(chain=[0], draw=[0]))  # validates them
         chains = GraphChains.of(graph, design)
         if not graphs.of_other_times(graph, self.posterior):
             return chains

@@ -1,4 +1,4 @@
-"""Fitting a subclass. Its chains start at the paper's model's best mode, and so label alike."""
+"""Fitting a subclass. Its chains start at the paper's model's best mode, and share its labels."""
 
 from dataclasses import replace
 from functools import partial
@@ -9,12 +9,12 @@ import xarray as xr
 
 from exceedance.inference.family import Family, Request
 from exceedance.inference.fit import Fit, Groups
-from exceedance.inference.hmm import cautions, finishing, sampling
+from exceedance.inference.hmm import cautions, sampling
 from exceedance.inference.hmm.best_mode import BestMode
 from exceedance.inference.hmm.changed.chains import GraphChains, reads_counts
 from exceedance.inference.hmm.changed.draws import GraphPosterior
-from exceedance.inference.hmm.changed.fit import ONE_STEP_ALONE, ChangedHMMFit
-from exceedance.inference.hmm.changed.guards import require_sound_chain
+from exceedance.inference.hmm.changed.fit import ONE_STEP_ONLY, ChangedHMMFit
+from exceedance.inference.hmm.changed.guards import require_valid_chain
 from exceedance.inference.options import Options, method_options
 from exceedance.models.draws import spread_draws
 from exceedance.models.hmm.design import CountDesign
@@ -22,7 +22,7 @@ from exceedance.models.hmm.model import chain_variables
 from exceedance.monitoring.daily.counts import COUNTS, as_counts
 from exceedance.monitoring.timeaxis import times_of, within
 
-_COMPARED = 20  # draws at which the posterior is set against the paper's
+_COMPARED = 20  # draws at which the log posterior is compared with the paper's
 
 
 def _fit(request: Request) -> Fit:
@@ -34,18 +34,19 @@ def _fit(request: Request) -> Fit:
     best = BestMode.search(request, design, options)
     sample = partial(_sample, design, graph, target, best)
     groups, options, notes = sampling.until_converged(sample, request, options)
-    own = best if target and _is_the_papers(request, target, groups["posterior"]) else None
-    return _finished(request, design, target, own, groups, options | best.effort, notes)
+    own = best if target and _has_papers_posterior(request, target, groups["posterior"]) else None
+    return _finished(request, design, target, own, groups, options | best.search_options, notes)
 
 
 def _from_draws(request: Request, design: CountDesign, groups: Groups) -> Fit:
     target = _checked(request, design, sampling.graph_to_sample(request, design, "scan"))
     posterior = groups["posterior"].drop_vars(request.model._derived(), errors="ignore")
-    best, options = None, request.options
-    if target and _is_the_papers(request, target, posterior):
+    best = None
+    options = request.options
+    if target and _has_papers_posterior(request, target, posterior):
         best = BestMode.search(request, design, {})
         posterior = target.with_vectors(posterior, best.in_order(design, posterior))
-        options = options | best.effort
+        options = options | best.search_options
     elif target:
         posterior = target.ordered(posterior)
     groups = groups | {"posterior": target.with_deterministics(posterior) if target else posterior}
@@ -53,11 +54,11 @@ def _from_draws(request: Request, design: CountDesign, groups: Groups) -> Fit:
 
 
 def _checked(request: Request, design: CountDesign, graph: Any) -> GraphPosterior | None:
-    """The posterior of a sound graph. None if it shows no states."""
+    """The posterior of a validated graph. None if it has no hidden states."""
     cautions.require_estimable(design)
     if chain_variables(graph) is None:
         return None
-    require_sound_chain(request.model, _as_given(request), design.training, graph)
+    require_valid_chain(request.model, _as_given(request), design.training, graph)
     return GraphPosterior(graph, GraphChains.of(graph, design), request.model.dims)
 
 
@@ -73,16 +74,16 @@ def _sample(
     if not (target and target.has_papers_parameters):
         return groups
     draws = groups["posterior"]
-    as_the_papers = _is_the_papers(request, target, draws)
-    thetas = best.in_order(design, draws) if as_the_papers else design.layout.vector(draws)
+    unchanged = _has_papers_posterior(request, target, draws)
+    thetas = best.in_order(design, draws) if unchanged else design.layout.vector(draws)
     # The paper's modes only propose the jumps. The changed graph's density decides on them.
-    thetas, stats = sampling.jumped(
+    thetas, stats = sampling.after_mode_jumps(
         thetas, groups["sample_stats"],
         lambda thetas: target.log_density(target.with_vectors(draws, thetas)),
         design, best, request.seed,
     )  # fmt: skip
     moved = target.with_vectors(draws, thetas)
-    posterior = target.with_deterministics(moved if as_the_papers else target.ordered(moved))
+    posterior = target.with_deterministics(moved if unchanged else target.ordered(moved))
     return {"posterior": posterior, "sample_stats": stats}
 
 
@@ -98,21 +99,24 @@ def _finished(
     """`best` is given only if its modes are those of this very posterior."""
     posterior = groups["posterior"]
     if best:
-        modes, rivals = finishing.at_modes(request, design, best, posterior)
-        notes = notes + rivals
+        thetas = design.layout.vector(posterior)
+        modes = best.group(thetas)
+        notes = notes + best.rivals(thetas)
     else:
         last = posterior.isel(chain=0, draw=-1)
-        thin = cautions.thin_states(target.chains.at(target.chains.vectors(last))) if target else []
-        modes = xr.Dataset(attrs={"cautions": "\n".join(thin)})
-    one_step_alone = target and reads_counts(target.graph)
-    if one_step_alone:
-        notes = [*notes, f"The fit holds no log_likelihood. {ONE_STEP_ALONE}"]
+        sparse = (
+            cautions.sparse_states(target.chains.at(target.chains.vectors(last))) if target else []
+        )
+        modes = xr.Dataset(attrs={"cautions": "\n".join(sparse)})
+    one_step_only = target and reads_counts(target.graph)
+    if one_step_only:
+        notes = [*notes, f"The fit holds no log_likelihood. {ONE_STEP_ONLY}"]
     groups = groups | {"constant_data": _as_given(request).drop_attrs(deep=False), "modes": modes}
-    fit = finishing.finished(ChangedHMMFit, request, design, groups, options, notes)
-    return replace(fit, idata=fit.idata.drop_nodes("log_likelihood")) if one_step_alone else fit
+    fit = sampling.finished(ChangedHMMFit, request, design, groups, options, notes)
+    return replace(fit, idata=fit.idata.drop_nodes("log_likelihood")) if one_step_only else fit
 
 
-def _is_the_papers(request: Request, target: GraphPosterior, draws: xr.Dataset) -> bool:
+def _has_papers_posterior(request: Request, target: GraphPosterior, draws: xr.Dataset) -> bool:
     """Whether the subclass has the paper's posterior after all, so that the modes are its own."""
     design = target.chains.design
     if not target.has_papers_parameters or target.chains.shapes.keys() != target.dims.keys():

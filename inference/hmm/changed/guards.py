@@ -15,10 +15,10 @@ from exceedance.models.hmm.design import CountTraining
 from exceedance.models.hmm.model import ExceedanceHMM
 from exceedance.models.labels import labels_of
 
-_WEEK = 7  # days that are tried, so that a term of any one weekday shows
+_WEEK = 7  # days that are tested, so that a term for any one weekday is detected
 
 
-def require_sound_chain(
+def require_valid_chain(
     model: ExceedanceHMM, counts: xr.Dataset, training: CountTraining, sampled: Any
 ) -> None:
     """Raise unless the states and forecasts of the graph `sampled` on `counts` would be right."""
@@ -33,7 +33,7 @@ def require_sound_chain(
     point = Probe.of(model, chains.design, sampled).point
     theta = chains.vectors(point)[0, 0]
     chain = chains.at(theta)
-    if not np.allclose(logsumexp(chain.log_moves, axis=-1), 0, atol=1e-6):
+    if not np.allclose(logsumexp(chain.log_trans, axis=-1), 0, atol=1e-6):
         raise ExceedanceError(
             f"The transitions of {name} out of a state do not add up to 1. Normalise them, as "
             "with pytensor.tensor.special.log_softmax(..., axis=-1)."
@@ -46,12 +46,12 @@ def require_sound_chain(
             "with. Change the data in `prepare`, and not in `build`. With memory=False, the "
             "transitions must not depend on the state that is left."
         )
-    _require_earlier_counts_alone(name, chains, theta, chains_of(_other_counts(counts)))
+    _require_no_look_ahead(name, chains, theta, chains_of(_other_counts(counts)))
 
     later = chains_of(_later_days(counts, model.all_covariates))
     if later.shapes == chains.shapes:  # else it has parameters for these very days
         last = slice(-min(_WEEK, max(1, len(later.design.times) // 2)), None)
-        if not _alike(later.at(theta), chain, last):
+        if not _same_equations(later.at(theta), chain, last):
             raise ExceedanceError(
                 f"The graph of {name} gives a day other probabilities when the data start later, "
                 "so new data would change its predictions. Take a trend from the dates, and not "
@@ -59,12 +59,14 @@ def require_sound_chain(
             )
 
 
-def _require_earlier_counts_alone(
+def _require_no_look_ahead(
     name: str, chains: GraphChains, theta: np.ndarray, other: GraphChains
 ) -> None:
     """`other` is of the same days with other counts."""
-    series, changed, chain = chains.design.series, other.design.series, chains.at(theta)
-    if not _alike(chains.given(theta, changed.y, changed.n), other.at(theta), slice(None)):
+    series = chains.design.series
+    changed = other.design.series
+    chain = chains.at(theta)
+    if not _same_equations(chains.given(theta, changed.y, changed.n), other.at(theta), slice(None)):
         raise ExceedanceError(
             f"The equations of {name} hold a copy of the counts, so a forecast could not feed its "
             'own draws back. Read them from the graph: pm.modelcontext(None)["successes"].'
@@ -72,17 +74,17 @@ def _require_earlier_counts_alone(
     counted = np.flatnonzero(series.n.any(axis=0))
     for day in counted[len(counted) // 2 :][:_WEEK]:
         y = np.where(np.arange(series.y.shape[1]) < day, series.y, changed.y)
-        if not _alike(chains.given(theta, y, series.n), chain, slice(day + 1)):
+        if not _same_equations(chains.given(theta, y, series.n), chain, slice(day + 1)):
             raise ExceedanceError(
                 f"The equations of {name} for a day read the counts of that day or a later one, "
                 "which it is to predict. Use the counts of earlier days alone."
             )
 
 
-def _alike(first: HiddenChain, second: HiddenChain, days: slice) -> bool:
+def _same_equations(first: HiddenChain, second: HiddenChain, days: slice) -> bool:
     pairs = [
         (first.logits[..., days], second.logits[..., days]),
-        (first.log_moves[days], second.log_moves[days]),
+        (first.log_trans[days], second.log_trans[days]),
         (first.logit_rho, second.logit_rho),
     ]
     return all(np.allclose(a, b, rtol=1e-9, atol=1e-9) for a, b in pairs)
@@ -94,7 +96,7 @@ def _other_counts(counts: xr.Dataset) -> xr.Dataset:
 
 
 def _later_days(counts: xr.Dataset, covariates: list[str]) -> xr.Dataset:
-    """Without the first days, and with a new record for each covariate where they now start."""
+    """Without the first days, and with a new maximum of each covariate where they now start."""
     days = counts.isel(time=slice(counts.sizes["time"] * 3 // 7, None)).copy(deep=True)
     for name in covariates:
         if name in days:

@@ -31,7 +31,8 @@ _MODEL = SpaceTimeGP(pollutant="pm10", covariates=["altitude"], calendar=["sunda
 @cache
 def _design() -> FieldDesign:
     """Fixed places and gaps. The scaling is fixed too, since the priors rest on it."""
-    rng, (days, stations) = stream(0, "places"), _SHAPE
+    rng = stream(0, "places")
+    days, stations = _SHAPE
     values = np.where(rng.random(_SHAPE) < 0.1, np.nan, rng.normal(30, 1, _SHAPE))
     described = {"units": "µg/m³", "statistic": "daily mean"}
     coords = {
@@ -77,7 +78,8 @@ def _trial(sample: Callable[[FieldDesign, int], xr.Dataset], seed: int) -> Trial
     design = _design()
     truth = _from_the_prior(design, seed)
     parameters = FieldParameters.of(_MODEL, design.training, truth)
-    process, rng = parameters.process(design.season), stream(seed, "field-sbc")
+    process = parameters.process(design.season)
+    rng = stream(seed, "field-sbc")
     departures = np.reshape(list(kalman.simulated_ahead(process, process.start(), 1, rng)), _SHAPE)
     departures[np.isnan(design.roots)] = np.nan
     for _ in design.times:  # each pass settles one more day, whose terms hold the days before

@@ -15,7 +15,8 @@ from exceedance.models.forecaster.hours.solver import solve
 from exceedance.models.forecaster.inputs import ForecasterTraining, Signal
 from exceedance.models.forecaster.priors import ForecasterPriors
 
-_DAYS, _DRAWS = 60, 100
+_DAYS = 60
+_DRAWS = 100
 _PRIORS = ForecasterPriors()
 _TRAINING = ForecasterTraining(
     stations=["A", "B", "C"],

@@ -20,11 +20,14 @@ from exceedance.models.hmm.kernels import CountArrays, value_and_gradient
 from exceedance.models.hmm.model import ExceedanceHMM
 from exceedance.models.hmm.parameters import ParameterLayout
 
-_DAYS, _STATIONS = 80, 6
+_DAYS = 80
+_STATIONS = 6
 
 
 def _trial(model: ExceedanceHMM, seed: int) -> Trial:
-    rng, dims, shape = stream(seed, "hmm-sbc"), ("time", "pollutant"), (_DAYS, 2)
+    rng = stream(seed, "hmm-sbc")
+    dims = ("time", "pollutant")
+    shape = (_DAYS, 2)
     counts = xr.Dataset(
         {
             "exceeding": (dims, np.zeros(shape)),

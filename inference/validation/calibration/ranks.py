@@ -1,7 +1,7 @@
 """Simulation-based calibration (Talts et al. 2018).
 
 A trial draws parameters from a model's prior, data from the model, and then the posterior. If the
-sampler is right, the true value is one more posterior draw, and its rank among them is uniform.
+sampler is correct, the true value is one more posterior draw, and its rank among them is uniform.
 """
 
 from collections.abc import Callable, Mapping
@@ -20,7 +20,7 @@ from exceedance.models.draws import stream
 Trial = dict[str, tuple[float, np.ndarray]]
 Case = Callable[[int], Trial]
 
-# A right sampler fails a case this often.
+# A correct sampler fails a case this often.
 FALSE_ALARM = 0.01
 # Neighbouring draws are correlated, which would pile ranks up at both ends, so they are thinned.
 _KEPT_DRAWS = 49
@@ -48,12 +48,14 @@ def ranks(
 def _ranks_in_trial(seed: int, name: str, case: Case) -> dict[str, float]:
     with held_warnings():  # Short fits to odd data warn. Their ranks count all the same.
         trial = case(seed)
-    rng, found = stream(seed, "ties"), {}
+    rng = stream(seed, "ties")
+    found = {}
     for quantity, (truth, draws) in trial.items():
         kept = draws[np.linspace(0, len(draws) - 1, min(_KEPT_DRAWS, len(draws))).astype(int)]
         if not np.isfinite([truth, *kept]).all():
             raise ExceedanceError(f"In {name} with seed {seed}, {quantity} is not finite.")
-        below, equal = (kept < truth).sum(), (kept == truth).sum()
+        below = (kept < truth).sum()
+        equal = (kept == truth).sum()
         found[quantity] = (below + rng.random() * (equal + 1)) / (len(kept) + 1)
     return found
 
@@ -89,7 +91,8 @@ def power(trials: int, quantities: int, width: float) -> float:
 
 
 def _p_width(ranked: pd.DataFrame) -> pd.Series:
-    squares, trials = (norm.ppf(ranked) ** 2).sum(axis=0), len(ranked)
+    squares = (norm.ppf(ranked) ** 2).sum(axis=0)
+    trials = len(ranked)
     tail = np.minimum(chi2.cdf(squares, trials), chi2.sf(squares, trials))
     return pd.Series(2 * tail, ranked.columns)
 

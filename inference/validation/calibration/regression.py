@@ -17,7 +17,8 @@ from exceedance.models.regression.design import RegressionDesign
 from exceedance.models.regression.predictor import Regression
 from exceedance.models.regression.scaling import Parameters
 
-_DAYS, _TERMS = 40, ["a", "b"]
+_DAYS = 40
+_TERMS = ["a", "b"]
 # So far above zero that no simulated root or concentration falls below it.
 _CENTRE = 1000.0
 

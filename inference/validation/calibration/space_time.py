@@ -20,10 +20,12 @@ from exceedance.models.space_time.design import Scaling, SpaceTimeTraining
 from exceedance.models.space_time.model import SpaceTimeAR
 from exceedance.models.space_time.problem import SpaceTimeProblem
 
-_STATIONS, _LAGS = ["A", "B", "C", "D"], [1, 2]
+_STATIONS = ["A", "B", "C", "D"]
+_LAGS = [1, 2]
 _TIMES = pd.date_range("2020-01-01", periods=60, freq="h")
-_GAP_SHARE, _WATCHED_GAP = 0.15, (30, 0)
-# Explosive series are drawn again. Choosing by what is observed leaves the posterior as it is.
+_GAP_SHARE = 0.15
+_WATCHED_GAP = (30, 0)
+# Explosive series are drawn again. Selecting on the observed data leaves the posterior unchanged.
 _LARGEST_VALUE = 50
 _POLLUTANTS: dict[str, Any] = {
     "gibbs": {"o3": "identity", "pm10": "identity"},
@@ -95,7 +97,9 @@ def _series(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Equation 1, from fixed first values."""
-    beta, gamma, sd = truth[f"beta_{p}"], truth[f"gamma_{p}"], np.sqrt(truth[f"sigma2_{p}"])
+    beta = truth[f"beta_{p}"]
+    gamma = truth[f"gamma_{p}"]
+    sd = np.sqrt(truth[f"sigma2_{p}"])
     y = np.full(weather.shape, _UNIT.mean)
     for t in range(max(_LAGS), len(y)):
         lagged = y[t - np.array(_LAGS)].T - _UNIT.mean
@@ -112,7 +116,9 @@ def _series(
 
 def _errors(truth: dict[str, np.ndarray], p: str, rng: np.random.Generator) -> np.ndarray:
     """One time's, in units of σ."""
-    size, nu, rho = len(_STATIONS), truth.get(f"nu_{p}"), truth.get(f"correlation_{p}")
+    size = len(_STATIONS)
+    nu = truth.get(f"nu_{p}")
+    rho = truth.get(f"correlation_{p}")
     if nu is None:
         return rng.standard_normal(size)
     if rho is None:
@@ -121,10 +127,14 @@ def _errors(truth: dict[str, np.ndarray], p: str, rng: np.random.Generator) -> n
 
 
 def _trial(case: str, seed: int) -> Trial:
-    rng, shape = np.random.default_rng(seed), (len(_TIMES), len(_STATIONS))
-    gappy, lower = case not in ("gibbs", "nuts"), 0 if case == "truncated" else -np.inf
-    weather, hidden = rng.normal(_UNIT.mean, 1, shape), rng.random(shape) < _GAP_SHARE * gappy
-    hidden[: max(_LAGS)], hidden[_WATCHED_GAP] = False, gappy
+    rng = np.random.default_rng(seed)
+    shape = (len(_TIMES), len(_STATIONS))
+    gappy = case not in ("gibbs", "nuts")
+    lower = 0 if case == "truncated" else -np.inf
+    weather = rng.normal(_UNIT.mean, 1, shape)
+    hidden = rng.random(shape) < _GAP_SHARE * gappy
+    hidden[: max(_LAGS)] = False
+    hidden[_WATCHED_GAP] = gappy
     hidden[hidden.all(axis=1), -1] = False  # or the network would have no mean
     while True:
         truth = _prior(case)(int(rng.integers(2**31)))
@@ -132,7 +142,8 @@ def _trial(case: str, seed: int) -> Trial:
         if all(np.abs(y[~hidden]).max() < _LARGEST_VALUE for y in whole.values()):
             break
     values = {p: np.where(hidden, np.nan, y) for p, y in whole.items()} | {"weather": weather}
-    problem, trial = _problem(case, values), {}
+    problem = _problem(case, values)
+    trial = {}
     run: dict[str, Any] = {"draws": 100, "tune": 60, "chains": 4, "seed": int(rng.integers(2**31))}
     if case == "truncated":  # Drawing the rejected values makes its chains slow.
         run |= {"draws": 400, "tune": 400}

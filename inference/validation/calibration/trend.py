@@ -23,7 +23,8 @@ from exceedance.models.trend.model import WeatherAdjustedTrend, noisy
 from exceedance.models.trend.paths import TrendDraws
 from exceedance.monitoring.timeaxis import DAY
 
-_DAYS, _STATIONS = pd.date_range("2022-01-01", periods=370), 3
+_DAYS = pd.date_range("2022-01-01", periods=370)
+_STATIONS = 3
 _MODEL = WeatherAdjustedTrend(pollutant="no2").replace(
     interventions={"ban": ("2022-05-01", "2022-06-15")}
 )
@@ -40,7 +41,8 @@ def _design() -> TrendDesign:
 
 def model_logs(truth: TrendDraws, times: pd.DatetimeIndex, seed: int) -> np.ndarray:
     """Paths with the model's own normal noise, after the design's days."""
-    design, loading = truth.design, truth.design.training.loading
+    design = truth.design
+    loading = truth.design.training.loading
     assert design.training.scaling is not None
     after_gap = (times == times[0]) & np.isnan(design.logs(times[:1] - DAY)).all()
     spreads = design.training.scaling.spreads(times, after_gap)

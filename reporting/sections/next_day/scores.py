@@ -49,12 +49,14 @@ def warning_section(evaluation: Evaluation, best: str, costs: Mapping[str, float
 def comparison_section(evaluation: Evaluation, best: str) -> Section:
     differences = tables.all_differences(evaluation)
     shown = ("brier", "crps")
-    gaps = [
+    difference_plots = [
         plots.plot_differences(differences.loc[s], f"{tables.SCORE_NAMES[s]} minus the lowest")
         for s in shown
     ]
-    chances = evaluation.probabilities
-    bins = {n: reliability(chances[n], evaluation.occurred, _BINS) for n in (best, *BASELINES)}
+    probabilities = evaluation.probabilities
+    bins = {
+        n: reliability(probabilities[n], evaluation.occurred, _BINS) for n in (best, *BASELINES)
+    }
     figures = [plots.plot_roc(evaluation)] if evaluation.occurred.nunique() == 2 else []
     readable = differences.drop(columns="cases").rename(index=tables.SCORE_NAMES, level="score")
     blocks: list[Block] = [
@@ -66,7 +68,10 @@ def comparison_section(evaluation: Evaluation, best: str) -> Section:
             "holds zero, and the simplest has the fewest parameters. The CRPS judges the forecast "
             "of the concentration itself, and can rank them otherwise."
         ),
-        Pictures(gaps, "Differences with 95% block-bootstrap intervals. Open marks are not clear"),
+        Pictures(
+            difference_plots,
+            "Differences with 95% block-bootstrap intervals. Open marks are not clear",
+        ),
         Table(readable, "Differences in every score, as daily means", folded=True),
         tables.likelihood_table(evaluation),
         tables.area_table(evaluation),
@@ -79,14 +84,16 @@ def concentration_sections(evaluation: Evaluation) -> list[Section]:
     """There are none if every model is logistic."""
     if not (ranked := tables.ranked_by_crps(evaluation)):
         return []
-    first, second = ranked[0], ranked[-1] if len(ranked) > 1 else BASELINES[0]
-    observed, draws = evaluation.observed, evaluation.forecasts["draws"]
+    first = ranked[0]
+    second = ranked[-1] if len(ranked) > 1 else BASELINES[0]
+    observed = evaluation.observed
+    draws = evaluation.forecasts["draws"]
     # The stretch with the most exceedances, or failing any the first.
     span = pd.Timedelta(days=_DAYS_SHOWN)
     end = max(evaluation.occurred.rolling(span).sum().idxmax(), observed.index[0] + span)
     series = plots.plot_forecasts(evaluation, [first, second], (end - span, end))
-    doubtful = (evaluation.probabilities[first] - 0.5).abs().idxmin()
-    one_day = evaluation.draws(first)[evaluation.forecasts.attrs["target"]].sel(time=doubtful)
+    closest_day = (evaluation.probabilities[first] - 0.5).abs().idxmin()
+    one_day = evaluation.draws(first)[evaluation.forecasts.attrs["target"]].sel(time=closest_day)
     ranks = {name: pit(draws.sel(model=name), observed).values for name in (first, second)}
     coverage = evaluation.table("season")["coverage"].unstack("season")
     calibration: list[Block] = [
@@ -96,7 +103,7 @@ def concentration_sections(evaluation: Evaluation) -> list[Section]:
         ),
         Pictures(
             [plots.plot_predictive(one_day, evaluation.threshold), plot_pit(ranks, bins=10)],
-            f"The forecast of {first} for {doubtful:%Y-%m-%d} (Dorling et al., Figure 1), and "
+            f"The forecast of {first} for {closest_day:%Y-%m-%d} (Dorling et al., Figure 1), and "
             "where all observations fell among their draws: flat is calibrated",
         ),
         Table(
@@ -109,12 +116,14 @@ def concentration_sections(evaluation: Evaluation) -> list[Section]:
 
 
 def _quality_section(evaluation: Evaluation, first: str, second: str) -> Section:
-    q, threshold = evaluation.daily_scores["quality"], evaluation.threshold
+    q = evaluation.daily_scores["quality"]
+    threshold = evaluation.threshold
     crossed = quality_table(q.sel(model=first), q.sel(model=second))
     shares = {}
     for name in evaluation.concentration_names:
         grades = quality_grades(q.sel(model=name))
-        passed, high = grades.isin(GRADES[:3]), evaluation.occurred
+        passed = grades.isin(GRADES[:3])
+        high = evaluation.occurred
         shares[name] = grades.value_counts(normalize=True, sort=False).to_dict() | {
             "satisfactory or better": passed.mean(),
             f"that, at most {threshold:g}": passed[~high].mean(),
@@ -160,16 +169,18 @@ def season_section(evaluation: Evaluation, best: str, season: str, allowed: int 
 
 
 def without_weather_section(
-    evaluation: Evaluation, blind: Evaluation, costs: Mapping[str, float]
+    evaluation: Evaluation, no_weather: Evaluation, costs: Mapping[str, float]
 ) -> Section:
-    before, after = (e.table()["brier"].drop(list(BASELINES)).min() for e in (evaluation, blind))
+    before, after = (
+        e.table()["brier"].drop(list(BASELINES)).min() for e in (evaluation, no_weather)
+    )
     blocks: list[Block] = [
         Text(
             "The same models, given the latest weather that was known at the issue hour in place "
             f"of the target day's. The best Brier score is then {after:.4f}, against {before:.4f}. "
             "Real weather forecasts should fall between the two."
         ),
-        tables.scores_table(blind),
-        *(replace(table, folded=True) for table in tables.paper_tables(blind, costs)),
+        tables.scores_table(no_weather),
+        *(replace(table, folded=True) for table in tables.paper_tables(no_weather, costs)),
     ]
     return Section("Without the target day's weather", blocks)

@@ -18,7 +18,8 @@ def cost_slider(
     pairs = [(1, 1), *((1, s) for s in _STOPS), *((s, 1) for s in _STOPS), (false_alarm, miss)]
     stops = {cost_threshold(false_alarm=a, miss=b): (a, b) for a, b in pairs}
     levels = sorted(stops, reverse=True)
-    forecasts, observed = evaluation.forecasts, evaluation.observed
+    forecasts = evaluation.forecasts
+    observed = evaluation.observed
     models = []
     for name in evaluation.names:
         own = forecasts.sel(model=name)

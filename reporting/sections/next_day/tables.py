@@ -42,7 +42,8 @@ def scores_table(evaluation: Evaluation) -> Table:
 
 
 def likelihood_table(evaluation: Evaluation) -> Table:
-    scores, table = evaluation.table(), {}
+    scores = evaluation.table()
+    table = {}
     for name in ("occurrence", "concentration"):
         values = scores[f"log_{name}"]
         table[name.capitalize()] = values
@@ -114,7 +115,8 @@ def result_tables(
     evaluation: Evaluation, costs: Mapping[str, float], season: str, allowed: int | None
 ) -> dict[str, pd.DataFrame]:
     """The numbers behind the report, by file name."""
-    forecasts, q = evaluation.forecasts, evaluation.daily_scores["quality"]
+    forecasts = evaluation.forecasts
+    q = evaluation.daily_scores["quality"]
     counts = {name: evaluation.season_counts(name, season, allowed) for name in evaluation.names}
     grades = {
         (first, second): quality_table(q.sel(model=first), q.sel(model=second))
