@@ -17,7 +17,8 @@ from exceedance.reporting.sections.printed import printed
 
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 DAYS = pd.date_range("2023-01-26", "2023-01-31")
-OZONE, DUST = [65, 80], [50, 65]
+# Each band occurs. In one band throughout, persistence could not be beaten.
+OZONE, DUST = [90, 100], [75, 110]
 INDEX = {
     "name": "town",
     "bands": [{"name": "low"}, {"name": "middle"}, {"name": "high"}],
@@ -127,7 +128,7 @@ def test_the_pollutant_is_the_one_that_sets_the_band(city):
     paths = paths_of(city, DAYS[0])
     for high, low in (("pm10", "o3"), ("o3", "pm10")):
         changed = paths.assign(
-            {high: xr.full_like(paths[high], 99), low: xr.full_like(paths[low], 9)}
+            {high: xr.full_like(paths[high], 120), low: xr.full_like(paths[low], 9)}
         )
         likeliest = risk_of(city, changed).index.likeliest().query("time >= @DAYS[0]")
         assert set(zip(likeliest["name"], likeliest["pollutant"], strict=True)) == {("high", high)}
@@ -203,7 +204,7 @@ def test_a_backtest_scores_the_bands_as_the_record_does(city, record, monkeypatc
 
 
 def test_persistence_is_certain_of_a_band_that_never_changes(city, record):
-    steady = city.map(lambda values: xr.full_like(values, 60), keep_attrs=True)
+    steady = city.map(lambda values: xr.full_like(values, 80), keep_attrs=True)
     cases = verify(entries(record), steady).bands
     assert list(cases["persistence_probability"]) == list(cases["band"] == 2)
 
