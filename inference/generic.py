@@ -28,9 +28,14 @@ def require_nuts(request: Request) -> None:
         )
 
 
-def training_graph(request: Request, prepared: Any) -> Any:
+def unchecked_graph(request: Request, prepared: Any) -> Any:
+    """For a model whose `training_graph` has passed, since its checks take seconds."""
     with graphs.quiet_pymc():
-        graph = request.model._training_graph(request.data, request.period, prepared)
+        return request.model._training_graph(request.data, request.period, prepared)
+
+
+def training_graph(request: Request, prepared: Any) -> Any:
+    graph = unchecked_graph(request, prepared)
     if not request.model._accelerated:
         _require_own_units(graph)
         _require_no_leakage(request, prepared, graph)

@@ -11,6 +11,7 @@ matplotlib.use("Agg")
 ROOT = Path(__file__).parents[1]
 # These take minutes. Started last, one would keep its worker busy while the other idles.
 LONGEST = (
+    "test_changed",
     "test_contract",
     "test_docs",
     "test_from_pymc",

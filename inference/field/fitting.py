@@ -46,7 +46,7 @@ def sample_posterior(request: Request, graph: Any, options: Options) -> Groups:
 
 
 def _from_draws(request: Request, design: FieldDesign, groups: Groups) -> Fit:
-    graph = generic.training_graph(request, design)
+    graph = generic.unchecked_graph(request, design)
     return _finished(request, design, groups, request.method, request.options, graph)
 
 

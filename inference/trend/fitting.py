@@ -12,7 +12,6 @@ from exceedance.inference import collapsed, generic
 from exceedance.inference.family import Family, Request
 from exceedance.inference.finishing import MORE_DRAWS, sampled_fit
 from exceedance.inference.fit import Fit, Groups
-from exceedance.inference.graph import quiet_pymc
 from exceedance.inference.nuts import LOW_RANK
 from exceedance.inference.options import Options, method_options
 from exceedance.inference.record import Record
@@ -88,8 +87,7 @@ def _finished(
         warn(doubt)
     days = design.days.reset_coords(drop=True).drop_attrs(deep=False)
     if not request.model._accelerated:
-        with quiet_pymc():
-            graph = request.model._training_graph(request.data, request.period, design)
+        graph = generic.unchecked_graph(request, design)
         days.attrs = GraphChanges.of(
             request.model, design.training, graph, groups["posterior"]
         ).attrs

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from exceedance.inference import generic
 from exceedance.inference.family import Family, Request
 from exceedance.inference.fit import Fit, Groups
 from exceedance.inference.hmm import cautions, sampling
@@ -39,7 +40,8 @@ def _fit(request: Request) -> Fit:
 
 
 def _from_draws(request: Request, design: CountDesign, groups: Groups) -> Fit:
-    target = _checked(request, design, sampling.graph_to_sample(request, design, "scan"))
+    graph = generic.unchecked_graph(request, replace(design, own_scaling=False, likelihood="scan"))
+    target = _checked(request, design, graph)
     posterior = groups["posterior"].drop_vars(request.model._derived(), errors="ignore")
     best = None
     options = request.options
