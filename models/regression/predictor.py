@@ -344,4 +344,6 @@ def _laplace(normal: Any) -> Any:
     """A standard Laplace variable from a normal one, whose density is smooth, as NUTS needs."""
     import pytensor.tensor as pt
 
-    return -pt.sign(normal) * pt.log(pt.erfc(pt.abs(normal) / np.sqrt(2)))
+    # −log erfc(r), by the scaled function, whose derivative needs no other special function.
+    r = pt.abs(normal) / np.sqrt(2)
+    return pt.sign(normal) * (r * r - pt.log(pt.erfcx(r)))

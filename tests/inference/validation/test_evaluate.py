@@ -1,3 +1,6 @@
+from dataclasses import replace
+from importlib import import_module
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +10,7 @@ from scipy import stats
 from sklearn.metrics import brier_score_loss, log_loss, roc_auc_score
 
 import exceedance as ex
+from exceedance.inference.diagnostics import Convergence
 
 SHARED = {"target": "pm10", "covariates": INPUTS}
 MODELS = {
@@ -88,3 +92,18 @@ def test_a_fold_that_cannot_be_fitted_is_named(days):
     )
     with pytest.raises(ex.ExceedanceError, match="logistic, without 2020: No training day exceeds"):
         ex.evaluate(MODELS, rare, method="ml", seed=1)
+
+
+def test_each_fold_that_has_not_converged_is_listed(days, result, monkeypatch):
+    def diverging(*arguments, **options):
+        fit = ex.fit(*arguments, **options)
+        convergence = Convergence(r_hat={"beta": 1}, ess={"beta": 1000}, divergences=3)
+        return replace(fit, record=fit.record.replace(convergence=convergence))
+
+    monkeypatch.setattr(import_module(ex.evaluate.__module__), "fit", diverging)
+    found = ex.evaluate({"linear": MODELS["linear"]}, days, threshold=95, method="ml", seed=1)
+    assert found.problems == [
+        f"linear, without {year}: The fit has not converged: 3 transitions diverged."
+        for year in days.index.year.unique()
+    ]
+    assert result.problems == []

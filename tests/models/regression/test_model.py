@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
+import pytensor.tensor as pt
 import pytest
 from daily_cases import INPUTS, simulated_days
 from scipy import special, stats
@@ -10,6 +12,7 @@ from space_time_cases import INTERPRETED
 
 import exceedance as ex
 from exceedance.models.regression import predict as distributions
+from exceedance.models.regression.predictor import _laplace
 
 SHARED = {"target": "pm10", "covariates": INPUTS}
 MODELS = [ex.GammaGLM(**SHARED), ex.SqrtRegression(**SHARED)]
@@ -160,3 +163,13 @@ def test_the_default_prior_is_seldom_absurd_at_dongsi(kind, settings, real_data)
     days = pd.read_csv(real_data.parent / "reference" / "dongsi_cold_season.csv")
     model = kind("pm10", list(days.columns[2:]), **settings)
     assert ex.prior_check(model, days, seed=1).problems == []
+
+
+def test_a_networks_weights_are_laplace_quantiles_far_into_the_tails():
+    normal = pt.dvector()
+    outputs = [_laplace(normal), pt.grad(_laplace(normal).sum(), normal)]
+    z = np.array([-30, -3, -1e-6, 0.5, 8])
+    values, derivatives = pytensor.function([normal], outputs, mode=INTERPRETED)(z)
+    expected = np.sign(z) * stats.laplace.isf(stats.norm.sf(np.abs(z)))
+    np.testing.assert_allclose(values, expected, rtol=1e-8)
+    np.testing.assert_allclose(derivatives, stats.norm.pdf(z) / stats.laplace.pdf(expected))
