@@ -25,13 +25,30 @@ SLOW_TO_COMPILE = {
 }
 
 
+# These came after the stored fits. space_time/test_updating.py saves the first two.
+SAVED_ELSEWHERE = [
+    (ex.SpaceTimeAR, "errors"),
+    (ex.SpaceTimeAR, "correlated"),
+    (ex.WeatherAdjustedTrend, "usual_slope"),
+]
+
+
+def test_a_trends_usual_slope_is_saved_with_its_fit(tmp_path):
+    city = ex.simulate_city(days=400, stations=1)
+    fit = ex.fit(ex.WeatherAdjustedTrend(pollutant="no2", usual_slope=0.05), city, seed=1)
+    fit.save(tmp_path / "fit.nc")
+    loaded = ex.load(tmp_path / "fit.nc")
+    assert loaded.model == fit.model
+    paths = (each.forecast(city, steps=400, draws=20, seed=1)["no2"] for each in (fit, loaded))
+    assert next(paths).equals(next(paths))
+
+
 def test_every_model_has_a_stored_fit_and_the_papers_have_every_setting_changed():
     models = [model for model, *_ in ALL_CASES.values()]
     assert {type(model).__name__ for model in (*models, *graph_fits.MODELS.values())} >= set(MODELS)
     for model in models:
         for name, field in type(model).model_fields.items():
-            # The paper's truncated errors exclude these. space_time/test_updating.py saves them.
-            if not (isinstance(model, ex.SpaceTimeAR) and name in ("errors", "correlated")):
+            if (type(model), name) not in SAVED_ELSEWHERE:
                 assert getattr(model, name) != field.get_default(call_default_factory=True), name
 
 
