@@ -38,9 +38,14 @@ def phase_events(phases: xr.DataArray, per: str, level: str) -> xr.DataArray:
         if attrs.get("kind") == "paths" and (days == days[-1]).sum() < decisions:
             phases = phases.where((phases > 0) | (phases["time"] < days[-1]))  # hours are to come
     numbers = np.arange(attrs.get("highest_phase", 2) + 1)
-    each = xr.DataArray(numbers, {"phase": numbers})
+    each = xr.DataArray(numbers, dims="phase")
     events = (each == phases) + phases.astype(np.float32) * 0  # NaN where undecided
-    return events.transpose(..., "phase").assign_attrs(phases.attrs, per=per)
+    # Tables follow the order of the coordinates, so that of the phases comes last too.
+    return (
+        events.transpose(..., "phase")
+        .assign_coords(phase=numbers)
+        .assign_attrs(phases.attrs, per=per)
+    )
 
 
 def _draws_contiguous(phases: xr.DataArray) -> xr.DataArray:
