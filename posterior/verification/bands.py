@@ -17,7 +17,11 @@ from exceedance.posterior.law.index import Positions
 from exceedance.posterior.law.risk.windows import overhang
 from exceedance.posterior.source import Source
 from exceedance.posterior.verification.scores import reliability
-from exceedance.posterior.verification.stations import StationPersistence, chance_above
+from exceedance.posterior.verification.stations import (
+    StationPersistence,
+    beside_persistence,
+    chance_above,
+)
 from exceedance.posterior.verification.warning_scores import BINS
 
 VALUES = ["probability", "persistence_probability", "occurred"]
@@ -81,14 +85,9 @@ def band_scores(cases: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     likeliest = values.sort_values("probability", kind="stable").groupby(level=0).tail(1)
     keys = cases.loc[cases["band"] == 1, list(by)].set_index(scores.index)
     scores = scores.join(keys).assign(hit_rate=likeliest["occurred"])
-    scores["paired"] = scores["rps"].where(scores["persistence_rps"].notna())
     groups = scores.groupby(list(by), sort=False)
-    table = groups[["rps", "persistence_rps", "paired", "hit_rate"]].mean()
-    table.insert(0, "cases", groups.size())
-    table.insert(
-        3, "rps_skill", 1 - table.pop("paired") / table["persistence_rps"].replace(0, np.nan)
-    )
-    return table
+    table = groups.size().to_frame("cases").join(beside_persistence(scores, "rps", list(by)))
+    return table.join(groups["hit_rate"].mean())
 
 
 def band_reliability(cases: pd.DataFrame) -> pd.DataFrame:

@@ -105,7 +105,7 @@ def chance_above(members: np.ndarray, level: float) -> np.ndarray:
 
 def crps_beside_persistence(scores: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     """For each group, persistence's mean CRPS and the share of it that the forecast saves."""
-    return _beside(scores, "crps", by).drop(columns="crps")
+    return beside_persistence(scores, "crps", by).drop(columns="crps")
 
 
 def brier_beside_persistence(cases: pd.DataFrame, by: list[str]) -> pd.DataFrame:
@@ -116,10 +116,10 @@ def brier_beside_persistence(cases: pd.DataFrame, by: list[str]) -> pd.DataFrame
         occurred=(cases["occurred"] == 1) & cases["probability"].notna(),
     )
     occurred = scored.groupby(by, sort=False)["occurred"].sum()
-    return occurred.to_frame().join(_beside(scored, "brier", by))
+    return occurred.to_frame().join(beside_persistence(scored, "brier", by))
 
 
-def _beside(scores: pd.DataFrame, name: str, by: list[str]) -> pd.DataFrame:
+def beside_persistence(scores: pd.DataFrame, name: str, by: list[str]) -> pd.DataFrame:
     """The skill rests on the days that both have."""
     other = f"persistence_{name}"
     both = scores[name].notna() & scores[other].notna()

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -13,7 +12,7 @@ from exceedance.monitoring.limit_rules import Limit
 from exceedance.monitoring.timeaxis import DAY
 from exceedance.posterior.law.risk import concentrations
 from exceedance.posterior.verification.bands import BandScorer
-from exceedance.posterior.verification.stations import StationPersistence
+from exceedance.posterior.verification.stations import StationPersistence, beside_persistence
 
 CONCENTRATION_KEYS = ["time", "days_ahead", "station", "region", "pollutant", "statistic"]
 CONCENTRATION_VALUES = [*concentrations.QUANTILES, "observed", "persistence"]
@@ -64,21 +63,15 @@ def concentration_cases(
 def concentration_scores(cases: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     """For each group, the median's errors beside persistence's, and the interval's coverage."""
     errors = cases["median"] - cases["observed"]
-    persistence = (cases["persistence"] - cases["observed"]).abs()
-    columns = {
-        "bias": errors,
-        "mae": errors.abs(),
-        "persistence_mae": persistence,
-        "paired": errors.abs().where(persistence.notna()),
-        "coverage": cases["observed"].between(cases["lower"], cases["upper"]),
-    }
-    groups = pd.DataFrame(columns).groupby([cases[name] for name in by], sort=False)
-    table = groups.mean()
-    table.insert(0, "cases", groups.size())
-    table.insert(
-        4, "mae_skill", 1 - table.pop("paired") / table["persistence_mae"].replace(0, np.nan)
+    scores = cases.assign(
+        bias=errors,
+        mae=errors.abs(),
+        persistence_mae=(cases["persistence"] - cases["observed"]).abs(),
+        coverage=cases["observed"].between(cases["lower"], cases["upper"]),
     )
-    return table
+    groups = scores.groupby(by, sort=False)
+    table = groups.size().to_frame("cases").join(groups["bias"].mean())
+    return table.join(beside_persistence(scores, "mae", by)).join(groups["coverage"].mean())
 
 
 def band_cases(
