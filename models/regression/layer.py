@@ -30,11 +30,25 @@ def _add(total: np.ndarray, weight: float, row: np.ndarray) -> None:
 
 
 @_compiled
-def _dot(first: np.ndarray, second: np.ndarray) -> float:
-    total = first.dtype.type(0)
-    for i in range(len(first)):
-        total += first[i] * second[i]
-    return total
+def _products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """left @ right.T, two rows by four at a time. BLAS takes twice as long at this shape."""
+    rows, columns = len(left), len(right)
+    found = np.empty((rows + 1, columns + 3))
+    for r in range(0, rows, 2):
+        a, b = left[r], left[min(r + 1, rows - 1)]
+        for c in range(0, columns, 4):
+            w, x = right[c], right[min(c + 1, columns - 1)]
+            y, z = right[min(c + 2, columns - 1)], right[min(c + 3, columns - 1)]
+            aw = ax = ay = az = bw = bx = by = bz = left.dtype.type(0)
+            for i in range(len(a)):
+                aw, bw = aw + a[i] * w[i], bw + b[i] * w[i]
+                ax, bx = ax + a[i] * x[i], bx + b[i] * x[i]
+                ay, by = ay + a[i] * y[i], by + b[i] * y[i]
+                az, bz = az + a[i] * z[i], bz + b[i] * z[i]
+            for k, (of_a, of_b) in enumerate(((aw, bw), (ax, bx), (ay, by), (az, bz))):
+                found[r, c + k] = of_a
+                found[r + 1, c + k] = of_b
+    return found[:rows, :columns].copy()
 
 
 @_compiled
@@ -78,24 +92,18 @@ def _backward(
     outputs, units = second.shape
     real = x.dtype.type
     upstream = _as_type(by_output, x)
-    by_first = np.empty((units + outputs, len(x)))
-    by_second = np.empty((outputs, units))
-    by_total = np.empty(x.shape[1], x.dtype)
+    by_total = np.zeros((units + outputs, x.shape[1]), x.dtype)
     for u in range(units):
-        by_total[:] = 0
+        row = by_total[u]
         slope = slopes[u]
         for o in range(outputs):
-            by_second[o, u] = _dot(upstream[o], values[u])
-            _add(by_total, real(second[o, u]), upstream[o])
-        for i in range(len(by_total)):
-            by_total[i] *= slope[i]
-        # BLAS takes twice as long over a product so thin.
-        for j in range(len(x)):
-            by_first[u, j] = _dot(by_total, x[j])
+            weight = real(second[o, u])
+            by_own = upstream[o]
+            for i in range(len(row)):
+                row[i] += weight * by_own[i] * slope[i]
     for o in range(outputs):
-        for j in range(len(x)):
-            by_first[units + o, j] = _dot(upstream[o], x[j])
-    return by_first, by_second
+        _add(by_total[units + o], real(1), upstream[o])
+    return _products(by_total, x), _products(upstream, values)
 
 
 class Forward(Op):

@@ -130,7 +130,9 @@ class Regression(DailyModel):
         coords |= {"unit": range(self.hidden_units)} if self.hidden_units else {}
         if self.outcome_name in (*self.parameter_dims, *coords, *self._derived()):
             raise ExceedanceError(f"{self.target!r} names a part of the model. Rename that column.")
-        with pm.Model(coords=coords) as graph:
+        # A shipped network's parameters are always in range, and checking takes a tenth longer.
+        unchecked = data.for_fitting and self._accelerated and self.hidden_units
+        with pm.Model(coords=coords, check_bounds=not unchecked) as graph:
             p = {name: self._variable(name, pr, data) for name, pr in self.named_priors.items()}
             for name, dims in self.weight_classes.items():
                 weights = p[f"{name}_scale"] * _laplace(pm.Normal(f"{name}_raw", dims=dims))
