@@ -6,7 +6,6 @@ ArviZ and its loop over the entries would take as long as the sampling.
 
 import numpy as np
 import scipy  # which loads its subpackages only on use
-from scipy.special import ndtri
 
 _ENTRIES_AT_ONCE = 64
 
@@ -38,7 +37,7 @@ def _normal_scores(values: np.ndarray) -> np.ndarray:
     edges = np.pad(ordered[:, 1:] != ordered[:, :-1], ((0, 0), (1, 1)), constant_values=True)
     first = np.maximum.accumulate(np.where(edges[:, :-1], positions, 0), axis=1)
     last = np.minimum.accumulate(np.where(edges[:, 1:], positions, size)[:, ::-1], axis=1)[:, ::-1]
-    table = ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
+    table = scipy.special.ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
     scores = np.empty(flat.shape)
     np.put_along_axis(scores, order, table[first + last], 1)
     return scores.reshape(values.shape)

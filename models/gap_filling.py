@@ -11,8 +11,9 @@ _LONGEST_STEP = 6
 
 def mean_present(values: np.ndarray, axis: int) -> np.ndarray:
     """The mean of the values that are not NaN, and NaN without any."""
-    count = np.sum(~np.isnan(values), axis)
-    return np.nansum(values, axis) / np.where(count > 0, count, np.nan)
+    gaps = np.isnan(values)
+    count = values.shape[axis] - gaps.sum(axis)
+    return np.where(gaps, 0, values).sum(axis) / np.where(count > 0, count, np.nan)
 
 
 def two_way_means(values: np.ndarray, passes: int) -> tuple[np.ndarray, np.ndarray]:

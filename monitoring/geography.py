@@ -67,13 +67,13 @@ def chords_km(first: xr.Dataset, second: xr.Dataset) -> np.ndarray:
     Any correlation function that is valid in space is valid with these. Up to 1,000 km they are
     within 0.11% of those along the ground.
     """
-    from scipy.spatial.distance import cdist
 
     def points(places: xr.Dataset) -> np.ndarray:
         north, east = _radians(places)
-        return np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+        return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
 
-    return _EARTH_RADIUS_KM * cdist(points(first), points(second))
+    differences = map(np.subtract.outer, points(first), points(second))
+    return _EARTH_RADIUS_KM * np.sqrt(sum(each**2 for each in differences))
 
 
 def inverse_distance_weights(km: np.ndarray) -> np.ndarray:

@@ -8,8 +8,8 @@ gap and on the path's first hours. A random scale for each path gives it heavy t
 
 import numpy as np
 import pandas as pd
+import scipy  # which loads its subpackages only on use
 import xarray as xr
-from scipy.linalg import toeplitz
 
 from exceedance.monitoring.quantities import PARTICLES
 from exceedance.monitoring.timeaxis import times_of
@@ -145,7 +145,7 @@ def _covariance(errors: np.ndarray, size: int) -> np.ndarray:
     padded = np.r_[np.nan_to_num(errors), np.zeros(size - 1)]
     lags = np.correlate(padded, padded[: len(errors)], "valid") / (~np.isnan(errors)).sum()
     tapered = lags * np.exp(-np.arange(size) / _TAPER_HOURS)
-    return toeplitz(tapered) + _LEVEL_VARIANCE + 1e-4 * np.eye(size)
+    return scipy.linalg.toeplitz(tapered) + _LEVEL_VARIANCE + 1e-4 * np.eye(size)
 
 
 def _conditional(

@@ -7,7 +7,7 @@ readings. That is an exact draw given those readings (Matheron's rule).
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, signal
+import scipy  # which loads its subpackages only on use
 
 from exceedance.models.field import kalman
 from exceedance.models.field.terms import Terms
@@ -36,7 +36,7 @@ class Conditioned:
             self.shared[rows]
             + root.T @ _covariance_times(self.weights, process, process.shared_sd)[rows]
         )
-        loadings = linalg.solve_triangular(root, cross.T, lower=True, check_finite=False).T
+        loadings = scipy.linalg.solve_triangular(root, cross.T, lower=True, check_finite=False).T
         return loadings.astype(np.float32) @ white.astype(np.float32), loadings
 
     def at_places(
@@ -50,7 +50,7 @@ class Conditioned:
         known = self.process.stations
         found, loadings = self.kriged(correlation[known:, :known], rows)
         conditional = correlation[known:, known:] - loadings @ loadings.T
-        root = linalg.cholesky(conditional, lower=True, overwrite_a=True, check_finite=False)
+        root = scipy.linalg.cholesky(conditional, lower=True, overwrite_a=True, check_finite=False)
         root = root.astype(np.float32)
         days, places, paths = found.shape
         step = max(1, _BLOCK // (days * places))
@@ -136,7 +136,7 @@ def _covariance_times(weights: np.ndarray, process: kalman.Process, sd: np.ndarr
     factors = process.spread[0, :, None, None], 1, 1
     for factor, size, rho in zip(factors, sd[0], process.persistence[0], strict=True):
         scaled = factor * weights
-        earlier = signal.lfilter([1], [1, -rho], scaled, axis=0)
-        later = signal.lfilter([1], [1, -rho], scaled[::-1], axis=0)
+        earlier = scipy.signal.lfilter([1], [1, -rho], scaled, axis=0)
+        later = scipy.signal.lfilter([1], [1, -rho], scaled[::-1], axis=0)
         total += factor * size**2 * (earlier + later[::-1] - scaled)
     return total

@@ -27,6 +27,14 @@ class Notes:
         if serious:
             self._serious.add(text)
 
+    def prepend(self, other: "Notes") -> None:
+        """Put first what was given to another's `add`."""
+        later = self._sources
+        self._sources = {text: dict(sources) for text, sources in other._sources.items()}
+        for text, sources in later.items():
+            self._sources.setdefault(text, {}).update(sources)
+        self._serious |= other._serious & other._sources.keys()
+
     def recalled(self, source: str, option: str, of: str | Sequence[str]) -> str | None:
         """What an earlier read inferred, for a file that leaves an option open."""
         if (earlier := self.inferences.earlier(option, of)) is None:

@@ -1,5 +1,8 @@
 """Files or a DataFrame to a network."""
 
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -268,24 +271,37 @@ class _Reader:
         self._deferred: list[tuple[int, RawTable, FileLayout, list[str], bool]] = []
 
     def add_files(self, paths: Paths) -> None:
-        for path in expand(paths, self.notes):
-            if str(path.resolve()) in self.files:
-                continue  # the station table, matched by the same pattern
-            for source in unpack(path, self.notes):
+        files = expand(paths, self.notes)
+        # A pattern may match the station table too.
+        files = [path for path in files if str(path.resolve()) not in self.files]
+        notes = Notes()  # of the other thread, so that their order does not depend on its pace
+        tables = self._tables_in(files, notes)
+        # Arrow parses the next file, without Python's lock, while this thread interprets the last.
+        with ThreadPoolExecutor(1) as pool:
+            coming = pool.submit(next, tables, None)
+            while found := coming.result():
+                coming = pool.submit(next, tables, None)
+                self.add(*found)
+        self.notes.prepend(notes)
+        self.data_files += [str(path.resolve()) for path in files]
+
+    def _tables_in(
+        self, files: list[Path], notes: Notes
+    ) -> Iterator[tuple[RawTable, list[str], bool]]:
+        """The arguments of `add`."""
+        for path in files:
+            for source in unpack(path, notes):
                 patterns = self.options.patterns_for(source.name, str(path), path.as_posix())
                 self.used_patterns.update(patterns)
                 try:
-                    tables = tables_in(source, self.options.for_file(patterns), self.notes)
+                    tables = tables_in(source, self.options.for_file(patterns), notes)
                 except NoTableError as error:
                     if not source.packed:
                         raise
-                    self.notes.add(
-                        source.name, f"not read: no table was found. {error}", serious=True
-                    )
+                    notes.add(source.name, f"not read: no table was found. {error}", serious=True)
                     continue
                 for table in tables:
-                    self.add(table, patterns, optional=source.packed or len(tables) > 1)
-            self.data_files.append(str(path.resolve()))
+                    yield table, patterns, source.packed or len(tables) > 1
 
     def add_frame(
         self, frame: pd.DataFrame, name: str = "The DataFrame", own: dict[str, Any] | None = None

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import scipy  # which loads its subpackages only on use
 import xarray as xr
-from scipy import sparse
 
 from exceedance.core.errors import ExceedanceError, listing, require_choice
 from exceedance.monitoring.network import NetworkLike, region_members
@@ -89,7 +89,9 @@ def weighed(events: xr.DataArray, places: xr.Dataset, level: str) -> xr.Dataset:
     events = events if events.chunks is None else events.chunk(station=-1)
     result = xr.Dataset(coords={"region": list(groups)}, attrs=events.attrs)
     for name, weights in place_weights(places).items():
-        matrix = sparse.csc_array((weights[rows], (rows, columns)), (len(weights), len(groups)))
+        matrix = scipy.sparse.csc_array(
+            (weights[rows], (rows, columns)), (len(weights), len(groups))
+        )
         # Sparse, so that an undecided place spoils only the sums in which it has a weight.
         matrix.eliminate_zeros()
         sums = xr.apply_ufunc(
@@ -108,7 +110,7 @@ def weighed(events: xr.DataArray, places: xr.Dataset, level: str) -> xr.Dataset:
     return result if level == "region" else result.squeeze("region").drop_vars("region")
 
 
-def _summed(block: np.ndarray, matrix: sparse.csc_array) -> np.ndarray:
+def _summed(block: np.ndarray, matrix: "scipy.sparse.csc_array") -> np.ndarray:
     return (block.reshape(-1, block.shape[-1]) @ matrix).reshape(*block.shape[:-1], -1)
 
 

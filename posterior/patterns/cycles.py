@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+import scipy  # which loads its subpackages only on use
 
 from exceedance.core.errors import ExceedanceError, require_choice
 from exceedance.monitoring.network import NetworkLike
@@ -124,7 +124,7 @@ def _adjusted_means(series: np.ndarray, positions: pd.DataFrame) -> pd.DataFrame
     residuals = (series[held] - design @ effects) / np.where(leverage < 1, 1 - leverage, 1)
     influence = (by_week @ (design * residuals[:, None])).toarray() @ inverse @ targets.T
     weeks = effective_weeks(counts)
-    quantile = special.stdtrit(np.where(weeks >= _LEAST_WEEKS, weeks - 1, np.nan), 0.975)
+    quantile = scipy.special.stdtrit(np.where(weeks >= _LEAST_WEEKS, weeks - 1, np.nan), 0.975)
     # Episodes run on into the next week, so neighbours' covariance is added where it is positive.
     neighbours = (influence[1:] * influence[:-1]).sum(axis=0).clip(min=0)
     margin = quantile * np.sqrt((influence**2).sum(axis=0) + 2 * neighbours)
@@ -138,9 +138,9 @@ def _adjusted_means(series: np.ndarray, positions: pd.DataFrame) -> pd.DataFrame
     )[table["cycle"] != "year"]
 
 
-def _indicators(*codes: np.ndarray) -> sparse.csr_array:
+def _indicators(*codes: np.ndarray) -> "scipy.sparse.csr_array":
     """The dummy variables of each factor, side by side."""
     starts = np.cumsum([0, *(each.max() + 1 for each in codes)])
     columns = (np.column_stack(codes) + starts[:-1]).ravel()
     rows = np.arange(0, columns.size + 1, len(codes))
-    return sparse.csr_array((np.ones(columns.size), columns, rows))
+    return scipy.sparse.csr_array((np.ones(columns.size), columns, rows))

@@ -55,6 +55,15 @@ class Normal:
     def gamma(self) -> np.ndarray:
         return self.base - self.slope @ self.theta
 
+    def pooled_variance(self, x: np.ndarray, q: np.ndarray) -> np.ndarray:
+        """What θ adds to a fitted value's variance, on (day, unit), from x on (unit, day, term).
+
+        It is small beside a squared error, so terms in single precision serve, in half the time.
+        """
+        effective = x - q @ self.slope.astype(x.dtype) if q.size else x
+        whitened = effective @ self.root.T.astype(x.dtype)
+        return np.einsum("sdk,sdk->ds", whitened, whitened)
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -108,6 +117,7 @@ def solve(
     days, units = y.shape
     size = q.shape[1]
     squares_of_q = (q[:, :, None] * q[:, None]).reshape(days, -1)
+    single = x.swapaxes(0, 1).astype(np.float32, order="C"), q.astype(np.float32)
     tau2 = pooled.centres**2
     omega2 = local.centres**2
     scale = _LogScale(spread, known, nu, weight, spread_sd)
@@ -115,13 +125,14 @@ def solve(
     log_scale = np.zeros_like(y)
     for _ in range(_PASSES):
         w = weight * row_weights * np.exp(-2 * log_scale)
-        rooted = (x * np.sqrt(w)[..., None]).reshape(days * units, -1)
-        weighted = x * w[..., None]
+        root = np.sqrt(w)
+        rooted = x * root[..., None]
+        rows = rooted.reshape(days * units, -1)
         sums = (
-            rooted.T @ rooted,
-            np.tensordot(y, weighted),
+            rows.T @ rows,
+            (y * root).ravel() @ rows,
             (w.T @ squares_of_q).reshape(units, size, size),
-            np.tensordot(q, weighted, (0, 0)).swapaxes(0, 1),
+            (root.T[:, None] * q.T) @ rooted.swapaxes(0, 1),
             (w * y).T @ q,
         )
         for _ in range(2):
@@ -132,13 +143,10 @@ def solve(
             variance = variance + np.square(normal.slope @ normal.root.T).sum(axis=(0, 2))
             dof = units - variance / omega2[local.groups]
             omega2 = local.variances(np.square(normal.gamma).sum(axis=0), dof)
-        errors = y - x @ normal.theta - q @ normal.gamma.T
-        effective = x - (q @ normal.slope).swapaxes(0, 1) if size else x
-        fit_variance = np.square(effective.reshape(days * units, -1) @ normal.root.T).sum(axis=1)
-        fit_variance = (
-            fit_variance.reshape(y.shape)
-            + squares_of_q @ normal.local_covariance.reshape(units, -1).T
-        )
+        errors = y - (x.reshape(days * units, -1) @ normal.theta).reshape(y.shape)
+        errors -= q @ normal.gamma.T
+        fit_variance = normal.pooled_variance(*single)
+        fit_variance = fit_variance + squares_of_q @ normal.local_covariance.reshape(units, -1).T
         log_scale, row_weights = scale.improved(errors**2 + fit_variance)
     standardised = np.where(known, errors * np.exp(-log_scale), np.nan)
     return Solution(pooled, local, normal, scale.values, scale.root, standardised)
@@ -168,7 +176,7 @@ class _LogScale:
     def __init__(
         self, terms: np.ndarray, known: np.ndarray, nu: float, weight: float, sd: float
     ) -> None:
-        self.terms = terms
+        self.terms = terms.reshape(known.size, -1)
         self.known = known
         self.nu = nu
         self.weight = weight
@@ -184,12 +192,12 @@ class _LogScale:
         """After some steps on the expected squared errors: the log scales and the rows' weights."""
         units = self.known.shape[1]
         for step in range(4):
-            log_scale = self.values[:units] + self.terms @ self.values[units:]
+            log_scale = self.values[:units] + (self.terms @ self.values[units:]).reshape(-1, units)
             scaled = squares * np.exp(-2 * log_scale)
             weights = self.known * (self.nu + 1) / (self.nu + scaled)
             if step < 3:
                 score = self.weight * (weights * scaled - self.known)
-                gradient = np.r_[score.sum(axis=0), np.tensordot(score, self.terms)]
+                gradient = np.concatenate([score.sum(axis=0), score.ravel() @ self.terms])
                 change = self.root.T @ (self.root @ (gradient - self.prior * self.values))
                 self.values = self.values + change / max(np.abs(change).max(), 1)
         return log_scale, weights

@@ -26,21 +26,26 @@ class Lags:
     def mean(self, values: np.ndarray) -> np.ndarray:
         """At every time (the first axis), over the lags that have a value; NaN if none has."""
         if self.count == 1:
-            return _shifted(values, self.first, np.nan)
+            return _shifted(values, self.first)
         known = ~np.isnan(values)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            count = self._sum(known.astype(float))
-            return np.where(count > 0, self._sum(np.where(known, values, 0)) / count, np.nan)
+        if known.all():  # the series then share their counts
+            known = np.ones((len(values), *[1] * (values.ndim - 1)), bool)
+        count = self._sum(known)
+        return self._sum(np.where(known, values, 0)) / np.where(count > 0, count, np.nan)
 
     def _sum(self, values: np.ndarray) -> np.ndarray:
-        padding = np.zeros((-len(values) % self.step, *values.shape[1:]))
-        folded = np.concatenate([values, padding]).reshape(-1, self.step, *values.shape[1:])
-        totals = folded.cumsum(axis=0).reshape(-1, *values.shape[1:])[: len(values)]
-        return _shifted(totals, self.first, 0) - _shifted(totals, self.hours.stop, 0)
+        # Running totals at each phase of the step, after zeros for the times before the first.
+        length = len(values)
+        stop = self.hours.stop
+        totals = np.zeros((stop + length + -(stop + length) % self.step, *values.shape[1:]))
+        totals[stop : stop + length] = values
+        folded = totals.reshape(-1, self.step, *values.shape[1:])
+        folded.cumsum(axis=0, out=folded)
+        return totals[stop - self.first :][:length] - totals[:length]
 
 
-def _shifted(values: np.ndarray, lag: int, before: float) -> np.ndarray:
-    shifted = np.full_like(values, before)
+def _shifted(values: np.ndarray, lag: int) -> np.ndarray:
+    shifted = np.full_like(values, np.nan)
     shifted[lag:] = values[: max(len(values) - lag, 0)]
     return shifted
 

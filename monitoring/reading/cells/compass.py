@@ -22,7 +22,7 @@ def with_compass_points(column: Column, numbers: Numbers) -> Numbers:
     if not (found := ~np.isnan(degrees)).any():
         return numbers
     # The header's unit may be that of the points, as in "16Dir".
-    units = np.where(found, "°", "" if numbers.units is None else numbers.units).astype(object)
+    units = np.where(found, np.array("°", object), "" if numbers.units is None else numbers.units)
     values = np.where(found, degrees, numbers.values)
     return Numbers(values, np.where(found, NUMBER, numbers.kinds), units)
 

@@ -71,8 +71,7 @@ def _without_padding(content: bytes) -> bytes:
 
 def _has_lone_returns(content: bytes) -> bool:
     codes = np.frombuffer(content, np.uint8)
-    returns = np.flatnonzero(codes[:-1] == ord("\r"))
-    return bool((codes[returns + 1] != ord("\n")).any())
+    return bool(((codes[:-1] == ord("\r")) & (codes[1:] != ord("\n"))).any())
 
 
 def _not_text(name: str) -> NoTableError:
