@@ -30,25 +30,40 @@ def _add(total: np.ndarray, weight: float, row: np.ndarray) -> None:
 
 
 @_compiled
+def _eight_dots(left: tuple[np.ndarray, ...], right: tuple[np.ndarray, ...]) -> tuple[Any, ...]:
+    """Of two rows with four, at once, since reading the values costs more than multiplying them."""
+    a, b = left
+    w, x, y, z = right
+    aw = ax = ay = az = bw = bx = by = bz = a.dtype.type(0)
+    for i in range(len(a)):
+        aw += a[i] * w[i]
+        ax += a[i] * x[i]
+        ay += a[i] * y[i]
+        az += a[i] * z[i]
+        bw += b[i] * w[i]
+        bx += b[i] * x[i]
+        by += b[i] * y[i]
+        bz += b[i] * z[i]
+    return aw, ax, ay, az, bw, bx, by, bz
+
+
+@_compiled
+def _row(rows: np.ndarray, k: int) -> np.ndarray:
+    return rows[min(k, len(rows) - 1)]
+
+
+@_compiled
 def _products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """left @ right.T, two rows by four at a time. BLAS takes twice as long at this shape."""
-    rows, columns = len(left), len(right)
-    found = np.empty((rows + 1, columns + 3))
-    for r in range(0, rows, 2):
-        a, b = left[r], left[min(r + 1, rows - 1)]
-        for c in range(0, columns, 4):
-            w, x = right[c], right[min(c + 1, columns - 1)]
-            y, z = right[min(c + 2, columns - 1)], right[min(c + 3, columns - 1)]
-            aw = ax = ay = az = bw = bx = by = bz = left.dtype.type(0)
-            for i in range(len(a)):
-                aw, bw = aw + a[i] * w[i], bw + b[i] * w[i]
-                ax, bx = ax + a[i] * x[i], bx + b[i] * x[i]
-                ay, by = ay + a[i] * y[i], by + b[i] * y[i]
-                az, bz = az + a[i] * z[i], bz + b[i] * z[i]
-            for k, (of_a, of_b) in enumerate(((aw, bw), (ax, bx), (ay, by), (az, bz))):
-                found[r, c + k] = of_a
-                found[r + 1, c + k] = of_b
-    return found[:rows, :columns].copy()
+    """left @ right.T, over which BLAS takes twice as long when it is so thin."""
+    found = np.empty((len(left), len(right)))
+    for r in range(0, len(left), 2):
+        for c in range(0, len(right), 4):
+            four = right[c], _row(right, c + 1), _row(right, c + 2), _row(right, c + 3)
+            dots = _eight_dots((left[r], _row(left, r + 1)), four)
+            for i in range(min(2, len(left) - r)):
+                for k in range(min(4, len(right) - c)):
+                    found[r + i, c + k] = dots[4 * i + k]
+    return found
 
 
 @_compiled
