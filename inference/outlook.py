@@ -28,7 +28,7 @@ from exceedance.monitoring.quantities import usual_slope
 from exceedance.monitoring.standards import Standard, StandardLike
 from exceedance.monitoring.timeaxis import DAY, instant, times_of
 from exceedance.posterior.law.compliance import Compliance, compliance
-from exceedance.posterior.law.left_out import possible_only
+from exceedance.posterior.law.left_out import mask_impossible
 from exceedance.posterior.source import Source
 
 _BATCH = 25
@@ -91,7 +91,7 @@ def year_outlook(
             f"{listing(network.data_vars)}."
         )
     # An error code would be resampled into the paths.
-    network = possible_only(Source(network), names).data
+    network = mask_impossible(Source(network), names).data
     paths = year_paths(network[names], start, draws, seed)
     first = times_of(paths)[0]
     past = network[names].sel(time=times_of(network) < first)

@@ -81,7 +81,7 @@ def in_time_order(data: xr.Dataset) -> xr.Dataset:
     return data if times.is_monotonic_increasing else data.sortby("time")
 
 
-def bare(values: xr.DataArray) -> xr.DataArray:
+def in_standard_form(values: xr.DataArray) -> xr.DataArray:
     """Floats in the standard order of dimensions, without marks of filling or refits."""
     if "station" not in values.dims:
         raise ExceedanceError(f"{values.name} belongs to no station.")
@@ -90,7 +90,7 @@ def bare(values: xr.DataArray) -> xr.DataArray:
     return averaging.as_floats(ordered)
 
 
-def kept(values: xr.DataArray, keep: TimeFilter | None) -> xr.DataArray:
+def at_times(values: xr.DataArray, keep: TimeFilter | None) -> xr.DataArray:
     """The values at the times that `keep` accepts."""
     if keep is None:
         return values

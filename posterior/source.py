@@ -26,10 +26,10 @@ from exceedance.monitoring.units import canonical, conversion
 from exceedance.posterior.draw_arrays import (
     TimeFilter,
     as_draws,
-    bare,
+    at_times,
+    in_standard_form,
     is_hourly,
     joined,
-    kept,
     sample_dims,
     stated_kind,
 )
@@ -136,7 +136,7 @@ class Source:
             )
         if self.kind == "observed" and self.data[pollutant].chunks is None:
             station_values(self.data, pollutant)  # refuses infinite readings
-        values = bare(self.data[pollutant])
+        values = in_standard_form(self.data[pollutant])
         return values if is_hourly(values) else averaging.on_days(values)
 
     def measuring(self, pollutant: str) -> np.ndarray:
@@ -172,7 +172,7 @@ class Source:
             averaging.require_hourly_means(values, wanted)
         rule = averaging.MeanRule.of(window, min_capture, keep_if)
         if self.kind == "one-step":
-            values = kept(values, keep)
+            values = at_times(values, keep)
             return self._after_observed(values, rule) if window > 1 else values
         first, last = times_of(values)[[0, -1]]
         reach = (window - 1) * HOUR
@@ -190,7 +190,7 @@ class Source:
                 values = averaging.running(joined(values, unknown), rule)
             else:
                 values = joined(averaging.running(values, rule), unknown)
-        return kept(values.sel(time=slice(first, None)), keep)
+        return at_times(values.sel(time=slice(first, None)), keep)
 
     def without_open_days(
         self, days: xr.DataArray, keep_if: averaging.ValueTest | None = None, overhang: int = 0
@@ -220,7 +220,7 @@ class Source:
         other.data = self.data.assign({pollutant: change(values)})
         if self.observed is not None and self.observes(pollutant):
             require_variables(self.observed, [pollutant], "pollutant")
-            history = bare(self.observed[pollutant])
+            history = in_standard_form(self.observed[pollutant])
             if history.attrs["units"] == UNKNOWN_UNITS:
                 history = history.assign_attrs(units=values.attrs["units"])
             other.observed = self.observed.assign({pollutant: change(history)})
@@ -238,7 +238,7 @@ class Source:
         """The observations that go with some draws, at these times."""
         assert self.observed is not None
         require_variables(self.observed, [str(like.name)], "pollutant")
-        history = bare(self.observed[like.name])
+        history = in_standard_form(self.observed[like.name])
         for key in ("units", "statistic"):
             ours, theirs = (canonical(a.attrs[key]) or a.attrs[key] for a in (like, history))
             if ours != theirs and UNKNOWN_UNITS not in (ours, theirs):

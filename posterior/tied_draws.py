@@ -11,7 +11,7 @@ from exceedance.monitoring.quantities import Statistic, label
 from exceedance.monitoring.rounding import DEFAULT_CAPTURE, required_count
 from exceedance.monitoring.standards import Standard, StandardLike
 from exceedance.posterior.draw_arrays import (
-    bare,
+    in_standard_form,
     in_time_order,
     is_hourly,
     sample_dims,
@@ -68,7 +68,7 @@ def event_variables(source: Source) -> list[str]:
 
 def tied_events(source: Source, pollutant: str, per: str) -> xr.DataArray:
     """Event draws on (..., time, station), by the hour or day."""
-    events = bare(source.data[pollutant])
+    events = in_standard_form(source.data[pollutant])
     if per == "day" and is_hourly(events):
         needed = required_count(24, DEFAULT_CAPTURE)
         return averaging.per_day(events, averaging.highest_level, needed)

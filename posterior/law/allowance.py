@@ -7,8 +7,8 @@ import xarray as xr
 from exceedance.core.errors import ExceedanceError, listing, require_count
 from exceedance.monitoring.network import NetworkLike
 from exceedance.posterior import summaries
-from exceedance.posterior.draw_arrays import bare, is_hourly, sample_dims
-from exceedance.posterior.law.left_out import possible_only
+from exceedance.posterior.draw_arrays import in_standard_form, is_hourly, sample_dims
+from exceedance.posterior.law.left_out import mask_impossible
 from exceedance.posterior.source import Source
 
 
@@ -49,9 +49,9 @@ def days_above(
     if not np.isfinite(threshold):
         raise ExceedanceError(f"The threshold must be a number, not {threshold!r}.")
     name = pollutant or names[0]
-    source = possible_only(source, [name])
+    source = mask_impossible(source, [name])
     if source.is_event(name):
-        values = bare(source.data[name])
+        values = in_standard_form(source.data[name])
         events = values
         if (own := values.attrs["threshold"]) != threshold:
             raise ExceedanceError(f"These draws are events above {own:g}, not above {threshold:g}.")

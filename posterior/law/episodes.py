@@ -19,7 +19,7 @@ from exceedance.monitoring.timeaxis import DAY, regular_grid, times_of
 from exceedance.posterior import summaries
 from exceedance.posterior.draw_arrays import sample_dims
 from exceedance.posterior.law.alerts import decision_hours, usable_rules
-from exceedance.posterior.law.left_out import possible_only
+from exceedance.posterior.law.left_out import mask_impossible
 from exceedance.posterior.law.limit_values import exceeds, limit_values, load_standard, rounded
 from exceedance.posterior.law.limits import applicable_limits
 from exceedance.posterior.law.trigger_values import decision_times, is_daily, trigger_values
@@ -98,7 +98,7 @@ def episodes(
     source = source if use_filled else source.without_filled()
     if standard is not None and rules is None:
         standard = load_standard(standard, rounding).only(pollutants)
-        source = possible_only(source, standard.pollutants)
+        source = mask_impossible(source, standard.pollutants)
         levels = list(_limit_levels(source, standard))
         law = {"standard": standard.name}
     elif rules is not None and standard is None:

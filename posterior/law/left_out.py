@@ -37,8 +37,8 @@ def without_impossible(source: Source, pollutants: Iterable[str]) -> tuple[Sourc
     return blanked(source, partial(blank_impossible, names=names))
 
 
-def possible_only(source: Source, pollutants: Iterable[str]) -> Source:
-    """The same for results that have no place for findings, which are warned of instead."""
+def mask_impossible(source: Source, pollutants: Iterable[str]) -> Source:
+    """`without_impossible`, with the findings given as warnings."""
     source, findings = without_impossible(source, pollutants)
     for sentence in sentences(findings):
         warn(sentence)

@@ -27,8 +27,8 @@ from exceedance.monitoring.rounding import (
 from exceedance.monitoring.standards import Regulation, Standard, StandardLike
 from exceedance.monitoring.timeaxis import HOUR, times_of
 from exceedance.monitoring.units import conversion
-from exceedance.posterior.draw_arrays import is_hourly, kept
-from exceedance.posterior.law.left_out import possible_only
+from exceedance.posterior.draw_arrays import at_times, is_hourly
+from exceedance.posterior.law.left_out import mask_impossible
 from exceedance.posterior.source import Source, over_time
 
 
@@ -114,7 +114,7 @@ def load_standard(standard: StandardLike, rounding: bool) -> Standard:
 def legal_source(data: NetworkLike, observed: NetworkLike | None, use_filled: bool) -> Source:
     """Without impossible values. Filled ones count if `use_filled` or `observed` asks for them."""
     source = Source(data, observed)
-    source = possible_only(source, filter(source.has, POLLUTANTS))
+    source = mask_impossible(source, filter(source.has, POLLUTANTS))
     asked = use_filled or (source.observed is not None and has_filled(source.observed))
     return source if asked else source.without_filled()
 
@@ -206,7 +206,7 @@ def limit_values(
         return source.without_open_days(means).assign_attrs(statistic=str(wanted))
     if overhang:
         values = values.assign_coords(time=times_of(values) - overhang * HOUR)
-        values = kept(values, lambda times: times >= first_day)
+        values = at_times(values, lambda times: times >= first_day)
     if limit.first_hour:
         values = values.where(values["time"].dt.hour >= limit.first_hour)
     needed = required_count(24 - limit.first_hour, limit.day_capture)

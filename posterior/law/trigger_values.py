@@ -11,8 +11,8 @@ from exceedance.monitoring.rounding import reaches
 from exceedance.monitoring.standards import AlertRules, Standard
 from exceedance.monitoring.timeaxis import DAY, HOUR, times_of
 from exceedance.monitoring.triggers import Trigger
-from exceedance.posterior.draw_arrays import TimeFilter, is_hourly, joined, kept
-from exceedance.posterior.law.left_out import possible_only
+from exceedance.posterior.draw_arrays import TimeFilter, at_times, is_hourly, joined
+from exceedance.posterior.law.left_out import mask_impossible
 from exceedance.posterior.law.limit_values import limit_values, mismatch
 from exceedance.posterior.source import Source
 
@@ -30,7 +30,7 @@ def decision_times(source: Source, rules: AlertRules, keep: TimeFilter) -> pd.Da
         warn(repeal)
     if is_daily(source, rules):
         return times_of(source.data).normalize().unique()
-    return times_of(kept(source.data["time"], keep))
+    return times_of(at_times(source.data["time"], keep))
 
 
 def is_daily(source: Source, rules: AlertRules) -> bool:
@@ -48,7 +48,7 @@ def trigger_values(
     """
     name = trigger.pollutant
     count = trigger.consecutive
-    source = possible_only(source, [name])
+    source = mask_impossible(source, [name])
     daily = bool(trigger.averaging.daily) or not is_hourly(source.data[name])
     if count == 1 and not daily:
         return _values(source, trigger, rules, lambda each: each.isin(times))

@@ -6,7 +6,7 @@ import pandas as pd
 from exceedance.core.errors import ExceedanceError
 from exceedance.monitoring.network import NetworkLike, as_network, require_variables
 from exceedance.monitoring.quantities import MONTHLY_MEAN, label
-from exceedance.posterior.law.left_out import possible_only
+from exceedance.posterior.law.left_out import mask_impossible
 from exceedance.posterior.source import Source
 
 _A_MONDAY = pd.Timestamp("2001-01-01")
@@ -18,7 +18,7 @@ def measurements(data: NetworkLike, pollutant: str) -> Source:
     require_variables(network, [pollutant], "pollutant")
     if network[pollutant].attrs["statistic"] == MONTHLY_MEAN:
         raise ExceedanceError(f"{label(pollutant)} is held as monthly means. Use hours or days.")
-    source = possible_only(Source(network[[pollutant]]).without_filled(), [pollutant])
+    source = mask_impossible(Source(network[[pollutant]]).without_filled(), [pollutant])
     if not source.values(pollutant).count():
         raise ExceedanceError(f"The data have no measured value of {label(pollutant)}.")
     return source
@@ -31,7 +31,7 @@ def week_numbers(times: pd.DatetimeIndex) -> np.ndarray:
 
 
 def effective_weeks(counts: np.ndarray) -> np.ndarray:
-    """Kish's number of equal weeks that counts on (week, group) are worth."""
+    """Kish's effective number of weeks, from counts on (week, group)."""
     return counts.sum(axis=0) ** 2 / np.maximum((counts**2).sum(axis=0), 1)
 
 
