@@ -23,6 +23,10 @@ class ConvergenceWarning(ExceedanceWarning):
     """A fit whose diagnostics say that it cannot be trusted yet."""
 
 
+class GuidanceWarning(ExceedanceWarning):
+    """Guidance that is absent, incomplete or in doubt."""
+
+
 _FOLDERS = ("core", "exceedance", "inference", "models", "monitoring", "posterior", "reporting")
 _OWN_CODE = tuple(str(Path(__file__).parents[1] / folder) + os.sep for folder in _FOLDERS)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import held_warnings, listing, warn
+from exceedance.core.errors import GuidanceWarning, held_warnings, listing, warn
 from exceedance.models.forecaster.days.runs import NETWORK_TERMS, PARTS, GuidanceTerms
 from exceedance.models.forecaster.days.series import WINDOW_DAYS
 from exceedance.models.forecaster.design import RUNS, Estimates, guidance_of
@@ -38,7 +38,8 @@ class GuidanceErrors:
             warn(
                 "This fit has learnt from measured weather, and only "
                 f"{fewest} earlier day(s) of the guidance can be compared with the measurements. "
-                "Its errors are taken to be large. Give the last weeks' guidance and weather too."
+                "Its errors are taken to be large. Give the last weeks' guidance and weather too.",
+                GuidanceWarning,
             )
 
     def __call__(self, notice: int, last: int) -> np.ndarray:
@@ -127,7 +128,8 @@ class ForecastGuidance:
             warn(
                 f"The guidance of {listing(lacking)} is missing or incomplete on "
                 f"{listing(dates, 4)}. The model does without it there, with less skill and wider "
-                "intervals."
+                "intervals.",
+                GuidanceWarning,
             )
 
 

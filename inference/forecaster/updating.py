@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import listing, warn
+from exceedance.core.errors import GuidanceWarning, listing, warn
 from exceedance.inference.fit import Groups
 from exceedance.inference.forecaster import fast_fit, migration
 from exceedance.inference.forecasting.corrections import differing, without_cut_day
@@ -77,7 +77,10 @@ def _warn_of_unguided_days(runs: xr.Dataset, days: pd.DatetimeIndex) -> None:
     given = runs["network"].isel(notice=0).reindex(day=days.values).notnull()
     if len(lacking := days[~given.any(["signal", "part"]).values]):
         dates = listing(lacking.strftime("%Y-%m-%d"), 4)
-        warn(f"There is no guidance for {dates}, so the fit learns from those days without it.")
+        warn(
+            f"There is no guidance for {dates}, so the fit learns from those days without it.",
+            GuidanceWarning,
+        )
 
 
 def _merged(network: xr.Dataset, history: xr.Dataset) -> tuple[xr.Dataset, bool]:

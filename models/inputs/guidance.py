@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError, warn
+from exceedance.core.errors import ExceedanceError, GuidanceWarning, warn
 from exceedance.monitoring.angles import wind_components, wind_direction
 from exceedance.monitoring.gaps import measured_only
 from exceedance.monitoring.guidance.archive import as_archive, known_guidance
@@ -86,7 +86,7 @@ def optional_guidance() -> Iterator[None]:
     try:
         yield
     except ExceedanceError as error:
-        warn(f"The guidance is not used. {error}")
+        warn(f"The guidance is not used. {error}", GuidanceWarning)
 
 
 def measured_weather(network: xr.Dataset) -> xr.Dataset:

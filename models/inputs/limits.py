@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from exceedance.core.errors import listing, warn
+from exceedance.core.errors import GuidanceWarning, listing, warn
 from exceedance.core.spec import Spec
 from exceedance.models.gap_filling import mean_present
 from exceedance.models.transforms import root
@@ -102,6 +102,7 @@ def screened(values: np.ndarray, limits: Limits, name: str, times: pd.DatetimeIn
     warn(
         f"Set aside: {faulty.sum():,} value(s) of the guidance of {name} on {listing(dates, 4)}, "
         f"such as {values[faulty][-1]:g}, which are unlike those that the fit learns from. Check "
-        "the units, and the code for gaps."
+        "the units, and the code for gaps.",
+        GuidanceWarning,
     )
     return np.where(faulty, np.nan, values)

@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from exceedance.core.errors import ExceedanceError, HeldWarning, require_choice, require_count, warn
+from exceedance.core.errors import (
+    ExceedanceError,
+    GuidanceWarning,
+    HeldWarning,
+    require_choice,
+    require_count,
+    warn,
+)
 from exceedance.inference.fit import Fit
 from exceedance.inference.forecasting.backtest.law_scorer import LawScorer
 from exceedance.inference.forecasting.backtest.replay import Replay, replay_month
@@ -192,15 +199,16 @@ def _joined(months: list[xr.Dataset]) -> xr.Dataset:
 
 def _warn_once(warnings: list[tuple[pd.Timestamp, HeldWarning]], days: int) -> None:
     """One warning for all those on guidance, and one for any that differ only in their dates."""
-    lacking = {day: held[0] for day, held in warnings[::-1] if "guidance" in held[0].lower()}
+    lacking = {day: held[0] for day, held in warnings[::-1] if held[1] is GuidanceWarning}
     if lacking:
         warn(
             f"On {len(lacking)} of the {days} days the guidance was absent, incomplete or in "
-            f"doubt. For the first, {min(lacking):%Y-%m-%d}: {lacking[min(lacking)]}"
+            f"doubt. For the first, {min(lacking):%Y-%m-%d}: {lacking[min(lacking)]}",
+            GuidanceWarning,
         )
     alike: dict[str, dict[pd.Timestamp, HeldWarning]] = {}
     for day, held in warnings:
-        if "guidance" not in held[0].lower():
+        if held[1] is not GuidanceWarning:
             alike.setdefault(_DATES.sub("", held[0]), {}).setdefault(day, held)
     for found in alike.values():
         message, category = found[first := min(found)]

@@ -71,7 +71,7 @@ def _without_padding(content: bytes) -> bytes:
 
 def _has_lone_returns(content: bytes) -> bool:
     codes = np.frombuffer(content, np.uint8)
-    return bool(((codes[:-1] == ord("\r")) & (codes[1:] != ord("\n"))).any())
+    return b"\r" in content and bool(((codes[:-1] == ord("\r")) & (codes[1:] != ord("\n"))).any())
 
 
 def _not_text(name: str) -> NoTableError:

@@ -116,6 +116,13 @@ def test_guidance_that_was_never_learnt_from_is_said_to_be_unused():
         known_fit(NETWORK).forecast(NETWORK, DAYS[70], seed=1, guidance=GUIDANCE)
 
 
+def test_a_backtest_does_not_call_guidance_absent_that_is_merely_unused():
+    fit = known_fit(NETWORK[["pm10"]], period=(None, DAYS[76]))
+    with held_warnings() as held:
+        ex.backtest(fit, NETWORK, guidance=GUIDANCE, draws=8, seed=1, progress=False)
+    assert [message[:36] for message, _ in held] == ["This fit has learnt from no guidance"]
+
+
 class Uncorrelated(ex.SpaceTimeGP):
     def correlation(self, km, parameters):
         return np.exp(-km * 1e6) + 0 * parameters["range_km"]
