@@ -15,7 +15,8 @@ __all__ = ["beijing"]
 _ADDRESS = "https://archive.ics.uci.edu/static/public/501/beijing+multi+site+air+quality+data.zip"
 _SHA256 = "b04da438b2f331ac0ffd45aebdfec0d20d2367feb5f6948c4b1f7ce1191e33c4"
 _INNER_ARCHIVE = "PRSA2017_Data_20130301-20170228.zip"
-_FILES, _STATIONS = "PRSA_Data_*.csv", 12
+_FILES = "PRSA_Data_*.csv"
+_STATIONS = 12
 _CREDIT = (
     "Song Xi Chen, Beijing Multi-Site Air Quality, UCI Machine Learning Repository, CC BY 4.0."
 )

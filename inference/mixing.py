@@ -32,8 +32,10 @@ def r_hat_and_ess(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _normal_scores(values: np.ndarray) -> np.ndarray:
     """Of the ranks over all chains. Ties share their mean rank."""
     flat = values.reshape(len(values), -1)
-    size, order = flat.shape[1], np.argsort(flat)
-    ordered, positions = np.take_along_axis(flat, order, 1), np.arange(size)
+    size = flat.shape[1]
+    order = np.argsort(flat)
+    ordered = np.take_along_axis(flat, order, 1)
+    positions = np.arange(size)
     edges = np.pad(ordered[:, 1:] != ordered[:, :-1], ((0, 0), (1, 1)), constant_values=True)
     first = np.maximum.accumulate(np.where(edges[:, :-1], positions, 0), axis=1)
     last = np.minimum.accumulate(np.where(edges[:, 1:], positions, size)[:, ::-1], axis=1)[:, ::-1]
@@ -44,14 +46,17 @@ def _normal_scores(values: np.ndarray) -> np.ndarray:
 
 
 def _r_hat(values: np.ndarray) -> np.ndarray:
-    between, within = values.mean(axis=2).var(axis=1, ddof=1), values.var(axis=2, ddof=1).mean(1)
+    between = values.mean(axis=2).var(axis=1, ddof=1)
+    within = values.var(axis=2, ddof=1).mean(1)
     return np.sqrt(between / within + 1 - 1 / values.shape[2])
 
 
 def _effective_size(values: np.ndarray) -> np.ndarray:
     """By Geyer's initial monotone sequence."""
-    length, size = values.shape[2], values[0].size
-    means, padded = values.mean(axis=2, keepdims=True), scipy.fft.next_fast_len(2 * length)
+    length = values.shape[2]
+    size = values[0].size
+    means = values.mean(axis=2, keepdims=True)
+    padded = scipy.fft.next_fast_len(2 * length)
     power = (np.abs(scipy.fft.rfft(values - means, padded)) ** 2).mean(axis=1)
     covariance = scipy.fft.irfft(power, padded)[:, :length] / length
     variance = covariance[:, :1]

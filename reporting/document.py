@@ -74,7 +74,8 @@ class Table:
     @property
     def rows(self) -> list[list[str]]:
         formats = [self.formats.get(str(column), "") for column in self.frame.columns]
-        rows, above = [], ()
+        rows = []
+        above = ()
         for key, *values in self.frame.itertuples():
             key = (key if isinstance(key, tuple) else (key,))[: self.labels]
             # An outer label is printed once for its group of rows.

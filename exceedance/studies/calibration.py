@@ -28,5 +28,6 @@ def run_calibration(names: Sequence[str], trials: int, seed: int, out: Path) -> 
         sections = calibration_sections(verdicts, tests, ranks, sbc.FALSE_ALARM)
         return Results(sections, tables), None, {}
 
-    title, credit = "Calibration of the samplers", "Simulated data, from each model's own priors."
+    title = "Calibration of the samplers"
+    credit = "Simulated data, from each model's own priors."
     return publish(analysis, out, "sbc", title=title, credit=credit, seed=seed).tables["cases"]

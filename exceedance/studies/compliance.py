@@ -83,7 +83,9 @@ class ComplianceStudy(Study):
         return network
 
     def analyse(self, data: xr.Dataset) -> Results:
-        standards, judged, sections = self.analysis.standards(), [], []
+        standards = self.analysis.standards()
+        judged = []
+        sections = []
         tables: dict[str, pd.DataFrame] = {}
         kept = screen(data, exclude=self.screening.exclude, variables=[])
         for sentence in kept.sentences():
@@ -104,7 +106,8 @@ class ComplianceStudy(Study):
         sections += patterns
         tables |= pattern_tables
         if self.analysis.index is not None:
-            index, years = Index.load(self.analysis.index), judged[0].result.by_year.index.tolist()
+            index = Index.load(self.analysis.index)
+            years = judged[0].result.by_year.index.tolist()
             tables["index_days"] = days_by_band(kept.believed, index, years)
             sections.append(index_section(tables["index_days"], index, judged[0]))
         caveats = list(dict.fromkeys(text for each in judged for text in each.result.caveats))
@@ -154,7 +157,8 @@ class ComplianceStudy(Study):
         self, data: xr.Dataset, judged: Judged, whole: Standard, tables: dict[str, pd.DataFrame]
     ) -> list[Section]:
         """The section on exceedance days and episodes, whose tables are added to `tables`."""
-        source, years = Source(data), judged.result.by_year.index
+        source = Source(data)
+        years = judged.result.by_year.index
         limits = [
             limit
             for limit in whole.only(self.analysis.pollutants).short_term
@@ -165,7 +169,8 @@ class ComplianceStudy(Study):
         ]
         if not limits:
             return []
-        daily, least = judged.result.standard.replace(limits=limits), self.analysis.min_episode_days
+        daily = judged.result.standard.replace(limits=limits)
+        least = self.analysis.min_episode_days
         for name, level in (("episodes", "city"), ("episodes_by_station", "station")):
             runs = episodes(data, standard=daily, level=level, min_days=least)
             reported = runs["start"].dt.year.isin(years) | runs["end"].dt.year.isin(years)

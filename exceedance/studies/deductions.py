@@ -87,7 +87,10 @@ class Deductions(Spec):
     def worked_out(self, network: xr.Dataset, folder: str) -> Deducted:
         """From the values that are not excluded. Files lie beside the study, or in `folder`."""
         options = FileOptions(**self.model_dump(exclude={"file", "dust"}))
-        parts, methods, files, tables = [], [], [], {}
+        parts = []
+        methods = []
+        files = []
+        tables = {}
         caveats: list[str] = []
         if self.file is not None:
             files.append(_located(self.file, folder))

@@ -22,7 +22,9 @@ _TITLE = "Alerts and exceedances in a simulated city"
 _CREDIT = "Simulated data: no value here was measured, and the city does not exist."
 _LAW = {"rules": "mexico-city-2016", "standard": "mexico-2014"}
 # The record ends on an evening of the ozone season, when an agency would issue its forecast.
-_FIRST_DAY, _LAST_HOUR, _DAYS = "2022-12-01", "2023-04-05 19:00", 181
+_FIRST_DAY = "2022-12-01"
+_LAST_HOUR = "2023-04-05 19:00"
+_DAYS = 181
 _TOMORROW: dict[str, Any] = {
     "kind": "forecast",
     "model": {"pollutants": ["o3", "pm10"]},

@@ -59,7 +59,8 @@ def staging_folder(out: Path) -> Iterator[Path]:
 
 def place(new: Path, kind: str, inputs: Collection[Path] = ()) -> None:
     """Move a finished run out of its staging folder, or aside if a file is in the way."""
-    work, out = new.parents[0], new.parents[1]
+    work = new.parents[0]
+    out = new.parents[1]
     paths = sorted(path for path in new.rglob("*") if path.is_file())
     files = {path.relative_to(new).as_posix(): Written(checksum(path), kind) for path in paths}
     try:
@@ -108,7 +109,8 @@ class _Plan:
 
 
 def _plan(out: Path, files: dict[str, Written], kind: str, inputs: Collection[Path]) -> _Plan:
-    plan, earlier = _Plan(), _earlier(out)
+    plan = _Plan()
+    earlier = _earlier(out)
     for name in files | earlier:
         path = out / name
         if not path.is_file() or (name in files and checksum(path) == files[name].sha256):

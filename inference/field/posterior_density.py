@@ -69,7 +69,8 @@ class Problem:
         The sum of the noise's and the local field's variances is much better identified than their
         ratio, so a point has the logs of the sum and of the ratio. The Jacobian is 1.
         """
-        noise, local, rate = *self._pair, 2 * self.priors["noise_sd"].sigma
+        noise, local = self._pair
+        rate = 2 * self.priors["noise_sd"].sigma
         scores = points.copy()
         scores[..., noise] -= np.logaddexp(0, rate * points[..., local]) / rate
         scores[..., local] += scores[..., noise]

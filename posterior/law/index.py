@@ -57,7 +57,8 @@ def air_quality_index(
     >>> days["band"].dims, days.attrs["bands"][0]
     (('time', 'station'), 'good')
     """
-    source, index = legal_source(data, observed, use_filled), Index.load(index)
+    source = legal_source(data, observed, use_filled)
+    index = Index.load(index)
     scales = usable_scales(source, index)
     hourly = all(is_hourly(source.data[s.pollutant]) and not s.averaging.daily for s in scales)
     if per is not None:

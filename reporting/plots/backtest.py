@@ -29,7 +29,9 @@ def plot_backtest(daily: xr.Dataset, pollutant: str) -> Figure:
     """
     require_choice("pollutant", pollutant, daily.indexes["pollutant"])
     own = daily.sel(pollutant=pollutant).isel(forecaster=0)
-    times, draws, observed = own["time"].values, own["draws"], own["observed"].values
+    times = own["time"].values
+    draws = own["draws"]
+    observed = own["observed"].values
     figure, (ax,) = style.panels(width=style.WIDE)
     lower, upper = style.interval(draws, 0.9)
     band = ax.fill_between(times, lower, upper, color=style.SKY, alpha=0.45, linewidth=0)

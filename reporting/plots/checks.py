@@ -24,7 +24,8 @@ def plot_traces(traces: Mapping[str, xr.DataArray]) -> Figure:
 
 def plot_ranks(ranks: pd.DataFrame, title: str) -> Figure:
     """Each column's distribution function minus the uniform one, in a pointwise 99% band."""
-    trials, grid = len(ranks), np.linspace(0, 1, 101)
+    trials = len(ranks)
+    grid = np.linspace(0, 1, 101)
     figure, (ax,) = style.panels(height=2.9 + 0.21 * ((ranks.shape[1] + 1) // 2))
     lower, upper = np.array(scipy.stats.binom.interval(0.99, trials, grid)) / trials - grid
     ax.fill_between(grid, lower, upper, color=style.GREY, alpha=0.2, linewidth=0)

@@ -19,7 +19,8 @@ from exceedance.reporting import style
 
 _BARS = {MET: style.BLUE, EXCEEDED: style.RED, UNDECIDED: style.ORANGE, NOT_ASSESSED: "#c3c9d1"}
 _MOST_STATIONS = 30
-_NONE, _NO_DATA = "#e3f0f8", "#b4bac2"
+_NONE = "#e3f0f8"
+_NO_DATA = "#b4bac2"
 
 
 def plot_limit(rows: pd.DataFrame, limit: Limit, year: int) -> Figure:
@@ -51,7 +52,8 @@ def plot_limit(rows: pd.DataFrame, limit: Limit, year: int) -> Figure:
 
 def plot_calendar(events: xr.DataArray, year: int) -> Figure:
     """One pollutant's daily exceedances on (time, station): how many stations, by month and day."""
-    days, stations = pd.date_range(str(year), f"{year}-12-31"), events.sizes["station"]
+    days = pd.date_range(str(year), f"{year}-12-31")
+    stations = events.sizes["station"]
     exceeding = events.sum("station", min_count=1).to_series().reindex(days)
     grid = np.full((12, 31), np.nan)
     grid[days.month - 1, days.day - 1] = exceeding.fillna(-1)

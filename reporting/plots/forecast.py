@@ -72,8 +72,10 @@ def plot_fan(risk: ForecastRisk, pollutant: str, *, by_region: bool = False) -> 
 
 def _draw_hours(ax: Axes, fan: Fan, region: str) -> dict[str, Any]:
     low, lower, median, upper, high = fan.quantiles.sel(region=region).values
-    times, seen = times_of(fan.quantiles), fan.measured.sel(region=region).to_series()
-    before, after = seen[seen.index < times[0]], seen[seen.index >= times[0]]
+    times = times_of(fan.quantiles)
+    seen = fan.measured.sel(region=region).to_series()
+    before = seen[seen.index < times[0]]
+    after = seen[seen.index >= times[0]]
     entries = {
         "Measured": ax.plot(before.index, before, color=style.INK, linewidth=1.2)[0],
         "Median": ax.plot(times, median, color=style.BLUE, linewidth=1.4)[0],
@@ -89,9 +91,11 @@ def _draw_hours(ax: Axes, fan: Fan, region: str) -> dict[str, Any]:
 
 def _draw_days(ax: Axes, fan: Fan, region: str) -> dict[str, Any]:
     low, lower, median, upper, high = fan.quantiles.sel(region=region).values
-    noons, seen = times_of(fan.quantiles) + DAY / 2, fan.measured.sel(region=region).to_series()
+    noons = times_of(fan.quantiles) + DAY / 2
+    seen = fan.measured.sel(region=region).to_series()
     seen.index += DAY / 2
-    before, after = seen[seen.index < noons[0]], seen[seen.index >= noons[0]]
+    before = seen[seen.index < noons[0]]
+    after = seen[seen.index >= noons[0]]
     half = 0.4 * DAY
     entries = {
         "Measured": ax.plot(before.index, before, ".-", color=style.INK, linewidth=1.2)[0],

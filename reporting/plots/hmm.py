@@ -51,7 +51,8 @@ def plot_counts(counts: CountsLike) -> Figure:
     >>> ex.reporting.plot_counts(counts).savefig("counts.png")
     """
     counts = as_counts(counts)
-    exceeding, operating = _daily(counts["exceeding"]), _daily(counts["operating"])
+    exceeding = _daily(counts["exceeding"])
+    operating = _daily(counts["operating"])
     figure, axes = _time_panels([label(name) for name in exceeding], "Stations")
     for ax, name in zip(axes, exceeding, strict=True):
         (line,) = ax.step(operating.index, operating[name], style.INK, where="mid", linewidth=0.7)
@@ -117,7 +118,8 @@ def plot_fitted_shares(counts: CountsLike, probability: xr.DataArray, path: xr.D
     """
     counts = as_counts(counts).reindex(time=probability["time"])
     shares = _daily(counts["exceeding"] / counts["operating"].where(counts["operating"] > 0))
-    fitted, states = _daily(probability), _daily(path)
+    fitted = _daily(probability)
+    states = _daily(path)
     titles = [*map(label, fitted), "Most probable sequence of states"]
     figure, (*axes, strip) = _time_panels(titles, "Share of stations")
     strip.get_gridspec().set_height_ratios([1] * len(axes) + [0.35])  # type: ignore[union-attr]
@@ -151,12 +153,14 @@ def plot_log_odds(beta: xr.DataArray) -> Figure:
     ----------
     Lagona and Maruotti (2009), "A hidden Markov model for pollutants exceedances counts", Figure 5.
     """
-    covariates, states = _some(beta["term"].values[1:].tolist()), beta["state"].values
+    covariates = _some(beta["term"].values[1:].tolist())
+    states = beta["state"].values
     figure, axes = style.panels(
         len(states), len(covariates), sharex=True, sharey="row",
         width=min(style.WIDE, 0.8 + 2.2 * max(len(covariates), 1.6)), height=1 + 2 * len(states),
     )  # fmt: skip
-    at, entries = np.array([-2, 0, 2]), {}
+    at = np.array([-2, 0, 2])
+    entries = {}
     for row, state in zip(batched(axes, len(covariates)), states, strict=True):
         row[0].set_ylabel(f"Log-odds in state {state}")
         for ax, covariate in zip(row, covariates, strict=True):
@@ -245,9 +249,12 @@ def plot_pseudo_residuals(residuals: xr.DataArray) -> Figure:
         Two panels, with a colour for each pollutant. Lags run to 14 days.
     """
     figure, (quantiles, lagged) = style.panels(2, height=6)
-    table, lags, entries = _daily(residuals), np.arange(1, _LAGS + 1), []
+    table = _daily(residuals)
+    lags = np.arange(1, _LAGS + 1)
+    entries = []
     for i, (name, values) in enumerate(table.items()):
-        look, ordered = style.series_style(i), np.sort(values.dropna())
+        look = style.series_style(i)
+        ordered = np.sort(values.dropna())
         expected = ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
         quantiles.plot(expected, ordered, linewidth=0, ms=2, **look)
         correlations = [values.autocorr(lag) if lag < len(ordered) - 2 else np.nan for lag in lags]

@@ -24,9 +24,11 @@ def plot_days_by_band(
     names = {n: f"{n}  {band.name}" for n, band in enumerate(index.bands, 1)} | {0: "–  no band"}
     colours = dict(zip(names, [*_colours(index), _NO_BAND], strict=True))
     figure, (ax,) = style.panels(height=1.2 + 0.1 * len(names) + 0.23 * max(len(days), 2))
-    rows, left = np.arange(len(days)), np.zeros(len(days))
+    rows = np.arange(len(days))
+    left = np.zeros(len(days))
     for band, colour in colours.items():
-        width, ink = days[band].to_numpy(), _ink(colour)
+        width = days[band].to_numpy()
+        ink = _ink(colour)
         ax.barh(rows, width, 0.8, left, color=colour, edgecolor=style.INK, linewidth=0.4)
         ax.barh(
             rows, incomplete[band], 0.8, left, fill=False, hatch=_HATCH, edgecolor=ink,

@@ -15,10 +15,12 @@ from exceedance.reporting import style
 def plot_left_out_days(observed: xr.DataArray, predicted: Mapping[str, xr.DataArray]) -> Figure:
     """Each method's days as dots, the first on top."""
     figure, (ax,) = style.panels(height=4.4)
-    entries, highest = [], float(observed.max())
+    entries = []
+    highest = float(observed.max())
     for index, (name, values) in enumerate(predicted.items()):
         pair = xr.align(observed, values.transpose(*observed.dims))
-        colour, opacity = style.COLOURS[index], np.clip(2000 / observed.size, 0.15, 0.6)
+        colour = style.COLOURS[index]
+        opacity = np.clip(2000 / observed.size, 0.15, 0.6)
         x, y = (each.values.ravel() for each in pair)
         ax.plot(x, y, ".", color=colour, ms=3, mew=0, alpha=opacity, zorder=3 - index / 10)
         entries.append((Line2D([], [], color=colour, marker="o", ls=""), name))

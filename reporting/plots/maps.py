@@ -22,7 +22,10 @@ from exceedance.monitoring.places.plane import polygons_in
 from exceedance.reporting import style
 
 # Each runs from light to dark, so that it reads in grey and with any colour blindness.
-LEVEL, SPREAD, CHANCE, DAYS = "YlGnBu", "Purples", "YlOrRd", "YlOrBr"
+LEVEL = "YlGnBu"
+SPREAD = "Purples"
+CHANCE = "YlOrRd"
+DAYS = "YlOrBr"
 _MOST_NAMED = 12
 _NEAREST = 3  # stations, which are shown even if they lie outside the mapped area
 _HALO = [withStroke(linewidth=2, foreground="white")]
@@ -32,7 +35,8 @@ class MapSheet:
     """Draws maps of one set of places. `stations` has their latitudes and longitudes."""
 
     def __init__(self, layout: Layout, stations: xr.Dataset, trusted: np.ndarray) -> None:
-        self.layout, self.trusted = layout, trusted
+        self.layout = layout
+        self.trusted = trusted
         self.points = np.column_stack(layout.metres)
         degrees = stations["longitude"].values, stations["latitude"].values
         self.stations = np.column_stack(layout.plane.metres(*degrees))
@@ -94,7 +98,8 @@ class MapSheet:
         )
         named = {name: shape for name, shape in self.layout.outlines.items() if name}
         for name, shape in named.items() if 1 < len(named) <= _MOST_NAMED else ():
-            spot, short = shape.point_on_surface(), name if len(name) <= 20 else f"{name[:19]}…"
+            spot = shape.point_on_surface()
+            short = name if len(name) <= 20 else f"{name[:19]}…"
             text = ax.text(spot.x, spot.y, style.plain(short), size=7.5, ha="center", va="center")
             text.set(path_effects=_HALO, zorder=6, in_layout=False)
         return entries
@@ -103,7 +108,8 @@ class MapSheet:
         (west, south), (east, north) = self._view
         decade = 10 ** math.floor(math.log10((east - west) / 3))
         length = max(each * decade for each in (1, 2, 5) if each * decade <= (east - west) / 3)
-        x, y = west + 0.03 * (east - west), south + 0.02 * (north - south)
+        x = west + 0.03 * (east - west)
+        y = south + 0.02 * (north - south)
         ax.plot(
             [x, x + length], [y, y], color=style.INK, lw=2.5, solid_capstyle="butt", gid="scale"
         )
@@ -119,7 +125,8 @@ class MapSheet:
         middle = (mapped.min(axis=0) + mapped.max(axis=0)) / 2
         nearest = np.argsort(np.hypot(*(self.stations - middle).T))[:_NEAREST]
         shown = np.concatenate([mapped, self.stations[nearest]])
-        low, high = shown.min(axis=0), shown.max(axis=0)
+        low = shown.min(axis=0)
+        high = shown.max(axis=0)
         size = max(*(high - low), 100)
         return low - size * np.array([0.03, 0.08]), high + 0.03 * size
 

@@ -45,7 +45,8 @@ def plot_stations(data: xr.Dataset) -> Figure:
     if not network.sizes["station"]:
         raise ExceedanceError("No station has a latitude and a longitude, so there is no map.")
     figure, (ax,) = style.panels(height=4.8)
-    east, north = network["longitude"].values, network["latitude"].values
+    east = network["longitude"].values
+    north = network["latitude"].values
     regions = pd.Series(station_regions(network), dtype=object).fillna("no region")
     entries = [
         (ax.scatter(east[members.index], north[members.index], **style.series_style(i)), region)
@@ -81,7 +82,8 @@ def plot_regional_levels(data: xr.Dataset, variable: str) -> Figure:
         Whiskers span 99% of the values, and the cross is the highest.
     """
     require_variables(data, [variable])
-    values, regions = station_values(data, variable), region_members(data)
+    values = station_values(data, variable)
+    regions = region_members(data)
     figure, (ax,) = style.panels(height=1.3 + 0.35 * len(regions))
     for row, members in enumerate(regions.values()):
         present = values[:, members][~np.isnan(values[:, members])]

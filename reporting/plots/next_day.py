@@ -130,7 +130,8 @@ def plot_roc(evaluation: Evaluation) -> Figure:
     ax.plot([0, 1], [0, 1], color="#d5dae0", linewidth=1)
     entries = []
     for i, (name, chance) in enumerate(evaluation.probabilities.items()):
-        curve, area = roc_curve(chance, evaluation.occurred), roc_area(chance, evaluation.occurred)
+        curve = roc_curve(chance, evaluation.occurred)
+        area = roc_area(chance, evaluation.occurred)
         colour = style.GREY if name in BASELINES else style.series_style(i)["color"]
         rates = curve["false_alarm_rate"], curve["hit_rate"]
         (line,) = ax.plot(*rates, color=colour, linestyle=style.DASHES[i % 4], linewidth=1.3)
@@ -156,7 +157,8 @@ def plot_differences(table: pd.DataFrame, label: str) -> Figure:
         A row for each forecaster. Open marks are not clearly different.
     """
     figure, (ax,) = style.panels(height=1 + 0.3 * len(table))
-    rows, clear = np.arange(len(table)), table["verdict"].isin(["better", "worse"])
+    rows = np.arange(len(table))
+    clear = table["verdict"].isin(["better", "worse"])
     ax.axvline(0, color=style.INK, linewidth=1)
     ax.hlines(rows, table["lower"], table["upper"], style.BLUE)
     faces = np.where(clear, style.BLUE, "#ffffff")
@@ -190,8 +192,11 @@ def plot_quality(evaluation: Evaluation, first: str, second: str) -> Figure:
     """
     _require_concentrations(evaluation, [first, second])
     figure, axes = style.panels(2, 2, width=style.WIDE, height=7.2)
-    point, q = evaluation.forecasts["point"], evaluation.daily_scores["quality"]
-    label, a, b = _label(evaluation), style.plain(first), style.plain(second)
+    point = evaluation.forecasts["point"]
+    q = evaluation.daily_scores["quality"]
+    label = _label(evaluation)
+    a = style.plain(first)
+    b = style.plain(second)
     for ax, name in ((axes[0], second), (axes[3], first)):
         grades = quality_grades(q.sel(model=name)).to_numpy()
         for grade, colour, marker in zip(GRADES, _GRADE_COLOURS, style.MARKERS, strict=False):

@@ -48,7 +48,8 @@ def plot_exceedance_by_wind(table: pd.DataFrame, station: str | None = None) -> 
     rows = _of_station(table, station, "exceedance_by_wind", "event")
     first = rows.iloc[0]
     cells = rows[rows["count"] > 0]
-    sparse, shown = cells[cells["sparse"]], cells[~cells["sparse"]]
+    sparse = cells[cells["sparse"]]
+    shown = cells[~cells["sparse"]]
     top = max(np.ceil(10 * shown["probability"].to_numpy().max(initial=0)), 1) / 10
     widest = min(_WIDEST, top / 2)
     unsure = shown[shown["upper"] - shown["lower"] > widest]

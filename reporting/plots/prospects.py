@@ -55,7 +55,8 @@ def plot_years(
     """From rows of the compliance table, and `median`, `lower` and `upper` by station and year."""
     figure, axes = station_panels(stations)
     for station, ax in zip(stations, axes, strict=True):
-        rows, past = coming.loc[station], measured[measured["station"] == station]
+        rows = coming.loc[station]
+        past = measured[measured["station"] == station]
         # A single year has no width of its own.
         edges = rows if len(rows) > 1 else pd.concat([rows, rows]).set_axis(rows.index[0] + _WIDTH)
         band = ax.fill_between(

@@ -62,7 +62,8 @@ def plot_residual_seasonality(
     3
     """
     network = _checked(data, pollutant, covariates, lags)
-    values, times = station_values(network, pollutant), times_of(network)
+    values = station_values(network, pollutant)
+    times = times_of(network)
     residuals = values - _fitted(network, values, covariates, lags)
     _require_residuals(residuals, pollutant)
     step = step_of_network(network)
@@ -168,7 +169,9 @@ def _require_residuals(residuals: np.ndarray, pollutant: str) -> None:
 
 def _by_position(ax: Axes, residuals: pd.Series) -> None:
     groups = residuals.dropna().groupby(level=0)
-    mean, lower, upper = groups.mean(), groups.quantile(0.25), groups.quantile(0.75)
+    mean = groups.mean()
+    lower = groups.quantile(0.25)
+    upper = groups.quantile(0.75)
     ax.fill_between(mean.index, lower, upper, color=style.SKY, alpha=0.4, linewidth=0)
     ax.plot(mean.index, mean, "o-", ms=3, lw=1)
     ax.axhline(0, color=style.GREY, linewidth=1)

@@ -128,7 +128,8 @@ def plot_maxima(predicted: xr.DataArray, observed: xr.DataArray | None = None) -
     if "region" not in predicted.dims:
         predicted = predicted.expand_dims(region=[""])
         observed = None if observed is None else observed.expand_dims(region=[""])
-    predicted, regions = predicted.compute(), predicted["region"].values
+    predicted = predicted.compute()
+    regions = predicted["region"].values
     height = 1.5 + 1.3 * len(regions)
     figure, axes = style.panels(len(regions), width=style.WIDE, height=height, sharex=True)
     for ax, region in zip(axes, regions, strict=True):

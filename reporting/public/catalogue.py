@@ -96,7 +96,8 @@ def _require_placeholders(message: Message, source: str) -> None:
     english = _forms(message.id)[-1]
     for form in _forms(message.string):
         try:
-            wanted, found = _placeholders(english), _placeholders(form)
+            wanted = _placeholders(english)
+            found = _placeholders(form)
             # A plural's form may spell its number out.
             right = found <= wanted if message.pluralizable else found == wanted
         except ValueError:

@@ -34,7 +34,8 @@ class Level:
 
 def levels_of(index: Index, language: Language, advice: Mapping[str, str]) -> list[Level]:
     """`advice` is the agency's own, by a band's name or number."""
-    names, ladder = language.band_names(index), _ladder(language)
+    names = language.band_names(index)
+    ladder = _ladder(language)
     own = _by_band(advice, index, names)
     places = np.arange(len(names))
     given = {n: band.advice for n, band in enumerate(index.bands) if band.advice}

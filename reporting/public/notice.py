@@ -69,7 +69,8 @@ class Notice:
 
     @property
     def issued(self) -> str:
-        say, clock = self.language.say, self.on_the_clock(self.issued_at)
+        say = self.language.say
+        clock = self.on_the_clock(self.issued_at)
         offset = clock.utcoffset()
         which = say("local standard time") if offset is None else offset_name(offset)
         return say("Issued on {when} ({zone}).", when=self.language.end(clock), zone=which)
@@ -86,7 +87,8 @@ class Notice:
 
     def reasons(self, with_clear: bool = False) -> list[str]:
         """What is measured already, and the alerts that are raised or undecided."""
-        risk, say = self.bulletin.risk, self.language.say
+        risk = self.bulletin.risk
+        say = self.language.say
         alerts = [each for each in risk.alerts.itertuples() if with_clear or each.state != "clear"]
         lines = [*map(self._call, risk.called), *map(self._alert, alerts)]
         if risk.unjudged:
@@ -100,7 +102,8 @@ class Notice:
         """Nothing if the input is fresh."""
         if not self.bulletin.stale:
             return []
-        language, say = self.language, self.language.say
+        language = self.language
+        say = self.language.say
         lines = [say("This forecast rests on old measurements, and may be wrong.")]
         for last in dict.fromkeys(self.last_readings.values()):
             names = language.pollutants(n for n, time in self.last_readings.items() if time == last)
@@ -121,7 +124,8 @@ class Notice:
         return level.advice
 
     def likelihood(self, event: str, when: str, probability: float) -> str:
-        say, chance = self.language.say, self.language.chance(probability)
+        say = self.language.say
+        chance = self.language.chance(probability)
         if phase := _phase_in(event):
             return say(
                 "The chance of reaching alert phase {phase} on {when} is {chance}.",
@@ -137,7 +141,8 @@ class Notice:
         return language.date(time) if whole_day else language.moment(self.on_the_clock(time))
 
     def _alert(self, alert: Any) -> str:
-        language, say = self.language, self.language.say
+        language = self.language
+        say = self.language.say
         when = self._when(alert.time, alert.per == "day")
         if alert.state != "undecided":
             threshold = language.percent(alert.threshold)
@@ -155,7 +160,8 @@ class Notice:
         return say("Area {region}: {text}", region=alert.region, text=text)
 
     def _call(self, call: Call) -> str:
-        language, say = self.language, self.language.say
+        language = self.language
+        say = self.language.say
         values = {
             "pollutant": label(call.pollutant),
             "phase": _numeral(call.phase),

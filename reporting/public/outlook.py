@@ -37,12 +37,15 @@ def shown_days(notice: Notice) -> list[pd.Timestamp]:
 
 
 def outlooks(notice: Notice, days: list[pd.Timestamp]) -> dict[Key, Outlook]:
-    risk, language, levels = notice.bulletin.risk, notice.language, notice.audience.levels
+    risk = notice.bulletin.risk
+    language = notice.language
+    levels = notice.audience.levels
     assert risk.index is not None
     amounts = defaultdict(list)
     for row in _of_places(_concentrations(notice, days), days):
         amounts[_key(row), row.pollutant].append(row)
-    names, found = _pollutant_names(language), {}
+    names = _pollutant_names(language)
+    found = {}
     statistics = _statistics(risk.index.index)
     for row in _of_places(risk.index.likeliest(), days):
         own = amounts[_key(row), row.pollutant]
@@ -62,7 +65,8 @@ def outlooks(notice: Notice, days: list[pd.Timestamp]) -> dict[Key, Outlook]:
 
 def basis(notice: Notice, station: str | None = None) -> str:
     """The pollutants behind the area's level if the index has more, or a station's if it has."""
-    forecast, language = notice.bulletin.risk.index, notice.language
+    forecast = notice.bulletin.risk.index
+    language = notice.language
     assert forecast is not None
     anywhere = list(dict.fromkeys(name for own in forecast.pollutants.values() for name in own))
     own = anywhere if station is None else forecast.pollutants[station]
@@ -123,7 +127,9 @@ def _amount(language: Language, row: Any) -> str:
 
 
 def _worse(language: Language, probability: float) -> str:
-    say, chance, shown = language.say, language.chance(probability), round(probability, 2)
+    say = language.say
+    chance = language.chance(probability)
+    shown = round(probability, 2)
     if shown < 0.05:
         return say("A worse level is very unlikely ({chance}).", chance=chance)
     if shown < 0.2:

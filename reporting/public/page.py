@@ -35,9 +35,11 @@ class _Station:
 
 def public_page(notice: Notice) -> str:
     """The HTML. The forecast must have an index."""
-    language, forecast = notice.language, notice.bulletin.risk.index
+    language = notice.language
+    forecast = notice.bulletin.risk.index
     assert forecast is not None
-    dates, stations = shown_days(notice), _stations(notice)
+    dates = shown_days(notice)
+    stations = _stations(notice)
     found = outlooks(notice, dates)
     relative = {notice.today: language.say("Today"), notice.today + DAY: language.say("Tomorrow")}
     days = []
@@ -89,7 +91,8 @@ def _for_script(clock: pd.Timestamp, issued: pd.Timestamp) -> str:
 
 def _stations(notice: Notice) -> dict[str, _Station]:
     """By code, in the order of their names."""
-    language, forecast = notice.language, notice.bulletin.risk.index
+    language = notice.language
+    forecast = notice.bulletin.risk.index
     assert forecast is not None
     silent = defaultdict(list)
     for monitor in notice.silent:

@@ -10,8 +10,12 @@ import xarray as xr
 
 from exceedance.monitoring.places.plane import Plane
 
-_WIDTH, _TALLEST, _MARGIN = 300, 240, 28
-_FONT, _LONGEST_NAME, _MOST_NAMED = 10, 16, 40
+_WIDTH = 300
+_TALLEST = 240
+_MARGIN = 28
+_FONT = 10
+_LONGEST_NAME = 16
+_MOST_NAMED = 40
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,8 @@ def _labels(
         name = names[station]
         text = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
         half = _FONT / 2 * sum(1 if east_asian_width(c) == "W" else 0.64 for c in text)
-        beside, over = radius + half + 2, radius + _FONT / 2 + 2
+        beside = radius + half + 2
+        over = radius + _FONT / 2 + 2
         for at in ((x, y + over), (x, y - over), (x + beside, y), (x - beside, y)):
             room = box(*at, half, _FONT / 2)
             if half <= at[0] <= _WIDTH - half and not shapely.intersects(room, taken).any():

@@ -7,7 +7,8 @@ from exceedance.reporting.sections.forecast import main_events
 
 def summary(notice: Notice) -> str:
     """The verdict and its reasons, tomorrow's level with its advice, and the time of issue."""
-    language, risk = notice.language, notice.bulletin.risk
+    language = notice.language
+    risk = notice.bulletin.risk
     day = language.date(risk.tomorrow)
     parts = [notice.verdict, *notice.staleness, *notice.reasons(with_clear=True)]
     if risk.alerts.empty:
@@ -15,7 +16,8 @@ def summary(notice: Notice) -> str:
         rows = rows[rows["event"].isin(main_events(risk))].dropna(subset="probability")
         parts += [notice.likelihood(row.event, day, row.probability) for row in rows.itertuples()]
     if risk.index and (outlook := outlooks(notice, [risk.tomorrow]).get((risk.tomorrow, None))):
-        say, values = language.say, {"when": day, "level": outlook.level.name}
+        say = language.say
+        values = {"when": day, "level": outlook.level.name}
         if len(risk.index.pollutants) > 1:
             parts += [
                 say("Air quality expected on {when} at the worst station: {level}.", **values)

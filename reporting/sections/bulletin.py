@@ -61,7 +61,8 @@ class Bulletin:
     @property
     def state(self) -> Literal["raised", "undecided", "clear"] | None:
         """Of the alerts and the measured phases together; None if nothing decides."""
-        risk, states = self.risk, set(self.risk.alerts["state"])
+        risk = self.risk
+        states = set(self.risk.alerts["state"])
         ongoing = [call for call in risk.called if call.ongoing]
         if "raised" in states or any(not call.suspect for call in ongoing):
             return "raised"
@@ -83,7 +84,8 @@ class Bulletin:
     @property
     def verdict(self) -> str:
         """Alert or no alert, with the probabilities that say so."""
-        risk, word = self.risk, self._word
+        risk = self.risk
+        word = self._word
         if not word:
             return "No alert rule is applied, so this forecast raises no alert."
         if risk.called:
@@ -119,7 +121,8 @@ class Bulletin:
         return table[table.nunique(axis=1) > 1].rename_axis("Suspect readings")
 
     def section(self) -> Section:
-        risk, word = self.risk, self._word
+        risk = self.risk
+        word = self._word
         calm = word == "No alert" and not (self.stale or self._others or risk.called)
         tone: Tone = "raised" if word == "ALERT" else "clear" if calm else "open"
         lines = alert_lines(risk)

@@ -107,7 +107,8 @@ def unassessed(risk: ForecastRisk) -> str:
 
 def _call_line(call: Call) -> str:
     form = "%Y-%m-%d" if call.daily else "%Y-%m-%d %H:%M"
-    first, last = format(call.first, form), format(call.last, form)
+    first = format(call.first, form)
+    last = format(call.last, form)
     when = f"{'on' if call.daily else 'at'} {last}" if first == last else f"from {first} to {last}"
     where = f" at {joined(call.stations, 12)}" if call.stations else ""
     phase = phase_name(call.phase).replace("Phase", "phase")

@@ -9,9 +9,11 @@ from exceedance.monitoring.quantities import UNKNOWN_UNITS
 from exceedance.reporting.document import Block, Headlines, Pictures, Section, Table, Text, cell
 from exceedance.reporting.plots.left_out import plot_left_out_counts, plot_left_out_days
 
-MODEL, BASELINE = "SpaceTimeGP", "inverse distance"
+MODEL = "SpaceTimeGP"
+BASELINE = "inverse distance"
 # Of 90% intervals. Below these shares they are plainly too narrow.
-_LEAST_COVERED_DAYS, _LEAST_COVERED_COUNTS = 0.85, 0.75
+_LEAST_COVERED_DAYS = 0.85
+_LEAST_COVERED_COUNTS = 0.75
 _LEVEL = 0.01  # errors that differ by less are called the same
 _HEADINGS = {"rmse": "RMSE", "mae": "MAE", "crps": "CRPS", "values": "days"}
 _FORMATS = {"coverage": ".0%", "days": ",.0f"}
@@ -42,11 +44,14 @@ def left_out_tables(tested: LeftOut, threshold: float | None = None) -> dict[str
 
 def left_out_section(tested: LeftOut, threshold: float | None = None) -> Section:
     """How well the model does without a monitor. `threshold` is in the units of the data."""
-    tables, observed = left_out_tables(tested, threshold), tested.observed
-    scores, counts = tables["left_out"], tables.get("left_out_counts")
+    tables = left_out_tables(tested, threshold)
+    observed = tested.observed
+    scores = tables["left_out"]
+    counts = tables.get("left_out_counts")
     units = observed.attrs.get("units", UNKNOWN_UNITS)
     unit = "" if units == UNKNOWN_UNITS else f" {units}"
-    own, other = scores.loc[MODEL], scores.loc[BASELINE]
+    own = scores.loc[MODEL]
+    other = scores.loc[BASELINE]
     headlines = [
         (
             f"{cell(own['rmse'])}{unit}",

@@ -17,7 +17,8 @@ def network_section(
     network: xr.Dataset, pollutants: Sequence[str], covariates: Sequence[str] = ()
 ) -> Section:
     """Describes measured values only, and says how many were filled."""
-    measured, names = measured_only(network), list(dict.fromkeys([*pollutants, *covariates]))
+    measured = measured_only(network)
+    names = list(dict.fromkeys([*pollutants, *covariates]))
     summary = _regional_summary(measured, pollutants)
     blocks: list[Block] = [Table(summary, "Stations by region, and what they measured")]
     if len(unlocated_stations(network)) < network.sizes["station"]:

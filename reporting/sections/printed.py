@@ -14,7 +14,8 @@ from exceedance.reporting.sections import concentrations, forecast
 from exceedance.reporting.sections.bulletin import Bulletin
 from exceedance.reporting.wording import anywhere, chance
 
-_MOST_REGIONS, _MOST_STATIONS = 6, 12
+_MOST_REGIONS = 6
+_MOST_STATIONS = 12
 
 
 def printed(bulletin: Bulletin, full: bool = False) -> str:
@@ -54,7 +55,8 @@ def _places(risk: ForecastRisk, rows: pd.DataFrame, day: pd.Timestamp, full: boo
     stations = concentrations.by_station(rows, day)
     relative = risk.concentrations[risk.concentrations["time"] == day].copy()
     relative["median"] /= relative.groupby(["pollutant", "statistic"])["median"].transform("max")
-    tables, more = [], []
+    tables = []
+    more = []
     for table, name, chances, most in (
         (regions, "region", risk.table[risk.table["per"] == "day"], _MOST_REGIONS),
         (stations, "station", risk.stations, _MOST_STATIONS),

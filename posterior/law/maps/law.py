@@ -87,7 +87,8 @@ def _annual(
     ]
     if not whole:
         return None, [], []
-    limits, notes = [], []
+    limits = []
+    notes = []
     for limit in (each for each in standard.limits if each.in_verdict != "never"):
         short = _years_needed(limit) > len(whole) and f"it needs {_years_needed(limit)} whole years"
         if reason := mismatch(source, limit, by_day=False) or short:

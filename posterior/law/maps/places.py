@@ -25,7 +25,8 @@ class PlaceFigures:
     @classmethod
     def of(cls, marginals: xr.Dataset, name: str, law: MapLaw) -> Self:
         """From paths, and their `probability` above the law's threshold on (time, station)."""
-        paths, values = marginals[[name]], marginals[name].reset_coords(drop=True)
+        paths = marginals[[name]]
+        values = marginals[name].reset_coords(drop=True)
         by_day = {
             "level": values.mean(SAMPLE, dtype=float),
             "level_sd": values.std(SAMPLE, dtype=float, ddof=1),
@@ -41,7 +42,8 @@ class PlaceFigures:
         places["level_sd"] = drawn["level"].std(SAMPLE, ddof=1)
         if law.daily:
             # The days' probabilities are nearly exact, and bound that of any such day.
-            expected, most = days["probability"].sum("time"), days["probability"].max("time")
+            expected = days["probability"].sum("time")
+            most = days["probability"].max("time")
             ever = summaries.probabilities(drawn["days"].clip(max=1))
             places["probability"] = ever.clip(most, expected)
             places |= _interval(drawn["days"], "days") | {"days": expected}

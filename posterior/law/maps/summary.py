@@ -20,7 +20,8 @@ from exceedance.posterior.law.maps.places import PROB, SAMPLE, PlaceFigures, dai
 from exceedance.posterior.maxima import regional_maxima
 
 WHOLE = "(whole map)"
-AVERAGE_DAY, ANY_DAY = "above on the average day", "above on at least one day"
+AVERAGE_DAY = "above on the average day"
+ANY_DAY = "above on at least one day"
 _MOST_REGIONAL_VALUES = 10**7  # draws × days × regions, which are held at once
 
 

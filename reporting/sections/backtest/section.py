@@ -31,8 +31,10 @@ def backtest_section(
     cases: pd.DataFrame,
 ) -> Section:
     """How past forecasts fared, from a backtest's attributes of the same names."""
-    summary, events = backtest_scores.summary(daily), backtest_scores.events(daily)
-    horizons, step = backtest_scores.by_horizon(hourly), daily.attrs["step"]
+    summary = backtest_scores.summary(daily)
+    events = backtest_scores.events(daily)
+    horizons = backtest_scores.by_horizon(hourly)
+    step = daily.attrs["step"]
     units = {n: daily["units"].sel(pollutant=n).item() for n in summary.index.unique("pollutant")}
     named = {n: with_units(n, u) for n, u in units.items()}
     own = {name: daily.sel(pollutant=name).isel(forecaster=0) for name in units}
@@ -102,7 +104,8 @@ def band_blocks(scores: pd.DataFrame, reliable: pd.DataFrame) -> list[Block]:
 
 
 def _headline(name: str, scores: pd.DataFrame) -> tuple[str, str, str]:
-    model, persistence = scores.iloc[0], scores.loc["persistence"]
+    model = scores.iloc[0]
+    persistence = scores.loc["persistence"]
     details = [
         f"{_VERDICTS.get(scores['model is'][who], 'no clear difference from')} {who}".capitalize()
         for who in BASELINES

@@ -31,7 +31,8 @@ def losses(daily: xr.Dataset, stations: xr.Dataset) -> list[str]:
     pooled = crps_beside_persistence(stations.to_dataframe(), ["pollutant"])["crps_skill"]
     lines = []
     for name in summary.index.unique("pollutant"):
-        own, persistence = summary[name].iloc[0], summary[name]["persistence"]
+        own = summary[name].iloc[0]
+        persistence = summary[name]["persistence"]
         where = []
         if pooled[name] < 0:
             where.append(f"{-pooled[name]:.1%} higher at the average station")

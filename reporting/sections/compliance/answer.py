@@ -35,9 +35,11 @@ def verdicts(judged: Judged, year: int) -> list[Text]:
 
 def verdict(judged: Judged, year: int, basis: str = "") -> Text:
     """The verdict on one set of values, in a few sentences."""
-    rows, overall = judged.rows(year), judged.overall(year)
+    rows = judged.rows(year)
+    overall = judged.overall(year)
     failed, unjudged = (overall.index[overall == each] for each in (EXCEEDED, NOT_ASSESSED))
-    limits, when = f"{judged.name}{judged.scope}", judged.when(year)
+    limits = f"{judged.name}{judged.scope}"
+    when = judged.when(year)
     waiting = rows[rows["note"].str.contains(UNDECIDED)]
     passed_all = len(overall) and (overall == MET).all()
     tone: Tone = "raised" if len(failed) else "clear" if passed_all else "open"

@@ -20,7 +20,10 @@ _MOST_EPISODES = 15
 
 def limits_section(judged: Judged) -> Section:
     """Each limit's figures by station and year, and what could not be assessed."""
-    table, year, figures, grids = judged.table, judged.latest, [], []
+    table = judged.table
+    year = judged.latest
+    figures = []
+    grids = []
     for limit in judged.result.standard.limits:
         rows = table[table["limit"] == limit.description].dropna(subset="value")
         if (rows["year"] == year).any() and rows["value"].any():

@@ -19,7 +19,8 @@ def index_section(table: pd.DataFrame, index: Index, judged: Judged) -> Section:
     wide = wide.rename(index=judged.station_names, level="station")
     if wide.empty:
         return Section(title, [Text("No day of these years has enough data for a band.")])
-    days, incomplete = wide["days"], wide["incomplete"]
+    days = wide["days"]
+    incomplete = wide["incomplete"]
     years = days.index.unique("year")
     year = judged.latest if judged.latest in years else years.max()
 

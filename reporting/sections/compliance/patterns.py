@@ -59,7 +59,8 @@ def _tables(
     data: xr.Dataset, judged: Judged, row: pd.Series
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """The tables for a row of the compliance table, and what must be said of the wind."""
-    pollutant, limit = row["pollutant"], judged.limit(row)
+    pollutant = row["pollutant"]
+    limit = judged.limit(row)
     code = next(code for code, name in judged.station_names.items() if name == row["station"])
     by_limit = row["verdict"] == EXCEEDED and limit.form != "mean"
     standard = judged.result.standard.replace(limits=[limit]) if by_limit else None

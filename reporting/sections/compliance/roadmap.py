@@ -22,7 +22,8 @@ def counting_years(judged: Judged) -> range:
 
 def roadmap(judged: Judged, risks: Mapping[int, float] | None = None) -> Text:
     """`risks` has each projected year's chance that some station is above a limit."""
-    rule, years = judged.result.standard.roadmap, counting_years(judged)
+    rule = judged.result.standard.roadmap
+    years = counting_years(judged)
     assert rule is not None
     rows = judged.table[judged.table["year"].isin(years)]
     rule_text = (
@@ -51,7 +52,8 @@ def roadmap(judged: Judged, risks: Mapping[int, float] | None = None) -> Text:
         word = "Not so far"
         lines.append(f"Every station was within the limits in {_years(rows['year'])}.")
     else:
-        word, unsettled = "Not so far", rows[rows["verdict"] != MET]
+        word = "Not so far"
+        unsettled = rows[rows["verdict"] != MET]
         where = joined(list(unsettled["station"].unique()), _MOST_NAMED)
         lines.append(
             "No station is known to have been above one. There is no verdict on "

@@ -21,7 +21,9 @@ type Headline = tuple[str, str, str]
 _WHOLES = {"population": "the people", "area_km2": "the area", "places": "the places"}
 _PREPOSITIONS = {"population": "for", "area_km2": "in", "places": "at"}
 _AVERAGES = {"population": "where the average resident lives", "area_km2": "at the average spot"}
-_NEGLIGIBLE, _TIED = 0.005, 1e-6  # as a probability, or in days
+# Each as a probability, or in days.
+_NEGLIGIBLE = 0.005
+_TIED = 1e-6
 
 
 def answer_section(mapped: Mapped) -> Section:
@@ -32,7 +34,8 @@ def answer_section(mapped: Mapped) -> Section:
         sentences, headlines = _each_day(mapped) if mapped.by_day else _period(mapped)
     for year in summary.law.years:
         assert summary.law.annual is not None
-        rows, standard = summary.exposure.loc[failing_in(year)], summary.law.annual
+        rows = summary.exposure.loc[failing_in(year)]
+        standard = summary.law.annual
         failed = "is estimated not to have complied"
         judged = f"{failed} with {standard.name}"
         if mapped.is_early(year):
@@ -54,11 +57,14 @@ def answer_section(mapped: Mapped) -> Section:
 
 
 def _each_day(mapped: Mapped) -> tuple[list[str], list[Headline]]:
-    table, sentences, headlines = mapped.summary.exposure_by_day, [], []
+    table = mapped.summary.exposure_by_day
+    sentences = []
+    headlines = []
     assert table is not None
     verb, having = ("is expected to be", "expected to have") if mapped.ahead else ("was", "with")
     for day in mapped.times:
-        rows, own = table.xs(day, level="time"), mapped.summary.days.sel(time=day)
+        rows = table.xs(day, level="time")
+        own = mapped.summary.days.sel(time=day)
         sentences.append(
             f"On {day:%A} {date(day)} the {mapped.quantity} {verb} {mapped.above} "
             f"{_extent(mapped, rows)}."
@@ -72,7 +78,9 @@ def _each_day(mapped: Mapped) -> tuple[list[str], list[Headline]]:
 
 
 def _period(mapped: Mapped) -> tuple[list[str], list[Headline]]:
-    summary, measure, worst = mapped.summary, mapped.measures[0], mapped.worst_day
+    summary = mapped.summary
+    measure = mapped.measures[0]
+    worst = mapped.worst_day
     assert summary.exposure_by_day is not None
     days = (
         summary.exposure.loc[AVERAGE_DAY, measure, WHOLE]
@@ -151,7 +159,8 @@ def _highest(
 
     Shares of so many `paths` tie within two standard errors, or the seed would pick the place.
     """
-    summary, values = mapped.summary, values[mapped.places["trusted"]]
+    summary = mapped.summary
+    values = values[mapped.places["trusted"]]
     if not (values >= _NEGLIGIBLE).any():
         return None
     highest = values.max()
@@ -163,7 +172,8 @@ def _highest(
     figures = summary.places if day is None else summary.days.sel(time=day)
     deciding = figures["days" if noise and "days" in figures else "level"]  # both nearly exact
     place = mapped.places.loc[pd.Series(deciding.values)[tied].idxmax()]
-    north, east = place["latitude"], (place["longitude"] + 180) % 360 - 180
+    north = place["latitude"]
+    east = (place["longitude"] + 180) % 360 - 180
     latitude = f"{abs(north):.2f}° {'N' if north >= 0 else 'S'}"
     spot = f"{latitude}, {abs(east):.2f}° {'E' if east >= 0 else 'W'}"
     where = f"near {spot}" if mapped.layout.grid else f"at {place['station']}"
@@ -175,7 +185,8 @@ def _highest(
 
 
 def _trust(mapped: Mapped) -> str:
-    far, reach = mapped.places[~mapped.places["trusted"]], f"{mapped.reach_km:.3g} km"
+    far = mapped.places[~mapped.places["trusted"]]
+    reach = f"{mapped.reach_km:.3g} km"
     if far.empty:
         return f"Every place is within {reach} of a monitor, which is as far as the map is tested."
     sums = {name: len(far) if name == "places" else far[name].sum() for name in mapped.measures}

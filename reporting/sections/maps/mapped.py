@@ -64,7 +64,8 @@ class Mapped:
     @property
     def worst_day(self) -> pd.Timestamp:
         """With the widest expected exceedance, and among equals the highest mean level."""
-        days, weights = self.summary.days, self.places.get(self.measures[0], 1)
+        days = self.summary.days
+        weights = self.places.get(self.measures[0], 1)
         keys = [name for name in ("probability", "level") if name in days]
         sums = {
             key: (days[key].to_pandas() * pd.Series(weights, self.places.index).values).sum(axis=1)

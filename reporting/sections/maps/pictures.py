@@ -18,8 +18,11 @@ _FLAT = ": no pattern can be told"
 
 def maps_section(mapped: Mapped) -> Section:
     sheet = MapSheet(mapped.layout, mapped.stations, mapped.places["trusted"].to_numpy())
-    places, law, blocks = mapped.places, mapped.summary.law, list[Block]()
-    patterned, counted = mapped.summary.has_pattern, []
+    places = mapped.places
+    law = mapped.summary.law
+    blocks = list[Block]()
+    patterned = mapped.summary.has_pattern
+    counted = []
     if law.daily and len(mapped.times) > 1:
         most = max(1, places["days" if patterned else "days_upper"].max())
         counted = [
@@ -61,13 +64,16 @@ def _day(
     mapped: Mapped, sheet: MapSheet, day: pd.Timestamp, shown: pd.DatetimeIndex
 ) -> list[Figure]:
     """The days that are `shown` share their colour scales."""
-    summary, figures = mapped.summary, []
-    own, every = summary.days.sel(time=day), summary.days.sel(time=shown)
+    summary = mapped.summary
+    figures = []
+    own = summary.days.sel(time=day)
+    every = summary.days.sel(time=shown)
     if summary.law.daily:
         title = f"Chance of being {mapped.above}"
         figures.append(sheet.plot(own["probability"].values, title, "%", CHANCE))
     title = "Expected level" + ("" if summary.day_has_pattern[day] else _FLAT)
-    span, most = _span(every, summary.day_has_pattern[shown].any()), float(every["level_sd"].max())
+    span = _span(every, summary.day_has_pattern[shown].any())
+    most = float(every["level_sd"].max())
     return [
         *figures,
         sheet.plot(own["level"].values, title, mapped.units, LEVEL, span),

@@ -7,11 +7,13 @@ from exceedance.reporting.document import Block, Section, Table, Text
 from exceedance.reporting.sections.maps.mapped import Mapped, amount, between, date, is_certain
 
 _HEADINGS = {"population": "People", "area_km2": "Area in km²", "places": "Places"}
-_MOST_OPEN, _MOST_LISTED = 25, 500  # regions
+_MOST_OPEN = 25  # regions
+_MOST_LISTED = 500
 
 
 def regions_section(mapped: Mapped) -> Section:
-    summary, blocks = mapped.summary, list[Block]()
+    summary = mapped.summary
+    blocks = list[Block]()
     count = len(summary.maxima) - 1
     shown = slice(1 if count > _MOST_LISTED else None)
     if count > _MOST_LISTED:

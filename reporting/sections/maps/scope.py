@@ -52,7 +52,8 @@ def _counted(values: pd.Series) -> str:
 
 
 def tested_section(mapped: Mapped, tested: LeftOut) -> Section:
-    law, notes = mapped.summary.law, []
+    law = mapped.summary.law
+    notes = []
     if mapped.ahead:
         notes.append(
             "This test is of past days, with the other stations' readings of the same day. A "
@@ -68,7 +69,8 @@ def tested_section(mapped: Mapped, tested: LeftOut) -> Section:
 
 
 def scope_section(mapped: Mapped, draws: int, parameters: pd.DataFrame) -> Section:
-    grid, count = mapped.layout.grid, len(mapped.places)
+    grid = mapped.layout.grid
+    count = len(mapped.places)
     facts = [
         f"There are {count:,} places, in cells of {grid.spacing_km:g} km on an equal-area "
         "projection. Cells are cut at the boundaries, and each piece takes the value of one point."

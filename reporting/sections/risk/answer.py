@@ -65,7 +65,8 @@ def exceedance_findings(
     predicted: ExceedanceOverview, seen: Mapping[str, ExceedanceOverview], where: str, span: str
 ) -> list[Finding]:
     """Likewise, for each pollutant."""
-    measured, found = [*seen.values()][-1], []
+    measured = [*seen.values()][-1]
+    found = []
     for pollutant in predicted.counts["city", "day"]["pollutant"].values:
         city, regions, drawn, *observed = (
             overview.counts[level, "day"].sel(pollutant=pollutant)
@@ -79,7 +80,8 @@ def exceedance_findings(
             f"{cell(city.item(), '.0f')} of {city['assessed'].item()} with enough data, {span}",
             *_most_often(proportions(regions)),
         ]
-        share, name = cell(proportions(city).item(), ".0%"), label(pollutant)
+        share = cell(proportions(city).item(), ".0%")
+        name = label(pollutant)
         shares = dict(zip(seen, map(proportions, observed), strict=True))
         found.append(
             Finding(

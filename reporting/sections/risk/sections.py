@@ -39,7 +39,8 @@ def _across_places(
     results: ByScale, per: str, text: Callable[[xr.DataArray], list[str]]
 ) -> pd.Series:
     """A table row: the text of each region's result, then of the city's."""
-    regions, city = results["region", per], results["city", per]
+    regions = results["region", per]
+    city = results["city", per]
     return pd.Series(text(regions) + text(city), [*regions["region"].values, ANYWHERE])
 
 

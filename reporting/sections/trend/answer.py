@@ -19,14 +19,16 @@ _MOST_OPEN_STATIONS = 30
 
 def on_time(prospect: Prospect, scenario: float) -> Text:
     """Whether a standard will be met."""
-    year, stations = prospect.year, prospect.chances.columns
+    year = prospect.year
+    stations = prospect.chances.columns
     question = f"Will {prospect.name} be met in {year}?"
     if stations.empty:
         return Text(f"{question} It is not known.\n{' '.join(_left_out(prospect))}", "open")
     probability = prospect.together[year]
     word, tone = _in_words(probability)
     if len(unknown := prospect.unknown) and tone != "raised":
-        word, tone = _qualified(word, prospect, unknown), "open"
+        word = _qualified(word, prospect, unknown)
+        tone = "open"
     who = stations[0] if len(stations) == 1 else f"all {len(stations)} stations"
     who = {2: "both stations"}.get(len(stations), who)
     who = who.replace("stations", "projected stations") if prospect.unprojected else who
@@ -66,7 +68,9 @@ def _qualified(word: str, prospect: Prospect, unknown: pd.DataFrame) -> str:
 
 
 def _what_is_lacking(prospect: Prospect) -> list[str]:
-    year, own, limit = prospect.year, prospect.chances.loc[prospect.year], prospect.limits[0]
+    year = prospect.year
+    own = prospect.chances.loc[prospect.year]
+    limit = prospect.limits[0]
     lines = []
     if len(own) > 1:
         least, usual, most = prospect.projected.judged_in(year).stations_exceeding(year)
@@ -92,7 +96,9 @@ def _cut(share: float) -> str:
 
 def _left_out(prospect: Prospect) -> list[str]:
     """Every station that is not projected, and what was above a limit that is not."""
-    measured, unknown, lines = prospect.measured, prospect.unknown, []
+    measured = prospect.measured
+    unknown = prospect.unknown
+    lines = []
     in_paths = prospect.figures.index.unique("station")
     within: dict[str, list[str]] = {}
     for station in prospect.unprojected:
@@ -157,7 +163,8 @@ def answer_section(answers: list[Text], prospects: list[Prospect]) -> Section:
 
 
 def _station_table(prospect: Prospect, folded: bool) -> Table:
-    year, latest = prospect.year, prospect.measured.latest_finished
+    year = prospect.year
+    latest = prospect.measured.latest_finished
     above = list(prospect.unknown["station"].unique())
     stations = [name for name in prospect.unprojected if name in above]
     stations += [*prospect.chances, *(name for name in prospect.unprojected if name not in above)]
@@ -198,7 +205,8 @@ def _chance_cell(prospect: Prospect, station: str, cuts: pd.Series) -> str:
 def _figure_cell(
     station: str, today: pd.DataFrame, coming: pd.DataFrame, latest: int, year: int
 ) -> str:
-    main, details = "–", []
+    main = "–"
+    details = []
     if station in today.index:
         row = today.loc[station]
         main = figure(row["value"])

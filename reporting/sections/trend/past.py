@@ -61,7 +61,8 @@ def improving(
 
 def effects_answer(effects: pd.DataFrame, about: pd.DataFrame, pollutant: str) -> Text:
     """From `fit.effects`, and a row on each intervention."""
-    lines, leads = [], []
+    lines = []
+    leads = []
     for name, row in effects.iterrows():
         own = about.loc[name]
         controls = own["control stations"]
