@@ -95,7 +95,7 @@ class Bulletin:
             if call.ongoing:
                 word += f": {who} already call {phase}"
             else:
-                word += f", after {who} called {phase} earlier"
+                word += f", {'after' if self.state else 'but'} {who} called {phase} earlier"
         if self.disputed:
             word += ", but suspect readings would change that"
         return f"{word}{', from stale data' if self.stale else ''}."

@@ -73,7 +73,7 @@ def test_a_pollutant_that_is_not_forecast_calls_its_phase(evening, tmp_path):
         (episode(12, 19, "o3", (95, 110)), "ALERT: the measurements already call phase I."),
         (
             episode(10, 15),
-            "No alert rule is applied, after the measurements called phase II earlier.",
+            "No alert rule is applied, but the measurements called phase II earlier.",
         ),
         (episode(18, 19), "No alert rule is applied, so this forecast raises no alert."),
         (episode(20, 23), "No alert rule is applied, so this forecast raises no alert."),
