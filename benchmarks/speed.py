@@ -10,6 +10,7 @@ start of their names. Needs Linux or macOS.
 """
 
 import argparse
+import compileall
 import json
 import os
 import resource
@@ -101,6 +102,11 @@ def main() -> None:
     jobs = [
         j for j in (*speed_jobs.PYTHON, *speed_jobs.COMMANDS) if j.startswith(tuple(options.jobs))
     ]
+    # An installed package has its bytecode, which PYTHONDONTWRITEBYTECODE would deny a checkout.
+    root = Path(__file__).resolve().parents[1]
+    packages = [each.parent for each in root.glob("*/__init__.py")]
+    for package in filter(None, [*packages, options.release]):
+        compileall.compile_dir(package, quiet=1)
     print("| Job | City | Seconds | On the clock | Cold | Release | GB |\n" + "|---" * 7 + "|")
     missed = []
     for size in [options.size] if options.size else SIZES:
