@@ -45,6 +45,7 @@ def run_without_home(script, installed):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", [WALK, IMPORT_ALL], ids=["a kernel", "every module"])
 def test_a_read_only_install_needs_no_home(installed, script):
     for module in list(installed.rglob("__init__.py")):

@@ -130,6 +130,7 @@ def test_without_covariates_it_is_hmmlearns_categorical_model():
     np.testing.assert_array_equal(chain.viterbi(), theirs.predict(y))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", [1, 500])
 def test_ten_thousand_days_and_extreme_logits_stay_exact(spread):
     counts = hand.small_counts(days=10_000)

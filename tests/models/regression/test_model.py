@@ -150,6 +150,7 @@ DEFAULTS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "settings"), DEFAULTS)
 def test_the_default_prior_is_seldom_absurd_with_many_inputs(kind, settings):
     days = simulated_days("gamma", 200)

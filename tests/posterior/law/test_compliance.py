@@ -198,6 +198,7 @@ def test_filled_values_count_only_when_asked():
         assert compliance(given, use_filled=True, **options).verdict == "met"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("standard", "start"), [("eu-2030", "2021-12-20 14:00"), ("us-naaqs", "2021-12-21 03:00")]
 )

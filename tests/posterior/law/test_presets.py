@@ -333,6 +333,7 @@ def test_indias_hours(name, eight, one):
     assert judged(data, "india-2009", "hourly mean", "verdict") == [MET, MET, MET, EXCEEDED]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("standard", "name", "scale"),
     [
