@@ -54,7 +54,7 @@ def _row(rows: np.ndarray, k: int) -> np.ndarray:
 
 @_compiled
 def _products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """left @ right.T, over which BLAS takes twice as long when it is so thin."""
+    """left @ right.T, over which BLAS takes longer when it is so thin."""
     found = np.empty((len(left), len(right)))
     for r in range(0, len(left), 2):
         for c in range(0, len(right), 4):

@@ -117,7 +117,7 @@ def solve(
     days, units = y.shape
     size = q.shape[1]
     squares_of_q = (q[:, :, None] * q[:, None]).reshape(days, -1)
-    single = x.swapaxes(0, 1).astype(np.float32, order="C"), q.astype(np.float32)
+    in_float32 = x.swapaxes(0, 1).astype(np.float32, order="C"), q.astype(np.float32)
     tau2 = pooled.centres**2
     omega2 = local.centres**2
     scale = _LogScale(spread, known, nu, weight, spread_sd)
@@ -125,14 +125,14 @@ def solve(
     log_scale = np.zeros_like(y)
     for _ in range(_PASSES):
         w = weight * row_weights * np.exp(-2 * log_scale)
-        root = np.sqrt(w)
-        rooted = x * root[..., None]
+        sqrt_w = np.sqrt(w)
+        rooted = x * sqrt_w[..., None]
         rows = rooted.reshape(days * units, -1)
         sums = (
             rows.T @ rows,
-            (y * root).ravel() @ rows,
+            (y * sqrt_w).ravel() @ rows,
             (w.T @ squares_of_q).reshape(units, size, size),
-            (root.T[:, None] * q.T) @ rooted.swapaxes(0, 1),
+            (sqrt_w.T[:, None] * q.T) @ rooted.swapaxes(0, 1),
             (w * y).T @ q,
         )
         for _ in range(2):
@@ -145,7 +145,7 @@ def solve(
             omega2 = local.variances(np.square(normal.gamma).sum(axis=0), dof)
         errors = y - (x.reshape(days * units, -1) @ normal.theta).reshape(y.shape)
         errors -= q @ normal.gamma.T
-        fit_variance = normal.pooled_variance(*single)
+        fit_variance = normal.pooled_variance(*in_float32)
         fit_variance = fit_variance + squares_of_q @ normal.local_covariance.reshape(units, -1).T
         log_scale, row_weights = scale.improved(errors**2 + fit_variance)
     standardised = np.where(known, errors * np.exp(-log_scale), np.nan)

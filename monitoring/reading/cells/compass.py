@@ -21,7 +21,7 @@ def with_compass_points(column: Column, numbers: Numbers) -> Numbers:
     degrees = np.array([_DEGREES.get("".join(sorted(p)), np.nan) for p in points])[column.codes]
     if not (found := ~np.isnan(degrees)).any():
         return numbers
-    # The header's unit may be that of the points, as in "16Dir".
+    # The header's unit may be that of the points, as in "16Dir". The rows share one string.
     units = np.where(found, np.array("°", object), "" if numbers.units is None else numbers.units)
     values = np.where(found, degrees, numbers.values)
     return Numbers(values, np.where(found, NUMBER, numbers.kinds), units)
